@@ -1,0 +1,156 @@
+use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink};
+
+/// One entry of a lockfile.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Package {
+    /// Its name in reports, unique in its project.
+    pub name: String,
+    /// Its place in the lockfile.
+    pub at: Location,
+    /// Where it comes from.
+    pub origin: Origin,
+    /// Which version of it is locked.
+    pub pin: Pin,
+    /// Why it is in the lockfile.
+    pub requirement: Requirement,
+    /// The skills selected from it, if not all.
+    pub skills: Option<Vec<String>>,
+    /// A hash of the whole package, where the lockfile has one beside the pin.
+    pub hash: Option<Digest>,
+    /// The files that should be on disk. Each folder has at least one.
+    pub files: Vec<LockedFile>,
+    /// The folders that are wholly its own.
+    pub folders: Vec<LockedFolder>,
+    /// The links that should be on disk.
+    pub links: Vec<LockedLink>,
+    /// Paths that it also claims, although another package's bytes are deployed there.
+    pub shared: Vec<String>,
+    /// Whether its files were compared with a source that the pin itself vouches for.
+    pub matched_to_pin: bool,
+    /// What its upstream said, if it was asked and disagrees or did not answer.
+    pub upstream: Option<Upstream>,
+    /// Why it cannot be called verified, even if nothing is found.
+    pub doubt: Option<Doubt>,
+    /// Advice that deploys this package again, where the manager has a command for just that.
+    pub reinstall: Option<String>,
+}
+
+impl Package {
+    /// A package that nothing needs to declare, with no files yet.
+    pub fn new(name: &str, at: Location, origin: Origin) -> Self {
+        Self {
+            name: name.to_owned(),
+            at,
+            origin,
+            pin: Pin::default(),
+            requirement: Requirement::Standalone,
+            skills: None,
+            hash: None,
+            files: Vec::new(),
+            folders: Vec::new(),
+            links: Vec::new(),
+            shared: Vec::new(),
+            matched_to_pin: false,
+            upstream: None,
+            doubt: None,
+            reinstall: None,
+        }
+    }
+
+    /// Every path that it claims.
+    pub fn paths(&self) -> impl Iterator<Item = &str> {
+        let files = self.files.iter().map(|file| file.path.as_str());
+        let folders = self.folders.iter().map(|folder| folder.path.as_str());
+        let links = self.links.iter().map(|link| link.path.as_str());
+        files.chain(folders).chain(links).chain(self.shared.iter().map(String::as_str))
+    }
+
+    /// Notes a reason to leave it unverified. The first reason stands.
+    pub fn doubt(&mut self, doubt: Doubt) {
+        self.doubt.get_or_insert(doubt);
+    }
+}
+
+/// Where a package comes from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Origin {
+    /// The audited repository itself, so a change to it is reviewed like any other.
+    Repository,
+    /// A path outside the repository, which is never read.
+    Outside(String),
+    /// A repository or archive, as `host/path` with no scheme or credentials.
+    Remote(String),
+    /// The same, reached over plain HTTP.
+    Insecure(String),
+}
+
+impl Origin {
+    /// The name that policies match, unless the source is the repository itself.
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Repository => None,
+            Self::Outside(name) | Self::Remote(name) | Self::Insecure(name) => Some(name),
+        }
+    }
+}
+
+/// Which version of a package is locked.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pin {
+    /// The commit, checksum or hash that identifies the content.
+    pub id: Option<String>,
+    /// Whether `id` is a commit.
+    pub is_commit: bool,
+    /// The tag, branch or version that led to `id`.
+    pub label: Option<String>,
+    /// The tag, branch, commit or range that was asked for.
+    pub requested: Option<String>,
+}
+
+/// Why a package is in the lockfile.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Requirement {
+    /// The lockfile is its own wish list.
+    Standalone,
+    /// The manifest or one of these packages must ask for it.
+    DeclaredOr(Vec<String>),
+    /// The manifest asks for it, or some package may: the lockfile cannot say.
+    Untraceable,
+}
+
+/// An upstream's answer that does not confirm the lockfile.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Upstream {
+    /// It could not be asked, for this reason.
+    Unreachable(String),
+    /// It has no such commit.
+    NoSuchCommit,
+    /// It serves the commit, but no branch or tag leads there.
+    Unreferenced,
+    /// The tag (first) now points at this commit (second).
+    TagMoved(String, String),
+    /// It holds other content than the lockfile describes, as this sentence says.
+    Differs(String),
+}
+
+/// Why a package is unverified.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Doubt {
+    /// What is not known.
+    pub reason: String,
+    /// What would settle it.
+    pub help: String,
+}
+
+impl Doubt {
+    /// A reason, and what would settle it.
+    pub fn new(reason: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { reason: reason.into(), help: help.into() }
+    }
+}

@@ -1,0 +1,73 @@
+mod files;
+mod folders;
+
+use crate::support::{reach, text};
+use crate::{Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict};
+
+pub struct ContentIntegrity;
+
+/// One package under judgement.
+#[derive(Clone, Copy)]
+struct Case<'a> {
+    project: &'a Project,
+    package: &'a Package,
+    evidence: &'a Evidence,
+    is_orphan: bool,
+}
+
+impl Check for ContentIntegrity {
+    fn rule(&self) -> Rule {
+        let summary = "Deployed files hold what was locked, and nothing was added to them.";
+        Rule {
+            aliases: &["drift"],
+            security_severity: Some("8.0"),
+            marks_drift: true,
+            ..Rule::new("content-integrity", summary, include_str!("content_integrity.md"))
+        }
+    }
+
+    fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        let orphans = reach::orphans(project);
+        for package in &project.packages {
+            let case = Case { project, package, evidence, is_orphan: orphans.contains(package.name.as_str()) };
+            findings.extend(files::judge(case));
+            findings.extend(folders::judge(case));
+        }
+        findings.extend(project.hooks.iter().filter_map(|hook| changed_hook(project, hook)));
+        findings.extend(line_ends(project, evidence));
+        findings
+    }
+}
+
+fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
+    let (record, event, file) = (hook.record.as_ref()?, &hook.event, &hook.file);
+    let finding = match &hook.loaded {
+        None => Finding::error("hook-missing", &record.at, format!("a merged {event} hook is no longer in {file}")),
+        Some(loaded) => {
+            let recorded = Shape::of(&record.value);
+            let differences = recorded.differences(&loaded.value);
+            let first = differences.first()?;
+            let message = format!("a merged {event} hook in {file} differs from its record in `{}`", first.field());
+            Finding::error("hook-modified", loaded.place_of(&first.route), message).saw(loaded.value.to_string())
+        }
+    };
+    let help = format!("compare it with {}; to merge it again, {}", record.at.file, project.reinstall(None));
+    Some(finding.owner(hook.package.as_ref()).path(file).key(event).help(help))
+}
+
+fn line_ends(project: &Project, evidence: &Evidence) -> Option<Finding> {
+    let verdicts = project.packages.iter().flat_map(|package| evidence.files(package));
+    let mut files = verdicts.filter(|(_, verdict)| *verdict == Verdict::LineEnds).map(|(file, _)| file);
+    let first = files.next()?;
+    let message = match files.count() {
+        0 => format!("{} differs from what was hashed in line ends only", first.path),
+        more => format!(
+            "{} and {} differ from what was hashed in line ends only",
+            first.path,
+            text::count(more, "other file")
+        ),
+    };
+    let help = "nothing to do; `-text` in .gitattributes keeps line ends the same on every system";
+    Some(Finding::note("line-ends", &first.at, message).path(&first.path).help(help))
+}

@@ -1,0 +1,118 @@
+//! Judges a package's folders as wholes: what was added, and hashes that cover a folder.
+
+use std::collections::BTreeMap;
+
+use super::Case;
+use crate::rules::restore_help;
+use crate::support::path;
+use crate::{Entry, Finding, History, Listing, LockedFolder, Remedy};
+
+pub fn judge(case: Case<'_>) -> Vec<Finding> {
+    let Case { package, evidence, .. } = case;
+    let mut findings = Vec::new();
+    for folder in &package.folders {
+        match (&evidence.seen(&folder.path).entry, &folder.listing) {
+            (Entry::Absent | Entry::Behind(_), _) => {}
+            (Entry::Folder, Listing::Complete) => {
+                findings.extend(evidence.unlisted_in(&folder.path).iter().map(|path| added(case, folder, path)));
+            }
+            (Entry::Folder, Listing::Differs(history)) => findings.push(differs(case, folder, history)),
+            (Entry::Folder, Listing::Unknown) => findings.extend(unlike_its_twin(case, folder)),
+            (other, _) => findings.push(replaced(case, folder, other)),
+        }
+    }
+    findings.into_iter().map(|finding| finding.package(package)).collect()
+}
+
+/// Text that stands for an entry in a waiver's digest.
+pub fn identity(entry: &Entry) -> String {
+    match entry {
+        Entry::File(content) => content.canonical().to_string(),
+        Entry::Link(text, _) => format!("-> {text}"),
+        _ => String::new(),
+    }
+}
+
+/// What the folder holds, by path within it.
+fn inventory<'a>(Case { package, evidence, .. }: Case<'a>, folder: &LockedFolder) -> BTreeMap<&'a str, String> {
+    let unlisted = evidence.unlisted_in(&folder.path).iter().filter(|path| !evidence.seen(path).private);
+    let paths = package.files.iter().map(|file| &file.path).chain(unlisted);
+    paths.filter_map(|p| Some((path::below(p, &folder.path)?, identity(&evidence.seen(p).entry)))).collect()
+}
+
+fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> Finding {
+    let seen = evidence.seen(path);
+    let finding = if seen.private {
+        Finding::note("ignored-addition", &folder.at, format!("{path} is not part of the package, but git ignores it"))
+            .help("nothing to do if you put it there; no repair touches it")
+    } else {
+        let what = if seen.content().is_some() { String::new() } else { format!(", {},", seen.entry.noun()) };
+        let finding = Finding::error("added", &folder.at, format!("{path}{what} was added to a locked package"));
+        match seen.entry {
+            Entry::Special => finding.help("remove it"),
+            _ => finding
+                .help("move it out of the package's folder, or run `lockdrift audit --fix` to remove it")
+                .remedies([Remedy::Remove(path.to_owned())]),
+        }
+    };
+    match seen.content() {
+        Some(content) => finding.in_file(evidence.line_of(path, 1), content).path(path),
+        None => finding.saw(identity(&seen.entry)).path(path),
+    }
+}
+
+fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding {
+    let Case { project, package, evidence, .. } = case;
+    let (path, at) = (&folder.path, &folder.at);
+    let online = "run `lockdrift audit --online` to compare it with its source";
+    let error =
+        |detail: &str| Finding::error("folder-differs", at, format!("{path} differs from its locked hash{detail}"));
+    let mut finding =
+        match history {
+            History::Unchanged => {
+                let message = format!("{path} differs from its locked hash, but has not changed since it was locked");
+                Finding::warning("folder-unproven", at, message)
+                    .help(format!("the installer or a formatter may be the cause; {online}"))
+            }
+            History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
+                .help(restore_help(project, Some(package), false)),
+            History::Shallow => error("").help(format!(
+                "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {online}"
+            )),
+            History::Silent => error("").help(format!("{online}, or {}", project.reinstall(Some(package)))),
+        };
+    if let History::Changed(file) = history
+        && evidence.seen(file).content().is_some()
+    {
+        finding.record = Some(std::mem::replace(&mut finding.location, evidence.line_of(file, 1)));
+    }
+    let lines: String = inventory(case, folder).iter().map(|(name, id)| format!("{name}\0{id}\0")).collect();
+    finding.path(path).saw(lines)
+}
+
+/// With no source at hand, two copies that disagree still show that one of them was changed.
+fn unlike_its_twin(case: Case<'_>, folder: &LockedFolder) -> Option<Finding> {
+    let same_name = |other: &&LockedFolder| path::name(&other.path) == path::name(&folder.path);
+    let present = |other: &&LockedFolder| matches!(case.evidence.seen(&other.path).entry, Entry::Folder);
+    let twin = case.package.folders.iter().filter(same_name).find(present).filter(|t| t.path != folder.path)?;
+    let (ours, theirs) = (inventory(case, folder), inventory(case, twin));
+    let is_missing = |name: &str| [&ours, &theirs].iter().any(|side| side.get(name).is_some_and(String::is_empty));
+    let name = ours.keys().chain(theirs.keys()).find(|n| ours.get(*n) != theirs.get(*n) && !is_missing(n))?;
+    let message = format!("{} and {} should be copies of one source, but differ in {name}", twin.path, folder.path);
+    let finding = Finding::warning("copies-differ", &folder.at, message).path(&folder.path);
+    Some(finding.help("run `lockdrift audit --online` to learn which one was changed"))
+}
+
+fn replaced(Case { project, package, evidence, .. }: Case<'_>, folder: &LockedFolder, entry: &Entry) -> Finding {
+    let files = package.files.iter().filter(|file| path::within(&file.path, &folder.path));
+    let restored = files.map(|file| Some(Remedy::Restore(file.path.clone(), evidence.original(file)?.clone())));
+    let remedies: Option<Vec<Remedy>> = restored.collect();
+    let remedies = remedies.filter(|_| folder.listing == Listing::Complete && !matches!(entry, Entry::Special));
+    let message = format!("{} should be a folder, but is {}", folder.path, entry.noun());
+    Finding::error("replaced", &folder.at, message)
+        .path(&folder.path)
+        .saw(identity(entry))
+        .help(restore_help(project, Some(package), remedies.is_some()))
+        .remedies(remedies.iter().map(|_| Remedy::Remove(folder.path.clone())))
+        .remedies(remedies.into_iter().flatten())
+}

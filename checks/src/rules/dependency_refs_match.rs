@@ -1,0 +1,41 @@
+use crate::support::changes::by_name;
+use crate::{Check, Finding, Rule, Subject, Topic};
+
+pub struct DependencyRefsMatch;
+
+impl Check for DependencyRefsMatch {
+    fn rule(&self) -> Rule {
+        let summary = "Each declared dependency is locked, with the same source, path and ref.";
+        Rule {
+            aliases: &["ref-consistency", "manifest-missing"],
+            marks_drift: true,
+            ..Rule::new("dependency-refs-match", summary, include_str!("dependency_refs_match.md"))
+        }
+    }
+
+    fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
+        let mut findings = super::problems(project, Topic::Manifest, "mend this line of the manifest");
+        let packages = by_name(project);
+        let help = format!("if the manifest is right, {}", project.relock());
+        for declaration in project.declarations.iter().flatten() {
+            let name = &declaration.name;
+            let Some(package) = packages.get(name.as_str()) else {
+                let message = format!("{name} is declared but not locked");
+                let finding = Finding::error("not-locked", &declaration.at, message);
+                findings.push(finding.owner(Some(name)).help(&help));
+                continue;
+            };
+            // One wrong source explains every other difference, so the first term speaks for all.
+            if let Some(term) = declaration.terms.iter().find(|term| term.declared != term.locked) {
+                let show = |value: &Option<String>| value.as_ref().map_or("none".into(), |v| format!("`{v}`"));
+                let (field, declared, locked) = (term.field, show(&term.declared), show(&term.locked));
+                let message = format!("{name}: the declared {field} is {declared}, the locked one {locked}");
+                let at = term.at.as_ref().unwrap_or(&declaration.at);
+                let values = [&term.declared, &term.locked].map(|value| value.as_deref().unwrap_or(""));
+                let finding = Finding::error("differs", at, message).saw(values.join("\0"));
+                findings.push(finding.package(package).key(field).help(&help));
+            }
+        }
+        findings
+    }
+}

@@ -1,0 +1,100 @@
+use std::collections::BTreeMap;
+
+use crate::support::{path, reach, text};
+use crate::{Check, Entry, Evidence, Finding, LockedFile, Package, Project, Remedy, Rule, Subject, Verdict};
+
+pub struct DeployedFilesPresent;
+
+impl Check for DeployedFilesPresent {
+    fn rule(&self) -> Rule {
+        let summary = "Every locked file, folder and link is on disk.";
+        Rule {
+            marks_drift: true,
+            ..Rule::new("deployed-files-present", summary, include_str!("deployed_files_present.md"))
+        }
+    }
+
+    fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
+        // An orphan's files are better gone, and it has its own finding.
+        let orphans = reach::orphans(project);
+        let wanted = || project.packages.iter().filter(|p| !orphans.contains(p.name.as_str()));
+        let findings: Vec<Finding> = wanted()
+            .flat_map(|p| missing_files(project, p, evidence).into_iter().chain(missing_links(project, p, evidence)))
+            .collect();
+
+        let is_present = |package: &Package| {
+            let links = evidence.links(package).any(|(_, verdict)| verdict == Verdict::Intact);
+            package.files.iter().any(|file| !evidence.seen(&file.path).is_absent()) || links && package.files.is_empty()
+        };
+        if findings.len() > 1 && !wanted().any(is_present) {
+            return vec![nothing_deployed(project, findings)];
+        }
+        findings
+    }
+}
+
+fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> Vec<Finding> {
+    let holder = |file: &LockedFile| package.folders.iter().find(|f| path::within(&file.path, &f.path));
+    let mut groups: BTreeMap<&str, Vec<&LockedFile>> = BTreeMap::new();
+    let mut emptied: BTreeMap<&str, bool> = BTreeMap::new();
+    for (file, _) in evidence.files(package).filter(|(_, verdict)| *verdict == Verdict::Missing) {
+        let mut group = &file.path;
+        if let Some(folder) = holder(file) {
+            // A folder swapped for something else is one finding of another check.
+            if !matches!(evidence.seen(&folder.path).entry, Entry::Folder | Entry::Absent) {
+                continue;
+            }
+            let inside = || package.files.iter().filter(|file| path::within(&file.path, &folder.path));
+            let is_empty = || inside().all(|file| evidence.seen(&file.path).is_absent());
+            if *emptied.entry(&folder.path).or_insert_with(is_empty) {
+                group = &folder.path;
+            }
+        }
+        groups.entry(group).or_default().push(file);
+    }
+
+    let finding = |(group, files): (&str, Vec<&LockedFile>)| {
+        let (path, at, message) = match (&files[..], holder(files[0])) {
+            ([_, _, ..], Some(folder)) => {
+                (group, &folder.at, format!("{group} is missing, with its {}", text::count(files.len(), "file")))
+            }
+            _ => (files[0].path.as_str(), &files[0].at, format!("{} is missing", files[0].path)),
+        };
+        let restore = |file: &&LockedFile| Some(Remedy::Restore(file.path.clone(), evidence.original(file)?.clone()));
+        let remedies: Vec<Remedy> = files.iter().filter_map(restore).collect();
+        let help = super::restore_help(project, Some(package), !remedies.is_empty());
+        Finding::error("missing", at, message).package(package).path(path).help(help).remedies(remedies)
+    };
+    groups.into_iter().map(finding).collect()
+}
+
+fn missing_links(project: &Project, package: &Package, evidence: &Evidence) -> Vec<Finding> {
+    let missing = evidence.links(package).filter(|(_, verdict)| *verdict == Verdict::Missing);
+    let findings = missing.map(|(link, _)| {
+        let (code, message) = match &evidence.seen(&link.path).entry {
+            Entry::Link(text, _) => ("dangling", format!("the link {} dangles: it points to {text}", link.path)),
+            _ => ("missing", format!("the link {} is missing", link.path)),
+        };
+        let will_exist = |t: &&String| !evidence.seen(t).is_absent() || package.paths().any(|p| p == *t);
+        let remedy = link.target.as_ref().filter(will_exist).map(|t| Remedy::Link(link.path.clone(), t.clone()));
+        let help = match remedy {
+            Some(_) => "run `lockdrift audit --fix` to remake it".to_owned(),
+            None => {
+                format!("bring back what it points to, or {}", project.reinstall(Some(package)))
+            }
+        };
+        Finding::error(code, &link.at, message).package(package).path(&link.path).help(help).remedies(remedy)
+    });
+    findings.collect()
+}
+
+fn nothing_deployed(project: &Project, findings: Vec<Finding>) -> Finding {
+    let mut affects: Vec<String> = findings.iter().filter_map(|finding| finding.package.clone()).collect();
+    affects.dedup();
+    let message =
+        format!("nothing is deployed: no file of {} is on disk", text::count(affects.len(), "locked package"));
+    let help = format!("{}; if the files are not meant to be committed, have git ignore them", project.reinstall(None));
+    let mut finding = Finding::error("nothing-deployed", &project.at, message).help(help);
+    finding.affects = affects;
+    finding.remedies(findings.into_iter().flat_map(|finding| finding.remedies))
+}

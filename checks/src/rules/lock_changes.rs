@@ -1,0 +1,149 @@
+mod same_pin;
+
+use rustc_hash::FxHashMap;
+
+use crate::support::changes::{self, RunChange, Side};
+use crate::support::{policy, reach, text};
+use crate::{Check, Digest, Finding, Origin, Package, Project, Rule, Subject};
+
+pub struct LockChanges;
+
+impl Check for LockChanges {
+    fn rule(&self) -> Rule {
+        let summary = "What changed since the base is an ordinary update.";
+        Rule {
+            security_severity: Some("8.0"),
+            marks_drift: true,
+            ..Rule::new("lock-changes", summary, include_str!("lock_changes.md"))
+        }
+    }
+
+    fn run(&self, subject: &Subject<'_>) -> Vec<Finding> {
+        let Some(base) = subject.base else { return Vec::new() };
+        let head = (subject.project, subject.evidence);
+        // An unreadable lockfile is another check's finding, and says nothing about what changed.
+        if head.0.lockfile.is_some() && head.0.packages.is_empty() && head.0.has_unknown_files {
+            return Vec::new();
+        }
+        let before = changes::by_name(base.0);
+        let mut findings = unlocked(base, head);
+        findings.extend(swapped_sources(base.0, head.0));
+        for new in head.0.packages.iter().filter(|package| package.origin != Origin::Repository) {
+            match before.get(new.name.as_str()).filter(|old| old.origin == new.origin) {
+                Some(old) if old.pin.id == new.pin.id => findings.extend(same_pin::judge(base, old, head, new)),
+                Some(old) => findings.extend(moved_pin(old, new)),
+                None => {}
+            }
+        }
+        findings.extend(changes::runs(base, head).iter().map(now_runs));
+        findings
+    }
+}
+
+fn meaning(project: &Project, name: &str) -> Option<Digest> {
+    project.declarations.iter().flatten().find(|d| d.name == name).map(|d| d.meaning)
+}
+
+/// Whether the manifest, or an update of a package above it, accounts for a change to `name`.
+fn is_asked_for(base: &Project, head: &Project, name: &str) -> bool {
+    let pin = |project: &Project, name| project.package(name).map(|package| package.pin.id.clone());
+    let lineage = [reach::lineage(base, name), reach::lineage(head, name)].concat();
+    let is_local = |name| head.package(name).is_some_and(|package| package.origin == Origin::Repository);
+    lineage.into_iter().any(|above| {
+        let updated = pin(base, above).zip(pin(head, above)).is_some_and(|(old, new)| old != new);
+        meaning(base, above) != meaning(head, above) || above != name && (updated || is_local(above))
+    })
+}
+
+fn unlocked((base, base_evidence): Side<'_>, (head, evidence): Side<'_>) -> Vec<Finding> {
+    let stays = |path: &&str| evidence.abandoned.contains(*path) && !evidence.seen(path).is_absent();
+    let remote = base.packages.iter().filter(|package| package.origin != Origin::Repository);
+    let mut left: Vec<(&Package, Vec<&str>)> = remote
+        .map(|package| (package, changes::contents(package, base_evidence).into_keys().filter(stays).collect()))
+        .collect();
+    left.retain(|(_, paths)| !paths.is_empty());
+
+    let finding = |code, what: String, paths: &[&str]| {
+        let message =
+            format!("{what} was removed, but {} stayed: {}", text::count(paths.len(), "file"), text::list(paths));
+        let readable = paths.iter().find(|path| evidence.seen(path).content().is_some());
+        let at = readable.map_or_else(|| head.at.clone(), |path| evidence.line_of(path, 1));
+        let contents = paths.iter().filter_map(|path| evidence.seen(path).content());
+        Finding::error(code, &at, message)
+            .path(paths[0])
+            .saw(contents.map(|content| content.canonical().to_string()).collect::<String>())
+            .help("restore the record or remove the files; to keep them as your own, run `lockdrift accept --base REV`")
+    };
+    match (&base.lockfile, &head.lockfile) {
+        (Some(lockfile), None) if !left.is_empty() => {
+            let paths: Vec<&str> = left.into_iter().flat_map(|(_, paths)| paths).collect();
+            vec![finding("lockfile-removed", lockfile.clone(), &paths)]
+        }
+        _ => left
+            .iter()
+            .map(|(package, paths)| {
+                finding("hash-removed", format!("a record of {}", package.name), paths).package(package)
+            })
+            .collect(),
+    }
+}
+
+fn swapped_sources(base: &Project, head: &Project) -> Vec<Finding> {
+    let remote = base.packages.iter().filter(|package| package.origin != Origin::Repository);
+    let supplier: FxHashMap<&str, &Package> =
+        remote.flat_map(|package| package.files.iter().map(move |file| (file.path.as_str(), package))).collect();
+    let mut findings = Vec::new();
+    // The project's own content may override a package's, in plain sight of the reviewer.
+    for new in head.packages.iter().filter(|package| package.name != ".") {
+        let by_file = new.files.iter().filter_map(|file| supplier.get(file.path.as_str()).copied());
+        let namesake = base.package(&new.name).filter(|old| old.origin != Origin::Repository);
+        let Some(old) = by_file.chain(namesake).find(|old| old.origin != new.origin) else {
+            continue;
+        };
+        let same_content = old.pin.id.is_some() && old.pin.id == new.pin.id && !old.pin.is_commit;
+        let updated = base.package(&new.name).is_some_and(|was| was.origin == new.origin && was.pin != new.pin);
+        if same_content || updated || is_asked_for(base, head, &new.name) || is_asked_for(base, head, &old.name) {
+            continue;
+        }
+        let (was, now) = (old.origin.name().unwrap_or_default(), new.origin.name().unwrap_or("this repository"));
+        let message =
+            format!("{now} now supplies the files of {}, in place of {was}, and no manifest asks for that", old.name);
+        let help = "confirm that you trust the new source; if so, run `lockdrift accept --base REV`";
+        let seen = format!("{now}\0{}", new.pin.id.as_deref().unwrap_or_default());
+        findings.push(Finding::error("source-swapped", &new.at, message).package(new).saw(seen).help(help));
+    }
+    findings
+}
+
+fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {
+    let (name, from) = (&new.name, text::short(old.pin.id.as_deref()?));
+    let finding = match (new.pin.id.as_deref(), new.pin.label.as_deref()) {
+        (None, _) => {
+            Finding::error("hash-removed", &new.at, format!("{name} lost its pin, {from}")).help("restore the record")
+        }
+        (Some(to), Some(tag)) if old.pin.label == new.pin.label && policy::is_release(tag) => {
+            let message =
+                format!("{name} moved from {from} to {}, although it is still locked to {tag}", text::short(to));
+            let help = "a release should not change: run `lockdrift audit --online`, and review the difference";
+            Finding::warning("tag-moved", &new.at, message).saw(to).help(help)
+        }
+        _ => return None,
+    };
+    Some(finding.package(new))
+}
+
+fn now_runs(run: &RunChange) -> Finding {
+    let RunChange { change, kind, name, .. } = run;
+    let (code, path) = match (*kind, &run.command) {
+        ("executable", _) => ("executable", name.as_str()),
+        ("hook", _) => ("hook", &*run.at.file),
+        _ => ("server", &*run.at.file),
+    };
+    let message = match run.command.as_deref().filter(|command| !command.is_empty()) {
+        Some(command) => format!("{change} {kind} `{name}`: {command}"),
+        None => format!("{change} {kind} {name}"),
+    };
+    let mut finding = Finding::warning(code, &run.at, message).path(path).key(name).owner(run.package.as_ref());
+    finding.seen = vec![run.seen];
+    finding.help("review it: agents will run it on every contributor's machine")
+}

@@ -1,0 +1,173 @@
+//! A pin fixes a package's content, so under one pin nothing of it may change.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::support::changes::{self, Side};
+use crate::support::path;
+use crate::{Content, Digest, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Supplied};
+
+/// One package on one side of the change.
+struct Version<'a> {
+    project: &'a Project,
+    package: &'a Package,
+    evidence: &'a Evidence,
+    files: FxHashMap<&'a str, &'a LockedFile>,
+    contents: BTreeMap<&'a str, &'a Content>,
+}
+
+impl<'a> Version<'a> {
+    fn new((project, evidence): Side<'a>, package: &'a Package) -> Self {
+        let files = package.files.iter().map(|file| (file.path.as_str(), file)).collect();
+        Self { project, package, evidence, files, contents: changes::contents(package, evidence) }
+    }
+
+    fn hash(&self, path: &str) -> Option<Digest> {
+        self.files.get(path)?.hash
+    }
+
+    fn has(&self, path: &str) -> bool {
+        self.hash(path).is_some() || self.contents.contains_key(path)
+    }
+
+    fn listing_around(&self, file: &str) -> Option<(&'a str, &'a Listing)> {
+        let folder = self.package.folders.iter().find(|folder| path::within(file, &folder.path))?;
+        Some((&folder.path, &folder.listing))
+    }
+
+    fn has_anything_in(&self, folder: &str) -> bool {
+        self.contents.keys().chain(self.files.keys()).any(|path| path::within(path, folder) && self.has(path))
+    }
+
+    fn another_claims(&self, path: &str) -> bool {
+        self.project.packages.iter().any(|other| other.name != self.package.name && other.paths().any(|p| p == path))
+    }
+
+    /// Whether the project deploys anything for the client whose folder holds `file`.
+    fn serves_client_of(&self, file: &str) -> bool {
+        let client = path::below(file, &self.project.root).and_then(|rest| rest.split('/').next());
+        let client = path::join(&self.project.root, client.unwrap_or_default());
+        self.project.packages.iter().flat_map(Package::paths).any(|path| path::within(path, &client))
+    }
+}
+
+struct Change<'a> {
+    old: Version<'a>,
+    new: Version<'a>,
+    /// Every hash that the package had at the base.
+    known: FxHashSet<Digest>,
+    manifest_changed: bool,
+    writer_changed: bool,
+}
+
+pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Vec<Finding> {
+    let (old, new) = (Version::new(base, old), Version::new(head, new));
+    let hashes = old.files.values().filter_map(|file| file.hash);
+    let known = hashes.chain(old.contents.values().map(|content| content.canonical())).collect();
+    let name = &new.package.name;
+    let manifest_changed =
+        base.0.choices != head.0.choices || super::meaning(base.0, name) != super::meaning(head.0, name);
+    let writer_changed = base.0.writer != head.0.writer;
+    let change = Change { old, new, known, manifest_changed, writer_changed };
+
+    let sides = [&change.old, &change.new].into_iter();
+    let paths: BTreeSet<&str> = sides.flat_map(|side| side.files.keys().chain(side.contents.keys())).copied().collect();
+    let mut findings: Vec<Finding> = paths.into_iter().filter_map(|path| change.of_file(path)).collect();
+    if findings.is_empty() {
+        findings.extend(change.of_package_hash());
+    }
+    let help =
+        "restore it, or move the pin to a version that has the change; `--online` can show that the source agrees";
+    findings.into_iter().map(|finding| finding.package(change.new.package).help(help)).collect()
+}
+
+impl Change<'_> {
+    fn of_file(&self, path: &str) -> Option<Finding> {
+        let (old, new) = (&self.old, &self.new);
+        let (file, found) = (new.files.get(path), new.contents.get(path));
+        // Where the source or a folder's hash speaks, other checks have already judged the file.
+        let sourced = file.is_some_and(|file| !matches!(file.source, Supplied::Unknown));
+        let listing = new.listing_around(path).map(|(_, listing)| listing);
+        let judged_unlisted = file.is_none() && found.is_some() && listing == Some(&Listing::Complete);
+        if sourced
+            || judged_unlisted
+            || matches!(listing, Some(Listing::Differs(_)))
+            || new.evidence.seen(path).ignored && new.hash(path).is_none()
+        {
+            return None;
+        }
+
+        let (level, code, what) = match (old.hash(path), new.hash(path)) {
+            (Some(was), Some(now)) if was == now || found.is_some_and(|c| c.has_hash(was) && c.has_hash(now)) => {
+                return None;
+            }
+            (Some(_), Some(_)) => (self.level_for(file), "content-changed", "and its hash changed"),
+            (Some(_), None) if found.is_some() || file.is_some() => (Level::Error, "hash-removed", "lost its hash"),
+            _ if old.has(path) && new.has(path) => {
+                let was = old.contents.get(path)?;
+                if new.hash(path).map_or_else(|| found.is_some_and(|now| now.same_text(was)), |now| was.has_hash(now)) {
+                    return None;
+                }
+                (self.level_for(file), "content-changed", "changed")
+            }
+            _ if new.has(path) => (self.level_of_addition(path)?, "content-changed", "was added"),
+            _ if old.has(path) && file.is_none() => (self.level_of_removal(path)?, "content-changed", "was removed"),
+            _ => return None,
+        };
+        let message = format!("{path} {what}, but the pin of {} did not move", new.package.name);
+        let finding = Finding::new(level, code, file.map_or(&new.package.at, |file| &file.at), message).path(path);
+        Some(match found {
+            Some(content) => finding.in_file(new.evidence.line_of(path, 1), content),
+            None => finding,
+        })
+    }
+
+    fn level_for(&self, file: Option<&&LockedFile>) -> Level {
+        if self.writer_changed && file.is_some_and(|file| file.converted) { Level::Warning } else { Level::Error }
+    }
+
+    fn level_of_addition(&self, path: &str) -> Option<Level> {
+        let (old, new) = (&self.old, &self.new);
+        let hash = new.hash(path).or_else(|| Some(new.contents.get(path)?.canonical()))?;
+        let in_old_folder = old.listing_around(path).is_some_and(|(folder, _)| old.has_anything_in(folder));
+        if self.known.contains(&hash) || old.another_claims(path) || self.manifest_changed && !in_old_folder {
+            return None;
+        }
+        // With nothing to compare at the base, such as a first commit of ignored files or a new client.
+        let first_sight = self.known.is_empty() || old.listing_around(path).is_some() || !old.serves_client_of(path);
+        let innocent = !in_old_folder && (first_sight || self.writer_changed);
+        Some(if innocent { Level::Warning } else { Level::Error })
+    }
+
+    fn level_of_removal(&self, path: &str) -> Option<Level> {
+        let (old, new) = (&self.old, &self.new);
+        let folder = old.listing_around(path);
+        let was_added = !old.files.contains_key(path) && folder.is_some_and(|(_, l)| *l == Listing::Complete);
+        // A file that stays without its record is reported with the rest of what was unlocked.
+        let stays = !new.evidence.seen(path).is_absent();
+        if was_added || stays || new.package.matched_to_pin || new.another_claims(path) || !new.serves_client_of(path) {
+            return None;
+        }
+        let folder_stays = folder.is_some_and(|(folder, _)| new.has_anything_in(folder));
+        match (self.manifest_changed && !folder_stays, self.writer_changed) {
+            (true, _) => None,
+            // A whole folder that is still locked is missing, which is another check's finding.
+            _ if !folder_stays && new.listing_around(path).is_some() => None,
+            (false, true) => Some(Level::Warning),
+            (false, false) => Some(Level::Error),
+        }
+    }
+
+    fn of_package_hash(&self) -> Option<Finding> {
+        let (was, new) = (self.old.package.hash?, self.new.package);
+        let (code, what) = match new.hash {
+            Some(now) if now == was || new.matched_to_pin => return None,
+            Some(_) => ("content-changed", "changed"),
+            None => ("hash-removed", "was removed"),
+        };
+        let level = if self.writer_changed { Level::Warning } else { Level::Error };
+        let message = format!("the hash of {} {what}, but its pin did not move", new.name);
+        Some(Finding::new(level, code, &new.at, message).saw(new.hash.map(|hash| hash.to_string()).unwrap_or_default()))
+    }
+}

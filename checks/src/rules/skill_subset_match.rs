@@ -1,0 +1,53 @@
+use std::collections::BTreeSet;
+
+use crate::support::{changes::by_name, text};
+use crate::{Check, Finding, Rule, Subject, Topic};
+
+pub struct SkillSubsetMatch;
+
+impl Check for SkillSubsetMatch {
+    fn rule(&self) -> Rule {
+        let summary = "The manifest and the lockfile select the same skills from each package.";
+        Rule {
+            aliases: &["skill-subset-consistency"],
+            marks_drift: true,
+            ..Rule::new("skill-subset-match", summary, include_str!("skill_subset_match.md"))
+        }
+    }
+
+    fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
+        let help = format!("if the manifest is right, {}", project.relock());
+        let mut findings = super::problems(project, Topic::Selection, &help);
+        let packages = by_name(project);
+        for declaration in project.declarations.iter().flatten() {
+            let Some(package) = packages.get(declaration.name.as_str()) else { continue };
+            let difference = match (&declaration.skills, &package.skills) {
+                (None, None) => continue,
+                (Some(some), None) => {
+                    format!("the manifest selects {}, the lockfile all", text::list(some))
+                }
+                (None, Some(some)) => {
+                    format!("the manifest selects all, the lockfile {}", text::list(some))
+                }
+                (Some(declared), Some(locked)) => {
+                    let sides = [only_in("manifest", declared, locked), only_in("lockfile", locked, declared)];
+                    sides.into_iter().flatten().collect::<Vec<_>>().join("; ")
+                }
+            };
+            if !difference.is_empty() {
+                let message = format!("{}: the selected skills differ: {difference}", package.name);
+                let sides = [&declaration.skills, &package.skills].map(|s| s.as_ref().map(|s| s.join(",")));
+                let finding = Finding::error("differs", &declaration.at, message);
+                let finding = finding.saw(sides.map(Option::unwrap_or_default).join("\0"));
+                findings.push(finding.package(package).help(&help));
+            }
+        }
+        findings
+    }
+}
+
+fn only_in(side: &str, these: &[String], those: &[String]) -> Option<String> {
+    let others: BTreeSet<&String> = those.iter().collect();
+    let only: Vec<&String> = these.iter().filter(|name| !others.contains(name)).collect();
+    (!only.is_empty()).then(|| format!("only the {side} has {}", text::list(&only)))
+}

@@ -1,0 +1,68 @@
+use crate::support::text;
+use crate::{Check, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream};
+
+pub struct UpstreamMatch;
+
+impl Check for UpstreamMatch {
+    fn rule(&self) -> Rule {
+        let summary = "What is locked is what the pinned source really holds.";
+        Rule {
+            security_severity: Some("9.1"),
+            marks_drift: true,
+            ..Rule::new("upstream-match", summary, include_str!("upstream_match.md"))
+        }
+    }
+
+    fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        for package in project.packages.iter().filter(|package| package.origin != Origin::Repository) {
+            let help =
+                format!("find out who changed the lockfile or the source; then {}", project.reinstall(Some(package)));
+            let forged = package.files.iter().filter(|file| file.contradicts_source() == Some(true));
+            let files = forged.map(|file| forged_file(file, evidence).help(&help));
+            let whole = package.upstream.iter().map(|upstream| answer(package, upstream, &help));
+            findings.extend(files.chain(whole).map(|finding| finding.package(package)));
+        }
+        findings
+    }
+}
+
+fn forged_file(file: &LockedFile, evidence: &Evidence) -> Finding {
+    let message = match file.source {
+        Supplied::Nothing => {
+            format!("{} is locked, but the pinned source has no such file", file.path)
+        }
+        _ => format!("the locked hash of {} is not that of the pinned source", file.path),
+    };
+    let finding = Finding::error("content-differs", &file.at, message).path(&file.path);
+    let Some(found) = evidence.seen(&file.path).content() else { return finding };
+    let bytes = file.source.content().and_then(|source| source.bytes.as_ref()).zip(found.bytes.as_ref());
+    let diff = bytes.and_then(|(old, new)| crate::support::diff::between(&file.path, old, new, 6));
+    let mut finding = finding.in_file(evidence.line_of(&file.path, diff.as_ref().map_or(1, |d| d.first_line)), found);
+    finding.details.extend(diff.into_iter().flat_map(|diff| diff.lines));
+    finding
+}
+
+fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
+    let (name, at) = (&package.name, &package.at);
+    let id = package.pin.id.as_deref().unwrap_or_default();
+    let (commit, source) = (text::short(id), package.origin.name().unwrap_or_default());
+    let error = |code, message: String| Finding::error(code, at, format!("{name}: {message}")).help(help).saw(id);
+    match upstream {
+        Upstream::Unreachable(cause) => {
+            Finding::warning("unreachable", at, format!("{name}: {source} could not be asked: {cause}"))
+                .help("check the address and your network; a private source needs git credentials")
+        }
+        Upstream::NoSuchCommit => error("commit-missing", format!("{source} has no commit {commit}")),
+        Upstream::Unreferenced => error(
+            "commit-unreachable",
+            format!(
+                "commit {commit} is not reachable from any branch or tag of {source}: it may come from a fork or a deleted branch"
+            ),
+        ),
+        Upstream::TagMoved(tag, now) => {
+            error("tag-moved", format!("tag {tag} now points to {}, not to the locked {commit}", text::short(now)))
+        }
+        Upstream::Differs(how) => error("content-differs", how.clone()),
+    }
+}
