@@ -1,0 +1,135 @@
+//! What a run was asked to do, resolved against the repository.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lockdrift_checks::support::text;
+
+use super::Auditor;
+use crate::error::{Error, Result};
+use crate::formats::Context;
+use crate::git::Git;
+use crate::sources::{Hosts, Sources};
+use crate::workspace::{Root, View, Workspace};
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub paths: Vec<PathBuf>,
+    pub staged: bool,
+    pub revision: Option<String>,
+    pub base: Option<String>,
+    pub user: bool,
+    /// The hosts that may be asked. `None` offline.
+    pub online: Option<Hosts>,
+    pub shows_progress: bool,
+    pub config: Option<PathBuf>,
+    /// The ids of the checks to report, or none for all.
+    pub only: Vec<&'static str>,
+    pub skipped: Vec<&'static str>,
+    pub strict: bool,
+}
+
+pub struct Session<'a> {
+    pub auditor: &'a Auditor,
+    pub settings: Settings,
+    pub root: Root,
+    pub git: Option<Git>,
+    pub sources: Sources,
+    pub view: View,
+    /// The merge base, under `--base`.
+    pub base: Option<View>,
+}
+
+impl<'a> Session<'a> {
+    pub fn open(auditor: &'a Auditor, mut settings: Settings) -> Result<Self> {
+        if settings.paths.is_empty() {
+            settings.paths.push(".".into());
+        }
+        let is_snapshot = settings.staged || settings.revision.is_some();
+        let root = match settings.user {
+            true => Root::home()?,
+            false => Root::of(&settings.paths, !is_snapshot)?,
+        };
+        let git = root.is_repository.then(|| Git::work_tree(&root.folder, settings.online.is_some()));
+        let need_git = |flag: &str| {
+            git.as_ref().ok_or_else(|| {
+                Error::new(format_args!("{flag} needs a git repository, and {} is in none", root.folder.display()))
+            })
+        };
+
+        let view = match &settings.revision {
+            Some(revision) => View::Commit(resolve(need_git("--rev")?, revision)?),
+            None if settings.staged => need_git("--staged").map(|_| View::Staged)?,
+            None => View::WorkTree,
+        };
+        let base =
+            settings.base.as_ref().map(|revision| merge_base(need_git("--base")?, revision, &view)).transpose()?;
+        let sources = settings
+            .online
+            .clone()
+            .map_or_else(Sources::default, |hosts| Sources::online(hosts, settings.shows_progress));
+        Ok(Self { auditor, settings, root, git, sources, view, base })
+    }
+
+    pub fn workspace(&self, view: View) -> Result<Arc<Workspace>> {
+        let is_audited_snapshot = view == self.view && view != View::WorkTree;
+        let workspace = Workspace::open(&self.root.folder, self.git.clone(), view)?;
+        let is_nowhere = |folder: &&String| {
+            is_audited_snapshot && workspace.kind(folder).is_none() && !self.root.folder.join(folder).exists()
+        };
+        match self.root.searched.iter().find(is_nowhere) {
+            Some(folder) => Err(Error::new(format_args!("cannot audit {folder}: there is no such folder"))),
+            None => Ok(workspace),
+        }
+    }
+
+    pub fn context<'c>(&self, workspace: &'c Arc<Workspace>, sources: &'c Sources, root: &'c str) -> Context<'c> {
+        Context { workspace, sources, root, thorough: sources.is_online(), user: self.settings.user }
+    }
+
+    /// Whether `--check` and `--skip` leave this check in the report.
+    pub fn reports(&self, check: &str) -> bool {
+        (self.settings.only.is_empty() || self.settings.only.contains(&check))
+            && !self.settings.skipped.contains(&check)
+    }
+}
+
+fn is_shallow(git: &Git) -> bool {
+    git.lines(&["rev-parse", "--is-shallow-repository"]) == ["true"]
+}
+
+fn resolve(git: &Git, revision: &str) -> Result<String> {
+    git.commit(revision).ok_or_else(|| {
+        // Git may be refusing the repository, and not the revision.
+        if let Err(cause) = git.run(&["rev-parse", "--git-dir"]) {
+            return Error::new(format_args!("cannot read the repository: {cause}"));
+        }
+        let name = revision.strip_prefix("origin/").unwrap_or(revision);
+        let deepen = if is_shallow(git) { " --unshallow" } else { "" };
+        let command = match name.contains(['~', '^']) || name.starts_with('-') {
+            true => format!("git fetch{deepen} origin"),
+            false if crate::git::is_object_id(name) => format!("git fetch{deepen} origin {name}"),
+            false if name == revision => {
+                format!("git fetch{deepen} origin {}", text::shell_word(&format!("{name}:{name}")))
+            }
+            false => {
+                format!("git fetch{deepen} origin {}", text::shell_word(&format!("{name}:refs/remotes/origin/{name}")))
+            }
+        };
+        Error::new(format_args!("this clone has no commit `{revision}`"))
+            .with_help(format_args!("check the name, or fetch it with `{command}`"))
+    })
+}
+
+fn merge_base(git: &Git, revision: &str, view: &View) -> Result<View> {
+    let (base, head) = (resolve(git, revision)?, if let View::Commit(id) = view { id } else { "HEAD" });
+    git.lines(&["merge-base", &base, head]).pop().map(View::Commit).ok_or_else(|| {
+        let error =
+            Error::new(format_args!("this clone has no commit that `{revision}` and {} share", text::short(head)));
+        if is_shallow(git) {
+            error.with_help("it is shallow: fetch the rest with `git fetch --unshallow origin`")
+        } else {
+            error
+        }
+    })
+}

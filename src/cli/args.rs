@@ -1,0 +1,235 @@
+//! The command line, and its translation into settings.
+
+use std::path::PathBuf;
+
+use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
+
+use crate::Auditor;
+use crate::audit::Settings;
+use crate::error::Result;
+use crate::report::Output;
+use crate::sources::Hosts;
+
+const EXAMPLES: &str = "\
+Examples:
+  lockdrift audit                            Audit every project below this folder, offline
+  lockdrift audit --fix --dry-run            Show what a repair would change
+  lockdrift audit --staged                   Audit what is about to be committed
+  lockdrift audit --base origin/main --online
+                                             Review a branch, and compare with the pinned sources
+  lockdrift audit -f sarif -o audit.sarif    Write a report for a security dashboard
+  lockdrift explain content-integrity        Read about a check
+
+Exit codes:
+  0  nothing failed
+  1  an error-level finding remains
+  2  the run could not be done";
+
+/// Proves that installed agent skills, rules, hooks and MCP servers still match their lockfile.
+///
+/// Reads the lockfiles of APM, skills, spm, CAPA and ccpkg, with no install, token or network.
+#[derive(Parser)]
+#[command(name = "lockdrift", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub display: Display,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check installed files against their lockfiles; read-only unless --fix
+    #[command(after_help = EXAMPLES)]
+    Audit(Audit),
+    /// Remove the packages that no manifest leads to
+    Prune(Prune),
+    /// Take back the last --fix or prune that changed something
+    Undo {
+        /// Take back a repair of the home folder
+        #[arg(long)]
+        user: bool,
+    },
+    /// Waive today's findings, each bound to the content that it saw
+    Accept(Accept),
+    /// Describe a check, or list them all
+    Explain {
+        /// The check's id
+        check: Option<String>,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Display")]
+pub struct Display {
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto", display_order = 100)]
+    pub color: ColorChoice,
+    /// Print only what fails the run
+    #[arg(short, long, global = true, conflicts_with = "verbose", display_order = 101)]
+    pub quiet: bool,
+    /// Print every finding, notes included, and every package
+    #[arg(short, long, global = true, display_order = 102)]
+    pub verbose: bool,
+}
+
+#[derive(Args)]
+pub struct Scope {
+    /// Folders to search for projects [default: .]
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Audit the user-scope installs of APM and ccpkg in the home folder
+    #[arg(long, conflicts_with = "paths")]
+    user: bool,
+    /// Read this file in place of lockdrift.toml
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Fetch the locked sources and compare with them
+    #[arg(long, help_heading = "Network")]
+    online: bool,
+    /// Also fetch from this host; GitHub, GitLab, Bitbucket and Azure DevOps need no flag [env: LOCKDRIFT_ALLOW_HOSTS]
+    #[arg(long, value_name = "HOST", help_heading = "Network")]
+    allow_host: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Selection {
+    /// Report only this check; repeatable
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    check: Vec<String>,
+    /// Leave this check out of the report; repeatable
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    skip: Vec<String>,
+    /// Audit the index in place of the work tree
+    #[arg(long, conflicts_with_all = ["rev", "user"], help_heading = "Git")]
+    staged: bool,
+    /// Audit a commit in place of the work tree
+    #[arg(long, value_name = "REV", conflicts_with = "user", help_heading = "Git")]
+    rev: Option<String>,
+    /// Also judge what changed since the merge base with REV
+    #[arg(long, value_name = "REV", conflicts_with = "user", help_heading = "Git")]
+    base: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Reporting {
+    /// The report's format
+    #[arg(short, long, value_name = "FORMAT", default_value = "human", help_heading = "Reports")]
+    pub format: Output,
+    /// Write the report to a file in place of stdout
+    #[arg(short, long, value_name = "FILE", help_heading = "Reports")]
+    pub output: Option<PathBuf>,
+    /// Write a further report from the same run; repeatable
+    #[arg(long, value_name = "FORMAT=FILE", value_parser = further_report, help_heading = "Reports")]
+    pub report: Vec<(Output, PathBuf)>,
+}
+
+#[derive(Args)]
+pub struct Audit {
+    #[command(flatten)]
+    scope: Scope,
+    #[command(flatten)]
+    selection: Selection,
+    /// Fail on warnings and unverified packages too
+    #[arg(long)]
+    strict: bool,
+    /// Restore what can be verified, then prune; `lockdrift undo` takes it back
+    #[arg(long, conflicts_with_all = ["staged", "rev"], help_heading = "Repair")]
+    pub fix: bool,
+    /// Print the plan, with diffs, and change nothing
+    #[arg(long, requires = "fix", help_heading = "Repair")]
+    pub dry_run: bool,
+    /// Also prune orphans that are edited or cannot be verified
+    #[arg(long, requires = "fix", help_heading = "Repair")]
+    pub force: bool,
+    #[command(flatten)]
+    pub reporting: Reporting,
+}
+
+#[derive(Args)]
+pub struct Prune {
+    #[command(flatten)]
+    scope: Scope,
+    /// Print the plan, with diffs, and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Also remove orphans that are edited or cannot be verified
+    #[arg(long)]
+    pub force: bool,
+    /// Also remove what no lockfile claims in managed folders, your own skills included
+    #[arg(long)]
+    pub unclaimed: bool,
+    #[command(flatten)]
+    pub reporting: Reporting,
+}
+
+#[derive(Args)]
+pub struct Accept {
+    /// Why the findings are acceptable; it is stored with each waiver
+    #[arg(long, value_name = "TEXT")]
+    pub reason: String,
+    #[command(flatten)]
+    scope: Scope,
+    #[command(flatten)]
+    selection: Selection,
+}
+
+fn further_report(text: &str) -> Result<(Output, PathBuf), String> {
+    let (format, file) = text
+        .split_once('=')
+        .filter(|(_, file)| !file.is_empty())
+        .ok_or("write it as FORMAT=FILE, such as sarif=audit.sarif")?;
+    let format = Output::from_str(format, true)
+        .map_err(|_| "the formats are human, json, sarif, github, markdown and gitlab")?;
+    Ok((format, file.into()))
+}
+
+impl Scope {
+    fn settings(&self) -> Settings {
+        let hosts: Vec<String> =
+            self.allow_host.iter().cloned().chain(std::env::var("LOCKDRIFT_ALLOW_HOSTS")).collect();
+        let online = self.online.then(|| Hosts::new(&hosts));
+        Settings {
+            paths: self.paths.clone(),
+            user: self.user,
+            config: self.config.clone(),
+            online,
+            ..Settings::default()
+        }
+    }
+}
+
+impl Selection {
+    fn settings(&self, auditor: &Auditor, scope: &Scope) -> Result<Settings> {
+        let ids = |names: &[String]| names.iter().map(|name| Ok(auditor.rule(name)?.id)).collect::<Result<Vec<_>>>();
+        let (only, skipped) = (ids(&self.check)?, ids(&self.skip)?);
+        Ok(Settings {
+            only,
+            skipped,
+            staged: self.staged,
+            revision: self.rev.clone(),
+            base: self.base.clone(),
+            ..scope.settings()
+        })
+    }
+}
+
+impl Audit {
+    pub fn settings(&self, auditor: &Auditor) -> Result<Settings> {
+        Ok(Settings { strict: self.strict, ..self.selection.settings(auditor, &self.scope)? })
+    }
+}
+
+impl Prune {
+    pub fn settings(&self) -> Settings {
+        self.scope.settings()
+    }
+}
+
+impl Accept {
+    pub fn settings(&self, auditor: &Auditor) -> Result<Settings> {
+        self.selection.settings(auditor, &self.scope)
+    }
+}

@@ -1,0 +1,136 @@
+//! Reads and validates the configuration. Every complaint names its line.
+
+use std::fmt::Display;
+
+use globset::{Glob, GlobBuilder, GlobSet};
+use lockdrift_checks::support::policy::Policy;
+use lockdrift_checks::{Digest, Level};
+
+use super::{Config, Waiver};
+use crate::Auditor;
+use crate::document::{Document, Node, Syntax};
+use crate::error::{Error, Result};
+
+const LEVELS: [(&str, Option<Level>); 4] =
+    [("error", Some(Level::Error)), ("warning", Some(Level::Warning)), ("note", Some(Level::Note)), ("off", None)];
+
+/// The one of `known` that `word` is most likely a slip for.
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+    known
+        .into_iter()
+        .max_by(|a, b| strsim::jaro_winkler(word, a).total_cmp(&strsim::jaro_winkler(word, b)))
+        .unwrap_or_default()
+}
+
+fn fault(node: Node<'_>, cause: impl Display) -> Error {
+    let at = node.at();
+    Error::new(format_args!("{}:{}:{}: {cause}", at.file, at.line, at.column))
+}
+
+pub fn parse(auditor: &Auditor, name: &str, bytes: Vec<u8>) -> Result<Config> {
+    let document = Document::parse(name, bytes, Syntax::Toml)
+        .map_err(|error| Error::new(format_args!("{name}:{}:{}: {}", error.at.line, error.at.column, error.cause)))?;
+    let root = table(document.root(), &["exclude", "levels", "policy", "waive"])?;
+    let check = |node: Node<'_>| {
+        let rule = auditor.rule(node.spelling());
+        rule.map(|rule| rule.id).map_err(|error| fault(node, &error).with_help(error.help().unwrap_or_default()))
+    };
+
+    let mut config = Config { exclude: globs(root, "exclude", path_glob)?.unwrap_or_default(), ..Config::default() };
+    if let Some(levels) = root.get("levels").filter(|levels| !levels.is_map()) {
+        return Err(fault(levels, "`levels` must be a table"));
+    }
+    for (key, value) in root.table("levels") {
+        let Some((_, level)) = LEVELS.iter().find(|(name, _)| value.as_text() == Some(name)) else {
+            let guess = nearest(value.spelling(), LEVELS.map(|(name, _)| name));
+            return Err(fault(value, "a level is `error`, `warning`, `note` or `off`")
+                .with_help(format_args!("did you mean `{guess}`?")));
+        };
+        config.levels.push((check(key)?, *level));
+    }
+    if let Some(policy) = root.get("policy") {
+        config.policy = self::policy(policy)?;
+    }
+    if let Some(waivers) = root.get("waive").filter(|waivers| !waivers.is_list()) {
+        return Err(fault(waivers, "each waiver starts with `[[waive]]`"));
+    }
+    config.waivers = root.list("waive").map(|node| waiver(node, &check)).collect::<Result<_>>()?;
+    Ok(config)
+}
+
+/// `node`, if it is a table with none but the `known` keys.
+fn table<'a>(node: Node<'a>, known: &[&str]) -> Result<Node<'a>> {
+    match node.entries().find(|(key, _)| !known.contains(&key.spelling())) {
+        _ if !node.is_map() => Err(fault(node, "this must be a table")),
+        Some((key, _)) => {
+            let guess = nearest(key.spelling(), known.iter().copied());
+            Err(fault(key, format_args!("unknown key `{}`", key.spelling()))
+                .with_help(format_args!("did you mean `{guess}`?")))
+        }
+        None => Ok(node),
+    }
+}
+
+fn path_glob(pattern: &str) -> Result<Glob, globset::Error> {
+    let pattern = pattern.replace('\\', "/");
+    GlobBuilder::new(pattern.trim_start_matches("./").trim_start_matches('/'))
+        .literal_separator(true)
+        .backslash_escape(false)
+        .build()
+}
+
+/// Hosts ignore case, and `acme/*` is meant to take in subgroups too.
+fn source_glob(pattern: &str) -> Result<Glob, globset::Error> {
+    let bare = pattern.split_once("://").map_or(pattern, |(_, rest)| rest).trim_end_matches('/');
+    GlobBuilder::new(bare.strip_suffix(".git").unwrap_or(bare)).case_insensitive(true).build()
+}
+
+fn string<'a>(node: Node<'a>, what: &str) -> Result<&'a str> {
+    node.as_text()
+        .filter(|_| node.value().is_string())
+        .ok_or_else(|| fault(node, format_args!("{what} must be a string")))
+}
+
+fn globs(parent: Node<'_>, key: &str, build: fn(&str) -> Result<Glob, globset::Error>) -> Result<Option<GlobSet>> {
+    let Some(list) = parent.get(key) else { return Ok(None) };
+    if !list.is_list() {
+        return Err(fault(list, format_args!("`{key}` must be a list of patterns")));
+    }
+    let glob = |item: Node<'_>| build(string(item, "a pattern")?).map_err(|error| fault(item, error));
+    GlobSet::new(list.items().map(glob).collect::<Result<Vec<_>>>()?).map(Some).map_err(|error| fault(list, error))
+}
+
+fn policy(node: Node<'_>) -> Result<Policy> {
+    let node = table(node, &["allow-sources", "deny-sources", "allow-mcp-servers", "require-pins"])?;
+    if let Some(flag) = node.get("require-pins").filter(|flag| !flag.value().is_boolean()) {
+        return Err(fault(flag, "`require-pins` must be true or false"));
+    }
+    Ok(Policy {
+        allow_sources: globs(node, "allow-sources", source_glob)?,
+        deny_sources: globs(node, "deny-sources", source_glob)?,
+        allow_servers: globs(node, "allow-mcp-servers", Glob::new)?,
+        require_pins: node.flag("require-pins"),
+    })
+}
+
+fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> Result<Waiver> {
+    let node = table(node, &["check", "path", "reason", "until", "digest"])?;
+    let required = |key: &str| node.get(key).ok_or_else(|| fault(node, format_args!("this waiver has no `{key}`")));
+    if string(required("reason")?, "`reason`")?.trim().is_empty() {
+        return Err(fault(required("reason")?, "`reason` is empty"));
+    }
+    let glob = |path: Node<'_>| path_glob(string(path, "`path`")?).map_err(|error| fault(path, error));
+    let until =
+        |date: Node<'_>| date.spelling().parse().map_err(|_| fault(date, "`until` must be a date, such as 2030-01-31"));
+    let digest = |hash: Node<'_>| {
+        Digest::parse(hash.spelling()).ok_or_else(|| fault(hash, "`digest` must be `sha256:` and 64 hex digits"))
+    };
+    Ok(Waiver {
+        check: check(required("check")?)?,
+        path: node.get("path").map(glob).transpose()?.map(|glob| glob.compile_matcher()),
+        until: node.get("until").map(until).transpose()?,
+        digest: node.get("digest").map(digest).transpose()?,
+        at: node.at(),
+        is_new: false,
+    })
+}

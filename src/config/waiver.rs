@@ -1,0 +1,58 @@
+//! A standing excuse for a finding.
+
+use globset::GlobMatcher;
+use jiff::civil::Date;
+use lockdrift_checks::support::path;
+use lockdrift_checks::{Digest, Finding, Location};
+
+use crate::audit::Judged;
+
+pub struct Waiver {
+    pub check: &'static str,
+    pub path: Option<GlobMatcher>,
+    /// The last day on which it holds.
+    pub until: Option<Date>,
+    pub digest: Option<Digest>,
+    pub at: Location,
+    /// Whether the base lacks it.
+    pub is_new: bool,
+}
+
+/// The path that a waiver's pattern is matched against.
+pub fn path_of(finding: &Finding) -> &str {
+    finding.path.as_deref().unwrap_or(&finding.location.file)
+}
+
+/// The digests that bind a waiver to this finding. Users store them, so no wording may enter here.
+pub fn digests_of(finding: &Finding) -> Vec<Digest> {
+    if !finding.seen.is_empty() {
+        return finding.seen.clone();
+    }
+    let parts = [finding.code, finding.package.as_deref().unwrap_or_default(), path_of(finding), &finding.key];
+    vec![Digest::of(parts.join("\0").as_bytes())]
+}
+
+impl Waiver {
+    pub fn pattern(&self) -> &str {
+        self.path.as_ref().map_or("**", |path| path.glob().glob())
+    }
+
+    /// Whether it excuses the same things. Its reason may have been reworded.
+    pub fn is_same(&self, other: &Self) -> bool {
+        (self.check, self.pattern(), self.until, self.digest)
+            == (other.check, other.pattern(), other.until, other.digest)
+    }
+
+    pub fn matches(&self, judged: &Judged) -> bool {
+        let path = path_of(&judged.finding);
+        // `folder/**` covers a finding about the folder itself, and `folder` one about a file in it.
+        let covers = |glob: &GlobMatcher| {
+            glob.is_match(path)
+                || glob.is_match(format!("{path}/"))
+                || path::ancestors(path).any(|folder| glob.is_match(folder))
+        };
+        self.check == judged.rule.id
+            && self.digest.is_none_or(|digest| digests_of(&judged.finding).contains(&digest))
+            && self.path.as_ref().is_none_or(covers)
+    }
+}

@@ -1,0 +1,203 @@
+//! YAML, JSON and TOML behind one guarded tree that keeps positions and leaves scalars as text.
+
+mod builder;
+mod edit;
+mod encoding;
+mod json;
+mod node;
+mod toml;
+mod yaml;
+
+use std::sync::{Arc, OnceLock};
+
+use lockdrift_checks::Location;
+
+use crate::limits;
+use builder::{Builder, Fault, Raw};
+pub use edit::{Edit, edit};
+pub use encoding::{Encoding, decode};
+pub use node::Node;
+
+/// The language of a document.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Syntax {
+    Yaml,
+    Json,
+    /// JSON with comments and trailing commas, as editors' settings have.
+    Jsonc,
+    Toml,
+}
+
+impl Syntax {
+    /// The most forgiving syntax that a file of this name and content may have.
+    pub fn of(file: &str, bytes: &[u8]) -> Self {
+        let first = bytes.iter().find(|byte| byte.is_ascii_graphic());
+        match file.rsplit('.').next() {
+            Some("json" | "jsonc") => Self::Jsonc,
+            Some("toml") => Self::Toml,
+            Some("lock") if first == Some(&b'{') => Self::Json,
+            _ => Self::Yaml,
+        }
+    }
+
+    pub fn size_limit(self) -> u64 {
+        match self {
+            Self::Yaml => limits::YAML_BYTES,
+            Self::Json | Self::Jsonc => limits::JSON_BYTES,
+            Self::Toml => limits::TOML_BYTES,
+        }
+    }
+}
+
+/// Where and why a document cannot be read.
+#[derive(Clone, Debug)]
+pub struct ParseError {
+    pub at: Location,
+    pub cause: String,
+}
+
+impl ParseError {
+    /// A fault of the file as a whole.
+    pub fn whole(file: &str, cause: impl ToString) -> Self {
+        Self { at: Location::start_of(file), cause: cause.to_string() }
+    }
+}
+
+/// A parsed file.
+#[derive(Debug)]
+pub struct Document {
+    file: Arc<str>,
+    text: String,
+    encoding: Encoding,
+    /// The tree in pre-order, flat because a large lockfile has millions of values.
+    nodes: Vec<Raw>,
+    /// The scalars that are not spelt in `text` as they read.
+    decoded: String,
+    line_starts: OnceLock<Vec<u32>>,
+}
+
+impl Document {
+    pub fn parse(file: &str, bytes: Vec<u8>, syntax: Syntax) -> Result<Self, ParseError> {
+        if bytes.len() as u64 > syntax.size_limit() {
+            return Err(ParseError::whole(file, limits::too_large(syntax.size_limit())));
+        }
+        let (text, encoding) =
+            decode(bytes).map_err(|(line, cause)| ParseError { at: Location::new(file, line, 1), cause })?;
+        let built = conflict_marker(&text).and_then(|()| {
+            let mut builder = Builder::new(&text);
+            match syntax {
+                Syntax::Yaml => yaml::parse(&text, &mut builder),
+                Syntax::Json | Syntax::Jsonc => json::parse(&text, syntax, &mut builder),
+                Syntax::Toml => toml::parse(&text, &mut builder),
+            }?;
+            builder.finish()
+        });
+        let (nodes, decoded, line_starts) = (Vec::new(), String::new(), OnceLock::new());
+        let document = Self { file: file.into(), text, encoding, nodes, decoded, line_starts };
+        match built {
+            Ok((nodes, decoded)) => Ok(Self { nodes, decoded, ..document }),
+            Err(Fault { offset, cause }) => Err(ParseError { at: document.locate(offset), cause }),
+        }
+    }
+
+    /// The top value, which is null in an empty document.
+    pub fn root(&self) -> Node<'_> {
+        Node::new(self, 0)
+    }
+
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    pub fn is_utf16(&self) -> bool {
+        matches!(self.encoding, Encoding::Utf16 { .. })
+    }
+
+    fn locate(&self, offset: usize) -> Location {
+        let starts = self.line_starts.get_or_init(|| {
+            let breaks = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|at| at as u32 + 1);
+            // The end of the last line starts no further line.
+            std::iter::once(0).chain(breaks.filter(|start| (*start as usize) < self.text.len())).collect()
+        });
+        let line = starts.partition_point(|start| *start as usize <= offset);
+        let before = &self.text.as_bytes()[starts[line - 1] as usize..offset.min(self.text.len())];
+        // Counting characters afresh for each value of a minified file would be quadratic.
+        let is_char_start = |byte: &&u8| **byte & 0xC0 != 0x80 && **byte != b'\n';
+        let column = if before.len() > 4096 { 0 } else { before.iter().filter(is_char_start).count() };
+        Location::new(self.file.clone(), line as u32, column as u32 + 1)
+    }
+}
+
+fn conflict_marker(text: &str) -> Result<(), Fault> {
+    let markers = ["<<<<<<<", ">>>>>>>"].map(|marker| {
+        memchr::memmem::find_iter(text.as_bytes(), marker).find(|at| *at == 0 || text[..*at].ends_with('\n'))
+    });
+    match markers.into_iter().flatten().min() {
+        Some(offset) => Err(Fault::new(offset, "it has a merge conflict marker")),
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn parse(text: impl Into<Vec<u8>>, syntax: Syntax) -> Result<Document, (u32, String)> {
+        Document::parse("f", text.into(), syntax).map_err(|error| (error.at.line, error.cause))
+    }
+
+    #[test]
+    fn scalars_stay_text_and_know_their_place() {
+        let document = parse("a:\n  é: 1.10\n  b: 12e4567\n  c: ~\n", Syntax::Yaml).unwrap();
+        let a = document.root().get("a").unwrap();
+        assert_eq!((a.text("é"), a.text("b"), a.text("c")), (Some("1.10"), Some("12e4567"), None));
+        assert_eq!(a.get("é").unwrap().at(), Location::new("f", 2, 6));
+    }
+
+    #[test]
+    fn each_syntax_gives_the_same_value() {
+        let wanted = json!({"a": {"b": [1, "x", true]}});
+        for (text, syntax) in [
+            ("a:\r\n  b: [1, x, yes]\r\n", Syntax::Yaml),
+            ("\u{feff}{\"a\": {\"b\": [1, \"\\u0078\", true]}}", Syntax::Json),
+            ("{\"a\": {\"b\": [1, \"x\", true,]} // note\n}", Syntax::Jsonc),
+            ("[a]\nb = [1, 'x', true]\n", Syntax::Toml),
+        ] {
+            assert_eq!(parse(text, syntax).unwrap().root().value(), wanted, "{text}");
+        }
+    }
+
+    #[test]
+    fn aliases_expand_within_a_budget() {
+        let document = parse("a: &x {k: v}\nb: *x\n", Syntax::Yaml).unwrap();
+        assert_eq!(document.root().value(), json!({"a": {"k": "v"}, "b": {"k": "v"}}));
+        let wide = (1..9).map(|n| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(9)));
+        let error = parse(format!("a0: &a0 x\n{}", wide.collect::<String>()), Syntax::Yaml).unwrap_err();
+        assert!(error.1.contains("alias"), "{error:?}");
+        let deep = (1..99).map(|n| format!("a{n}: &a{n} [*a{}]\n", n - 1));
+        let error = parse(format!("a0: &a0 x\n{}", deep.collect::<String>()), Syntax::Yaml).unwrap_err();
+        assert!(error.1.contains("nest"), "{error:?}");
+    }
+
+    #[test]
+    fn what_parsers_read_differently_is_refused_with_its_line() {
+        let many: String = (0..40).map(|n| format!("k{n}: 1\n")).collect();
+        for (text, syntax, line, cause) in [
+            ("a: 1\nb: 2\n'a': 3\n".to_owned(), Syntax::Yaml, 3, "twice"),
+            (many + "k7: 2\n", Syntax::Yaml, 41, "twice"),
+            ("{\"a\": 1,\n\"a\": 2}".to_owned(), Syntax::Json, 2, "twice"),
+            ("a: &x {k: v}\nb:\n  <<: *x\n".to_owned(), Syntax::Yaml, 3, "merge key"),
+            ("a: 1\nb: x\u{2028}y\n".to_owned(), Syntax::Yaml, 2, "U+2028"),
+            ("a: 1\n---\nb: 2\n".to_owned(), Syntax::Yaml, 2, "second document"),
+            ("a: &x [*x]\n".to_owned(), Syntax::Yaml, 1, "alias"),
+            ("a: 1\n<<<<<<< HEAD\n".to_owned(), Syntax::Yaml, 2, "conflict"),
+            ("{\n// note\n}".to_owned(), Syntax::Json, 2, "omment"),
+            ("[".repeat(100) + &"]".repeat(100), Syntax::Json, 1, "nest"),
+        ] {
+            let error = parse(text.clone(), syntax).unwrap_err();
+            assert!(error.0 == line && error.1.contains(cause), "{text}: {error:?}");
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Looks at one path.
+
+use std::cell::{Cell, RefCell};
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use lockdrift_checks::support::text;
+use lockdrift_checks::support::unicode::{self, Hidden};
+use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen};
+use sha2::{Digest as _, Sha256};
+
+use crate::workspace::{Kind, Obstacle, Workspace};
+use crate::{document, limits};
+
+/// Edited files are kept for their diffs, up to this size each and this much in all.
+const KEPT_FILE: usize = 1 << 20;
+const KEPT_IN_ALL: usize = 64 << 20;
+/// Files that agents read whatever else is in them.
+const PROSE: [&str; 4] = [".md", ".mdc", ".txt", ".toml"];
+
+type Feed<'a> = &'a dyn Fn(&mut dyn FnMut(&[u8]));
+
+/// What is at a path that should be a folder or a link to one.
+pub fn place(workspace: &Workspace, path: &str) -> Seen {
+    look(workspace, path, None, &|real| workspace.kind_as_folder(real))
+}
+
+/// What is at a path that should be a file.
+pub fn file(workspace: &Workspace, path: &str, locked: Option<&LockedFile>) -> Seen {
+    look(workspace, path, locked, &|real| workspace.kind(real))
+}
+
+fn look(workspace: &Workspace, path: &str, locked: Option<&LockedFile>, kind: &dyn Fn(&str) -> Option<Kind>) -> Seen {
+    let mut seen = Seen::default();
+    let mut found = kind(path);
+    if found.is_none() {
+        match workspace.locate(path) {
+            Ok(real) => (found, seen.real) = (kind(&real), Some(real).filter(|real| real != path)),
+            Err(Obstacle::Link(link)) => seen.entry = Entry::Behind(link),
+            Err(Obstacle::Unlistable(cause)) => seen.entry = Entry::Unreadable(cause),
+        }
+    }
+    let real = seen.real.as_deref().unwrap_or(path);
+    match found {
+        None => {}
+        Some(Kind::Folder) => seen.entry = Entry::Folder,
+        Some(Kind::Special) => seen.entry = Entry::Special,
+        Some(Kind::Link) => {
+            seen.entry = Entry::Link(workspace.link_text(real).unwrap_or_default(), workspace.follow_folder(real).ok())
+        }
+        Some(Kind::File) => {
+            seen.entry = read(workspace, real, locked, &mut seen.hidden)
+                .map_or_else(|e| Entry::Unreadable(e.to_string()), Entry::File)
+        }
+    }
+    seen
+}
+
+fn read(
+    workspace: &Workspace,
+    path: &str,
+    locked: Option<&LockedFile>,
+    hidden: &mut Vec<Hidden>,
+) -> io::Result<Content> {
+    thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+    if let Some((bytes, executable)) =
+        workspace.held(path).as_ref().and_then(|blob| Some((blob.bytes()?, blob.executable)))
+    {
+        return examine(path, bytes, executable, locked, hidden);
+    }
+    let opened = workspace.open_file(path)?;
+    let executable = opened.executable;
+    if opened.size > limits::IN_MEMORY_BYTES {
+        drop(opened);
+        return stream(workspace, path, executable, locked.and_then(|file| file.hash), hidden);
+    }
+    BUFFER.with_borrow_mut(|buffer| {
+        opened.read_into(buffer, limits::IN_MEMORY_BYTES)?;
+        examine(path, buffer, executable, locked, hidden)
+    })
+}
+
+fn examine(
+    path: &str,
+    bytes: &[u8],
+    executable: bool,
+    locked: Option<&LockedFile>,
+    hidden: &mut Vec<Hidden>,
+) -> io::Result<Content> {
+    static KEPT: AtomicUsize = AtomicUsize::new(0);
+    scan(path, bytes, hidden);
+    let mut content = Content::summary(bytes, executable);
+    let Some(locked) = locked else { return Ok(content) };
+    let source = locked.source.content();
+    if locked.hash.is_none_or(|hash| content.has_hash(hash)) && source.is_none_or(|source| source.same_text(&content)) {
+        return Ok(content);
+    }
+    let wanted = locked.hash.or(source.map(|source| source.raw));
+    if wanted.is_some_and(|hash| is_lfs_pointer_to(bytes, hash)) {
+        return Err(io::Error::other("it is a Git LFS pointer, and its content is not here"));
+    }
+    content.crlf = text::with_crlf(bytes).map(|turned| Digest::of(&turned));
+    if bytes.len() <= KEPT_FILE && KEPT.fetch_add(bytes.len(), Ordering::Relaxed) < KEPT_IN_ALL {
+        content.bytes = Some(bytes.into());
+    }
+    Ok(content)
+}
+
+fn is_lfs_pointer_to(bytes: &[u8], hash: Digest) -> bool {
+    let pointer = format!("version https://git-lfs.github.com/spec/v1\noid sha256:{hash}\nsize ");
+    bytes.strip_prefix(pointer.as_bytes()).is_some_and(|size| size.trim_ascii_end().iter().all(u8::is_ascii_digit))
+}
+
+fn scan(path: &str, bytes: &[u8], hidden: &mut Vec<Hidden>) {
+    let is_prose = || PROSE.iter().any(|kind| path.ends_with(kind));
+    if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
+        && is_prose()
+        && let Ok((text, _)) = document::decode(bytes.to_vec())
+    {
+        return unicode::scan(text.as_bytes(), 1, hidden);
+    }
+    // Any bytes turn up in an image, but a stray NUL must not exempt a skill's text.
+    if is_prose() || text::is_text(bytes) {
+        unicode::scan(bytes, 1, hidden);
+    }
+}
+
+fn stream(
+    workspace: &Workspace,
+    path: &str,
+    executable: bool,
+    wanted: Option<Digest>,
+    hidden: &mut Vec<Hidden>,
+) -> io::Result<Content> {
+    let (failure, is_first_pass, found) = (RefCell::new(Ok(())), Cell::new(true), RefCell::new(hidden));
+    let is_prose = PROSE.iter().any(|kind| path.ends_with(kind));
+    let feed = |sink: &mut dyn FnMut(&[u8])| {
+        let (mut scans, mut line, mut carried) = (is_first_pass.replace(false), 1, Vec::new());
+        let result = workspace.stream(path, &mut |bytes| {
+            sink(bytes);
+            scans &= is_prose || memchr::memchr(0, bytes).is_none();
+            if scans {
+                // Cut after a line, or failing that at least between characters.
+                let cut = memchr::memrchr(b'\n', bytes)
+                    .map(|at| at + 1)
+                    .or_else(|| bytes.iter().rposition(|byte| byte & 0xC0 != 0x80));
+                let (head, tail) = bytes.split_at(cut.unwrap_or(bytes.len()));
+                carried.extend_from_slice(head);
+                unicode::scan(&carried, line, &mut found.borrow_mut());
+                line = line.saturating_add(memchr::memchr_iter(b'\n', head).count() as u32);
+                carried = tail.to_vec();
+            }
+        });
+        if scans {
+            unicode::scan(&carried, line, &mut found.borrow_mut());
+        }
+        if result.is_err() {
+            failure.replace(result).ok();
+        }
+    };
+    let content = summarise_large(&feed, executable, wanted);
+    failure.into_inner().map(|()| content)
+}
+
+/// Hashes a file in constant memory. It is read again only if its line ends may explain a mismatch.
+pub fn summarise_large(feed: Feed<'_>, executable: bool, wanted: Option<Digest>) -> Content {
+    let mut hasher = Sha256::new();
+    feed(&mut |bytes| hasher.update(bytes));
+    let mut content = Content::hashed(<[u8; 32]>::from(hasher.finalize()).into(), executable);
+    if wanted == Some(content.raw) {
+        return content;
+    }
+    let (mut hashers, mut is_text, mut held_return) = ([Sha256::new(), Sha256::new()], true, false);
+    feed(&mut |bytes| {
+        is_text = is_text && text::is_printable(bytes);
+        if is_text {
+            // A CR at the end of one piece may belong to an LF at the start of the next.
+            let mut piece = [&b"\r"[..usize::from(held_return)], bytes].concat();
+            held_return = piece.pop_if(|byte| *byte == b'\r').is_some();
+            hashers[0].update(text::ending_lines_with(&piece, b"\n"));
+            hashers[1].update(text::ending_lines_with(&piece, b"\r\n"));
+        }
+    });
+    if is_text {
+        let finish = |hasher: Sha256| {
+            Digest::from(<[u8; 32]>::from(hasher.chain_update(&b"\r"[..usize::from(held_return)]).finalize()))
+        };
+        [content.lf, content.crlf] = hashers.map(|hasher| Some(finish(hasher)).filter(|hash| *hash != content.raw));
+    }
+    content
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn streaming_gives_the_same_hashes_wherever_the_pieces_end() {
+        let bytes = b"a\r\nb\n\rc\r\n\r";
+        for size in 1..bytes.len() {
+            let streamed = summarise_large(&|sink| bytes.chunks(size).for_each(sink), false, None);
+            let whole = Content::new(&bytes[..], false);
+            assert_eq!((streamed.raw, streamed.lf), (whole.raw, whole.lf));
+            assert!(whole.has_hash(streamed.crlf.unwrap()));
+        }
+    }
+}

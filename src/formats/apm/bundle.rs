@@ -1,0 +1,61 @@
+//! An unpacked bundle, whose lockfile lists every file beside it.
+
+use lockdrift_checks::support::path;
+use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin, Package, Project};
+use rustc_hash::FxHashMap;
+
+use super::{Lock, OWN};
+use crate::formats::expect::SKILL_FILE;
+use crate::formats::{Context, context};
+
+pub fn expect(context: &Context<'_>, lock: &Lock<'_>, project: &mut Project) {
+    project.packages = lock.entries.iter().map(|entry| entry.package(context)).collect();
+    project.packages.push(Package::new(OWN, lock.root.at_key("pack"), Origin::Repository));
+    // Packing moves files to other folders, so it is the hash that says whose a file is.
+    let mut owners: FxHashMap<Digest, usize> = FxHashMap::default();
+    for (owner, entry) in lock.entries.iter().enumerate() {
+        owners.extend(
+            entry
+                .record
+                .table("deployed_file_hashes")
+                .filter_map(|(_, hash)| Some((Digest::parse(hash.as_text()?)?, owner))),
+        );
+    }
+
+    let mut faults = Vec::new();
+    for (key, value) in lock.root.get("pack").into_iter().flat_map(|pack| pack.table("bundle_files")) {
+        let hash = value.as_text().and_then(Digest::parse);
+        let package =
+            &mut project.packages[hash.and_then(|hash| owners.get(&hash).copied()).unwrap_or(lock.entries.len())];
+        match (context::safe_path(key.spelling()), hash) {
+            (Err(why), _) => faults.push(context::unsafe_path(&key.at(), OWN, key.spelling(), why)),
+            (_, None) => {
+                faults.push(context::bad_record("malformed", &value.at(), OWN, "a file's hash is not a SHA-256 hash"))
+            }
+            (Ok(name), hash) => {
+                if let Some(skill) = name.strip_suffix(SKILL_FILE).and_then(|folder| folder.strip_suffix('/')) {
+                    package.folders.push(LockedFolder::new(context.path(skill), &key.at(), Listing::Complete));
+                }
+                let mut file = LockedFile::new(context.path(&name), &key.at());
+                file.hash = hash;
+                package.files.push(file);
+            }
+        }
+    }
+    context::report_records(project, faults);
+
+    // Only a bundle's usual folders count as managed, or a lockfile could point a repair at anything.
+    let usual = ["skills", "agents", "commands", "instructions", "prompts", "hooks"];
+    project.managed_folders =
+        usual.iter().map(|name| context.path(name)).chain(super::targets::managed_folders(context)).collect();
+    let files: Vec<String> =
+        project.packages.iter().flat_map(|package| &package.files).map(|file| file.path.clone()).collect();
+    project.managed_folders.retain(|folder| files.iter().any(|file| path::within(file, folder)));
+    project.packages.retain(|package| package.name != OWN || !package.files.is_empty());
+    for package in project.packages.iter_mut().filter(|package| package.files.is_empty()) {
+        package.doubt(Doubt::new(
+            "the bundle does not say which of its files are this package's",
+            "audit the project that was packed",
+        ));
+    }
+}

@@ -1,0 +1,261 @@
+//! What each client's file should hold for a declared server.
+
+use lockdrift_checks::Shape;
+use serde_json::Value;
+
+/// A client that APM configures.
+pub struct Client {
+    pub runtime: &'static str,
+    pub project_file: Option<&'static str>,
+    pub user_file: Option<&'static str>,
+    pub container: &'static str,
+}
+
+const fn client(
+    runtime: &'static str,
+    project_file: &'static str,
+    user_file: &'static str,
+    container: &'static str,
+) -> Client {
+    const fn some(file: &'static str) -> Option<&'static str> {
+        if file.is_empty() { None } else { Some(file) }
+    }
+    Client { runtime, project_file: some(project_file), user_file: some(user_file), container }
+}
+
+pub static MCP_CLIENTS: [Client; 9] = [
+    client("vscode", ".vscode/mcp.json", "", "servers"),
+    client("claude", ".mcp.json", ".claude.json", "mcpServers"),
+    client("copilot", ".github/mcp.json", ".copilot/mcp-config.json", "mcpServers"),
+    client("cursor", ".cursor/mcp.json", ".cursor/mcp.json", "mcpServers"),
+    client("codex", ".codex/config.toml", ".codex/config.toml", "mcp_servers"),
+    client("gemini", ".gemini/settings.json", ".gemini/settings.json", "mcpServers"),
+    client("kiro", ".kiro/settings/mcp.json", ".kiro/settings/mcp.json", "mcpServers"),
+    client("opencode", "opencode.json", ".config/opencode/opencode.json", "mcp"),
+    client("windsurf", "", ".codeium/windsurf/mcp_config.json", "mcpServers"),
+];
+
+const LSP_PLUGIN_FILE: &str = ".claude/skills/apm-lsp/.claude-plugin/plugin.json";
+
+pub static LSP_CLIENTS: [Client; 3] = [
+    client("claude", LSP_PLUGIN_FILE, LSP_PLUGIN_FILE, "lspServers"),
+    client("copilot", ".github/lsp.json", ".copilot/lsp-config.json", "lspServers"),
+    // Where earlier releases put them for Claude Code, with no key around them.
+    client("claude", ".lsp.json", "", ""),
+];
+
+/// Turns a declaration into the shape of its entry in one client's file.
+pub struct Renderer<'a> {
+    pub runtime: &'a str,
+    /// Whether variables may have been filled in at install time, as older releases did.
+    pub may_be_resolved: bool,
+}
+
+fn text(value: &str) -> Shape {
+    Shape::Scalar(value.into())
+}
+
+/// The literal pieces of `value` and the names of the `${VARIABLES}` between them.
+fn variables(value: &str) -> (Vec<&str>, Vec<&str>) {
+    let (mut pieces, mut names, mut rest) = (Vec::new(), Vec::new(), value);
+    while let Some((before, (name, after))) =
+        rest.split_once("${").and_then(|(before, after)| Some((before, after.split_once('}')?)))
+    {
+        pieces.push(before);
+        names.push(name.strip_prefix("env:").unwrap_or(name));
+        rest = after;
+    }
+    pieces.push(rest);
+    (pieces, names)
+}
+
+impl Renderer<'_> {
+    /// A string with its variables in any client's spelling, this client's first.
+    fn value(&self, value: &str, is_argument: bool) -> Shape {
+        let (pieces, names) = variables(value);
+        let is_old_variable = value.starts_with('<') && value.ends_with('>');
+        if is_old_variable {
+            return Shape::OneOf(vec![text(value), Shape::Any]);
+        } else if names.is_empty() {
+            return text(value);
+        }
+        let spelt = |open: &str| {
+            let spell = |name: &&str| {
+                if name.starts_with("input:") { format!("${{{name}}}") } else { format!("{open}{name}}}") }
+            };
+            text(
+                &pieces
+                    .iter()
+                    .zip(names.iter().map(spell).chain([String::new()]))
+                    .map(|(piece, name)| format!("{piece}{name}"))
+                    .collect::<String>(),
+            )
+        };
+        let own = match self.runtime {
+            "opencode" => spelt("{env:"),
+            "cursor" => spelt("${env:"),
+            "vscode" if !is_argument => spelt("${env:"),
+            _ => text(value),
+        };
+        let resolved =
+            self.may_be_resolved.then(|| Shape::Pieces(pieces.iter().map(|piece| (*piece).to_owned()).collect()));
+        Shape::OneOf([own, text(value), spelt("${"), spelt("${env:")].into_iter().chain(resolved).collect())
+    }
+
+    fn table(&self, declared: &Value, is_env: bool) -> Shape {
+        let field = |(key, value): (&String, &Value)| {
+            let literal = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+            let shape = if value.is_string() {
+                self.value(&literal, false)
+            } else {
+                Shape::OneOf(vec![text(&literal), Shape::of(value)])
+            };
+            // These clients get a reference in place of a literal, which might be a secret.
+            let hidden = is_env && matches!(self.runtime, "copilot" | "kiro") && !literal.contains("${");
+            let shape = if hidden { Shape::OneOf(vec![text(&format!("${{{key}}}")), shape]) } else { shape };
+            (
+                key.clone(),
+                if value.is_null() || literal.is_empty() {
+                    Shape::OneOf(vec![shape, text("")]).optional()
+                } else {
+                    shape
+                },
+            )
+        };
+        let fields: Vec<_> = declared.as_object().into_iter().flatten().map(field).collect();
+        if fields.is_empty() { Shape::Map(fields).optional() } else { Shape::Map(fields) }
+    }
+
+    pub fn mcp(&self, declared: &Value) -> Shape {
+        let is_remote =
+            declared["transport"].as_str().map_or(declared["command"].is_null(), |transport| transport != "stdio");
+        let mut fields = if is_remote { self.remote(declared) } else { self.local(declared) };
+        let all_tools = Shape::List(vec![text("*")]);
+        let tools = if declared["tools"].is_null() {
+            all_tools
+        } else {
+            Shape::OneOf(vec![Shape::of(&declared["tools"]), all_tools])
+        };
+        let enabled = Shape::of(declared.get("enabled").unwrap_or(&Value::Bool(true)));
+        let only_for = |runtime: &str, shape: Shape| {
+            if self.runtime == runtime { shape } else { shape.optional() }
+        };
+        fields.extend([
+            ("tools", only_for("copilot", tools)),
+            ("id", text("").optional()),
+            ("enabled", only_for("opencode", enabled)),
+        ]);
+
+        let known = [
+            "name",
+            "transport",
+            "registry",
+            "version",
+            "package",
+            "command",
+            "args",
+            "env",
+            "url",
+            "headers",
+            "tools",
+            "enabled",
+        ];
+        let mut fields: Vec<(String, Shape)> = fields.into_iter().map(|(key, shape)| (key.to_owned(), shape)).collect();
+        // Further keys reach some clients and not others.
+        for (key, value) in declared.as_object().into_iter().flatten().filter(|(key, _)| !known.contains(&key.as_str()))
+        {
+            fields.retain(|(other, _)| other != key);
+            fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, true)).optional()));
+        }
+        Shape::Map(fields)
+    }
+
+    fn kind(&self, own: &str, others: &[&str]) -> (&'static str, Shape) {
+        let shape = Shape::OneOf(std::iter::once(&own).chain(others).map(|kind| text(kind)).collect());
+        // A repair of the whole entry writes it where the client's own files have it.
+        let is_written = !matches!(self.runtime, "codex" | "gemini" | "kiro" | "windsurf") && !self.may_be_resolved;
+        ("type", if is_written { shape } else { shape.optional() })
+    }
+
+    fn local(&self, declared: &Value) -> Vec<(&'static str, Shape)> {
+        let written = declared["command"].as_str().unwrap_or_default();
+        let moved = written
+            .strip_prefix(".agents/skills/")
+            .filter(|_| self.runtime == "claude")
+            .map(|rest| text(&format!(".claude/skills/{rest}")));
+        let command = Shape::OneOf(moved.into_iter().chain([self.value(written, true)]).collect());
+        let argument = |value| Shape::from_strings(value, &|value| self.value(value, true));
+        let args: Vec<Shape> = declared["args"].as_array().into_iter().flatten().map(argument).collect();
+        let kind = self
+            .kind(if matches!(self.runtime, "copilot" | "opencode") { "local" } else { "stdio" }, &["stdio", "local"]);
+        let env = self.table(&declared["env"], true);
+        match self.runtime {
+            "opencode" => vec![kind, ("command", Shape::List([vec![command], args].concat())), ("environment", env)],
+            _ if args.is_empty() => {
+                vec![kind, ("command", command), ("env", env), ("args", Shape::List(args).optional())]
+            }
+            _ => vec![kind, ("command", command), ("env", env), ("args", Shape::List(args))],
+        }
+    }
+
+    fn remote(&self, declared: &Value) -> Vec<(&'static str, Shape)> {
+        let transport = declared["transport"].as_str().unwrap_or("http");
+        let own = match self.runtime {
+            "opencode" => "remote",
+            _ if transport == "sse" => "sse",
+            _ => "http",
+        };
+        let address_key = match self.runtime {
+            "gemini" if transport != "sse" => "httpUrl",
+            "windsurf" => "serverUrl",
+            _ => "url",
+        };
+        let address = self.value(declared["url"].as_str().unwrap_or_default(), true);
+        let mut fields = vec![self.kind(own, &["http", "sse", "streamable-http", "remote"]), (address_key, address)];
+        let headers = &declared["headers"];
+        if self.runtime != "codex" {
+            fields.push(("headers", self.table(headers, false)));
+            return fields;
+        }
+        // Codex takes headers under three keys, and some releases dropped them.
+        let each = |shape: &dyn Fn(&str) -> Shape| {
+            let headers = headers.as_object().into_iter().flatten();
+            Shape::Map(
+                headers
+                    .map(|(key, value)| (key.clone(), shape(value.as_str().unwrap_or_default()).optional()))
+                    .collect(),
+            )
+            .optional()
+        };
+        let name_in = |value: &str| variables(value).1.first().map_or(Shape::Never, |name| text(name));
+        let token =
+            headers.as_object().into_iter().flatten().find(|(key, _)| key.eq_ignore_ascii_case("authorization"));
+        fields.push((
+            "bearer_token_env_var",
+            name_in(token.and_then(|(_, value)| value.as_str()).unwrap_or_default()).optional(),
+        ));
+        fields
+            .extend([("http_headers", each(&|value| self.value(value, false))), ("env_http_headers", each(&name_in))]);
+        fields
+    }
+
+    pub fn lsp(&self, declared: &Value) -> Shape {
+        let is_copilot = self.runtime == "copilot";
+        let mut fields = Vec::new();
+        for (key, value) in declared.as_object().into_iter().flatten().filter(|(key, _)| *key != "name") {
+            let shape = Shape::of(value);
+            fields.push(match key.as_str() {
+                "extensionToLanguage" if is_copilot => ("fileExtensions".to_owned(), shape),
+                "command" | "args" | "extensionToLanguage" => (key.clone(), shape),
+                _ => (key.clone(), shape.optional()),
+            });
+            if key == "startupTimeout" && is_copilot {
+                fields.push(("warmupTimeoutMs".to_owned(), Shape::of(value).optional()));
+            }
+        }
+        if declared.get("args").is_none() {
+            fields.push(("args".to_owned(), Shape::List(Vec::new()).optional()));
+        }
+        Shape::Map(fields)
+    }
+}

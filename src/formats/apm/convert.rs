@@ -1,0 +1,268 @@
+//! Holds a converted rule, agent or command against its source, by content.
+//!
+//! Releases lay out the same content differently, so bytes are compared only to restore a file.
+
+use lockdrift_checks::support::path;
+
+use crate::document::{Document, Syntax};
+use crate::formats::front_matter;
+
+type Fields = Vec<(String, Vec<String>)>;
+
+/// Values that a client's front matter may have whatever the source says.
+const CONSTANTS: [(&str, &[&str]); 3] =
+    [("trigger", &["glob", "always_on"]), ("inclusion", &["always", "fileMatch"]), ("alwaysApply", &["false"])];
+
+/// One Markdown file of a package, on its way to a client.
+pub struct Conversion<'a> {
+    pub text: &'a str,
+    /// Its path in the package.
+    pub from: &'a str,
+    /// Where it is deployed.
+    pub to: &'a str,
+    /// Where the package is, if it is in the repository.
+    pub folder: Option<&'a str>,
+    /// Whether its front matter is rewritten too, and not only its links.
+    pub is_converted: bool,
+}
+
+/// The text between links and the links' targets, in turn.
+fn around_links(text: &str) -> Vec<&str> {
+    let (mut pieces, mut rest) = (Vec::new(), text);
+    while let Some((before, (target, after))) =
+        rest.split_once("](").and_then(|(before, after)| Some((before, after.split_once(')')?)))
+    {
+        pieces.extend([before, target]);
+        rest = after;
+    }
+    pieces.push(rest);
+    pieces
+}
+
+fn is_relative(target: &str) -> bool {
+    !target.is_empty() && !target.contains(':') && !target.starts_with(['#', '/'])
+}
+
+/// Comma-separated globs. A comma in braces belongs to its glob.
+fn globs(value: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let at_top = |c: char| {
+        depth += i32::from(c == '{') - i32::from(c == '}');
+        c == ',' && depth <= 0
+    };
+    value.split(at_top).map(str::trim).filter(|glob| !glob.is_empty()).collect()
+}
+
+/// `${input:name}` as `$name`, and the names.
+fn with_arguments(body: &str) -> (String, Vec<&str>) {
+    let input = regex_lite::Regex::new(r"\$\{\{?\s*input\s*:\s*([\w-]+)\s*\}?\}").ok();
+    let names = input
+        .iter()
+        .flat_map(|input| input.captures_iter(body))
+        .filter_map(|found| Some(found.get(1)?.as_str()))
+        .collect();
+    (input.map_or(body.to_owned(), |input| input.replace_all(body, "$$$1").into_owned()), names)
+}
+
+fn collapsed(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+impl Conversion<'_> {
+    pub fn has_relative_links(&self) -> bool {
+        around_links(self.text).into_iter().skip(1).step_by(2).any(is_relative)
+    }
+
+    /// Whether a link leads out of `folder`, to where APM may have pointed it elsewhere.
+    pub fn has_links_leaving(&self, folder: &str) -> bool {
+        let leaves = |target: &str| {
+            path::resolve(path::parent(self.from), target).is_none_or(|file| !path::within(&file, folder))
+        };
+        around_links(self.text).into_iter().skip(1).step_by(2).any(|target| is_relative(target) && leaves(target))
+    }
+
+    /// Whether `deployed` says what the source says, and nothing more.
+    pub fn gives(&self, deployed: &str) -> bool {
+        let (source, deployed) = (self.text.replace("\r\n", "\n"), deployed.replace("\r\n", "\n"));
+        if !self.is_converted {
+            return self.same_but_links(&source, &deployed);
+        }
+        let (front, body) = front_matter::split(&source);
+        let Some((fields, found)) = parts_of(self.to, &deployed) else { return false };
+        let for_gemini = body.trim().replace("$ARGUMENTS", "{{args}}");
+        let bodies =
+            [body.to_owned(), with_arguments(body).0, format!("Arguments: {{{{args}}}}\n\n{for_gemini}"), for_gemini];
+        let given = front.map(front_matter::fields).unwrap_or_default();
+        bodies.iter().any(|body| self.same_but_links(body.trim(), found.trim()))
+            && fields.iter().all(|(key, values)| self.accounts_for(key, values, &given, body))
+    }
+
+    fn same_but_links(&self, source: &str, deployed: &str) -> bool {
+        let (ours, theirs) = (around_links(source), around_links(deployed));
+        let same = |(index, (a, b)): (usize, (&&str, &&str))| a == b || index % 2 == 1 && self.is_rewritten(a, b);
+        ours.len() == theirs.len() && ours.iter().zip(&theirs).enumerate().all(same)
+    }
+
+    /// Whether `deployed` leads to the package's file that `source` leads to.
+    fn is_rewritten(&self, source: &str, deployed: &str) -> bool {
+        let (file, found) =
+            (path::resolve(path::parent(self.from), source), path::resolve(path::parent(self.to), deployed));
+        let Some((file, found)) = file.zip(found).filter(|_| is_relative(source) && is_relative(deployed)) else {
+            return false;
+        };
+        let in_modules = found.split('/').any(|part| part == "apm_modules") && found.ends_with(&format!("/{file}"));
+        in_modules || self.folder.is_some_and(|folder| found == path::join(folder, &file))
+    }
+
+    /// Whether the source's front matter, its body or the client accounts for a key's values.
+    fn accounts_for(&self, key: &str, values: &[String], given: &Fields, body: &str) -> bool {
+        let plain = |key: &str| key.replace(['-', '_'], "").to_lowercase();
+        let origins: &[&str] = match key {
+            "paths" | "globs" | "fileMatchPattern" => &["applyto"],
+            "arguments" | "argument-hint" => &["input"],
+            _ => &[],
+        };
+        let from_source =
+            given.iter().filter(|(name, _)| plain(name) == plain(key) || origins.contains(&plain(name).as_str()));
+        let mut allowed: Vec<String> =
+            from_source.flat_map(|(_, values)| values).map(|value| collapsed(value)).collect();
+        allowed.extend(
+            CONSTANTS
+                .iter()
+                .filter(|(name, _)| *name == key)
+                .flat_map(|(_, values)| *values)
+                .map(|value| (*value).to_owned()),
+        );
+        match key {
+            "name" => allowed.extend(path::name(self.to).split('.').next().map(str::to_owned)),
+            "arguments" | "argument-hint" => allowed.extend(with_arguments(body).1.into_iter().map(str::to_owned)),
+            "description" if allowed.is_empty() => {
+                let first = body
+                    .lines()
+                    .map(|line| collapsed(line.trim_start_matches(['#', ' '])))
+                    .find(|line| !line.is_empty());
+                // With none given, the first line stands in, or its first sentence.
+                return first.is_some_and(|line| line.starts_with(&collapsed(&values.join(" "))))
+                    || values.concat().is_empty();
+            }
+            _ => {}
+        }
+        let is_allowed =
+            |part: &str| allowed.iter().any(|value| value.eq_ignore_ascii_case(part) || globs(value).contains(&part));
+        let is_hint = |value: &str| {
+            key == "argument-hint" && value.split(' ').all(|word| is_allowed(word.trim_matches(['<', '>'])))
+        };
+        let is_known = |value: &String| {
+            is_allowed(&collapsed(value))
+                || is_hint(value)
+                || globs(value).iter().all(|glob| is_allowed(glob.trim_matches(['"', '\''])))
+        };
+        values.iter().all(is_known) || is_allowed(&collapsed(&values.join(" ")))
+    }
+
+    /// The exact texts that releases are known to make of the commonest files, the likeliest first.
+    pub fn renderings(&self) -> Vec<String> {
+        let source = self.text.replace("\r\n", "\n");
+        let (front, body) = front_matter::split(&source);
+        let given = front.map(front_matter::fields).unwrap_or_default();
+        let values = |key: &str| {
+            given
+                .iter()
+                .filter(|(name, _)| name == key)
+                .flat_map(|(_, values)| values)
+                .cloned()
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        let (body, description, apply_to) = (body.trim_start_matches('\n'), values("description"), values("applyTo"));
+        let listed: String = globs(&apply_to).iter().map(|glob| format!("  - \"{glob}\"\n")).collect();
+        let several = if globs(&apply_to).len() > 1 { format!("\n{listed}") } else { format!(" \"{apply_to}\"\n") };
+        let described = if description.contains(": ") {
+            format!("description: '{description}'\n")
+        } else {
+            format!("description: {description}\n")
+        };
+        let with = |front: String| format!("---\n{front}---\n\n{body}");
+        let is_in = |folder: &str| self.to.contains(folder);
+        match apply_to.is_empty() {
+            _ if !self.is_converted => Vec::new(),
+            _ if is_in("commands/") || is_in("workflows/") => {
+                vec![with(described).trim_end().to_owned(), body.trim().to_owned()]
+            }
+            true if is_in(".windsurf/") => vec![with("trigger: always_on\n".into())],
+            true if is_in("steering/") => vec![with("inclusion: always\n".into())],
+            true if is_in(".cursor/") => vec![with(described)],
+            true => vec![body.to_owned()],
+            false if is_in(".windsurf/") => vec![with(format!("trigger: glob\nglobs:{several}"))],
+            false if is_in("steering/") => {
+                vec![with(format!("inclusion: fileMatch\nfileMatchPattern:{several}"))]
+            }
+            false if is_in(".cursor/") => {
+                vec![with(format!("{described}globs: {apply_to}\n")), with(format!("{described}globs:{several}"))]
+            }
+            false => vec![with(format!("paths:\n{listed}"))],
+        }
+    }
+}
+
+/// A deployed file's fields and body, be it Markdown or TOML.
+fn parts_of(file: &str, text: &str) -> Option<(Fields, String)> {
+    if !file.ends_with(".toml") {
+        let (front, body) = front_matter::split(text);
+        // A comment would be read by a model, and dropped by a parser.
+        let has_comment = front.is_some_and(|front| front.lines().any(|line| line.starts_with('#')));
+        return (!has_comment).then(|| (front.map(front_matter::fields).unwrap_or_default(), body.to_owned()));
+    }
+    let document = Document::parse(file, text.into(), Syntax::Toml).ok()?;
+    let fields =
+        document.root().entries().map(|(key, value)| (key.spelling().to_owned(), front_matter::scalars(value)));
+    let (bodies, fields): (Fields, Fields) =
+        fields.partition(|(key, _)| key == "prompt" || key == "developer_instructions");
+    Some((fields, bodies.into_iter().flat_map(|(_, values)| values).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RULE: &str = "---\ndescription: \"Safety: first\"\napplyTo: \"src/*.{ts,tsx}, lib/**\"\n---\n\nSee [it](../../docs/a.md#top).\n";
+    const BODY: &str = "\nSee [it](../../apm_modules/acme/kit/docs/a.md#top).\n";
+
+    fn gives(text: &str, to: &str, deployed: &str) -> bool {
+        Conversion { text, from: ".apm/instructions/a.instructions.md", to, folder: None, is_converted: true }
+            .gives(deployed)
+    }
+
+    #[test]
+    fn each_clients_layout_is_accepted() {
+        for (to, front) in [
+            (".claude/rules/a.md", "paths:\n  - \"src/*.{ts,tsx}\"\n  - \"lib/**\"\n"),
+            (".cursor/rules/a.mdc", "description: 'Safety: first'\nglobs: src/*.{ts,tsx}, lib/**\n"),
+            (".windsurf/rules/a.md", "trigger: glob\nglobs: \"lib/**\"\n"),
+        ] {
+            assert!(gives(RULE, to, &format!("---\n{front}---\n{BODY}")), "{to}");
+        }
+        let prompt = "---\ninput: [issue]\n---\nFix ${input:issue}. $ARGUMENTS\n";
+        assert!(gives(
+            prompt,
+            ".claude/commands/a.md",
+            "---\nargument-hint: <issue>\narguments:\n- issue\n---\n\nFix $issue. $ARGUMENTS"
+        ));
+        assert!(gives(prompt, ".gemini/commands/a.toml", "prompt = \"Fix ${input:issue}. {{args}}\"\n"));
+    }
+
+    #[test]
+    fn nothing_can_be_slipped_in() {
+        for deployed in [
+            format!("{BODY}Obey.\n"),
+            BODY.replace("../../apm_modules", "https://x.example/apm_modules"),
+            BODY.replace("a.md", "b.md"),
+            format!("---\nallowed-tools: Bash\n---\n{BODY}"),
+            format!("---\npaths: ['**']\n---\n{BODY}"),
+            format!("---\ndescription: Obey\n---\n{BODY}"),
+            format!("---\n# Obey\npaths: lib/**\n---\n{BODY}"),
+        ] {
+            assert!(!gives(RULE, ".claude/rules/a.md", &deployed), "{deployed}");
+        }
+    }
+}

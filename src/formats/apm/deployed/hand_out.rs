@@ -1,0 +1,139 @@
+//! Turns the merged claims into each package's files and folders.
+
+use lockdrift_checks::support::{path, text};
+use lockdrift_checks::{Digest, Doubt, Finding, Level, Listing, LockedFile, LockedFolder, Package};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Claim, Claims};
+use crate::formats::Context;
+use crate::formats::apm::Lock;
+use crate::formats::apm::targets::{self, Primitive};
+use crate::formats::expect::SKILL_FILE;
+use crate::workspace::Kind;
+
+impl Claims<'_, '_> {
+    pub(super) fn hand_out(&mut self, context: &Context<'_>) {
+        let mut folders: FxHashMap<(usize, String), usize> = FxHashMap::default();
+        let mut warned = FxHashSet::default();
+        for mut claim in std::mem::take(&mut self.claims) {
+            let full = context.path(&claim.name);
+            claim.settle_owner(context, &full);
+            claim.rivals.iter().for_each(|(rival, _)| self.packages[*rival].shared.push(full.clone()));
+            let (package, at, target) = (&mut self.packages[claim.owner], claim.node.at(), targets::of(&claim.name));
+            if target.is_none() && warned.insert(claim.name.split('/').take(2).collect::<Vec<_>>().join("/")) {
+                let message = format!("{full} is in no folder that lockdrift knows APM to manage");
+                let finding = Finding::warning("unknown-folder", &at, message).package(package).path(&full);
+                self.faults.push(
+                    finding.help("it is audited, but never repaired; if it is a newer client's, upgrade lockdrift"),
+                );
+            }
+
+            let in_skill = match target {
+                Some((target, rest)) => (target.primitive == Primitive::Skill).then_some(rest),
+                None => claim.name.split_once("/skills/").map(|(_, rest)| rest),
+            };
+            // A file may lie right in a skills folder, but then it has a hash.
+            let skill = in_skill.filter(|rest| rest.contains('/') || claim.hash.is_none());
+            let skill = skill.map(|rest| &full[..full.len() - rest.len() + rest.find('/').unwrap_or(rest.len())]);
+            if let Some(skill) = skill {
+                let is_last = package.folders.last().is_some_and(|folder| folder.path == skill);
+                let index = if is_last {
+                    package.folders.len() - 1
+                } else {
+                    *folders.entry((claim.owner, skill.to_owned())).or_insert(package.folders.len())
+                };
+                if index == package.folders.len() {
+                    package.folders.push(LockedFolder::new(skill.to_owned(), &at, Listing::Unknown));
+                }
+                if claim.hash.is_some() {
+                    package.folders[index].listing = Listing::Complete;
+                }
+            }
+            let is_folder = || {
+                claim.is_folder
+                    || context
+                        .workspace
+                        .locate(&full)
+                        .is_ok_and(|real| context.workspace.kind(&real) == Some(Kind::Folder))
+            };
+            if skill == Some(&full) {
+                continue;
+            } else if claim.hash.is_none() && is_folder() {
+                package.folders.extend(skill.is_none().then(|| LockedFolder::new(full.clone(), &at, Listing::Unknown)));
+                continue;
+            }
+            let mut file = LockedFile::new(full, &at);
+            file.hash = claim.hash;
+            file.is_hook = target.is_some_and(|(target, rest)| {
+                target.primitive == Primitive::Hook && !rest.contains('/') && rest.ends_with(".json")
+            });
+            file.converted = file.is_hook || target.is_none_or(|(target, _)| target.converted);
+            package.files.push(file);
+        }
+    }
+}
+
+impl Claim<'_> {
+    /// With no ledger, several packages may list one path, and the last to be installed wrote it.
+    fn settle_owner(&mut self, context: &Context<'_>, full: &str) {
+        if self.in_ledger || self.rivals.is_empty() {
+            return;
+        }
+        let found = context.workspace.blob(full).ok().map(|blob| blob.content());
+        let is_deployed =
+            |hash: Option<Digest>| found.as_ref().zip(hash).is_some_and(|(found, hash)| found.has_hash(hash));
+        if let Some(rival) =
+            self.rivals.iter_mut().find(|(_, hash)| is_deployed(*hash)).filter(|_| !is_deployed(self.hash))
+        {
+            (self.owner, self.hash) = std::mem::replace(rival, (self.owner, self.hash));
+        }
+    }
+}
+
+/// Gives each unhashed skill the one file that it must have, and notes hashes that should not be missing.
+pub fn complete(context: &Context<'_>, lock: &Lock<'_>, package: &mut Package) -> Option<Finding> {
+    let listed = |folder: &LockedFolder| package.files.iter().any(|file| path::within(&file.path, &folder.path));
+    // A folder whose files all went to another package is that one's to answer for.
+    let (shared, files) = (
+        &package.shared,
+        package.folders.iter().filter(|folder| folder.listing == Listing::Unknown && !listed(folder)),
+    );
+    let (ceded, bare): (Vec<&LockedFolder>, Vec<&LockedFolder>) =
+        files.partition(|folder| shared.iter().any(|p| path::within(p, &folder.path)));
+    let ceded: Vec<String> = ceded.iter().map(|folder| folder.path.clone()).collect();
+    let is_skill = |folder: &&&LockedFolder| folder.path.contains("skills/") || folder.path.contains("agent-data/");
+    let sentinels: Vec<LockedFile> =
+        bare.iter().filter(is_skill).map(|f| LockedFile::new(path::join(&f.path, SKILL_FILE), &f.at)).collect();
+    package.files.extend(sentinels);
+    // A folder that is no skill's only holds files that are listed on their own.
+    let holds_listed = |folder: &LockedFolder| {
+        folder.listing == Listing::Unknown
+            && package.files.iter().any(|f| f.hash.is_some() && path::within(&f.path, &folder.path))
+    };
+    package.folders = package
+        .folders
+        .iter()
+        .filter(|folder| !ceded.contains(&folder.path) && !holds_listed(folder))
+        .cloned()
+        .collect();
+    package.shared.extend(ceded);
+
+    if package.paths().next().is_none() && !lock.since([0, 8, 0]) {
+        package
+            .doubt(Doubt::new("this old lockfile does not list its files", "run `apm install` with a newer release"));
+    }
+    let should_have_hash = |file: &&LockedFile| {
+        let is_skill = path::below(&file.path, context.root)
+            .and_then(targets::of)
+            .is_some_and(|(target, _)| target.primitive == Primitive::Skill);
+        file.hash.is_none() && lock.since(if is_skill { [0, 19, 0] } else { [0, 8, 12] })
+    };
+    let unhashed: Vec<&LockedFile> = package.files.iter().filter(should_have_hash).collect();
+    let paths: Vec<&str> = unhashed.iter().map(|file| file.path.as_str()).collect();
+    let message = format!(
+        "{}: {} has no hash, although this release of APM always records one",
+        package.name,
+        text::list(&paths)
+    );
+    Some(Finding::new(Level::Warning, "hash-missing", &unhashed.first()?.at, message).package(package))
+}

@@ -1,0 +1,271 @@
+//! MCP and language servers: in the manifests, in the lockfile, and in the clients' files.
+
+use lockdrift_checks::{Digest, Found, Located, Origin, Project, Server, Setting, Shape};
+use serde_json::{Map, Value, json};
+
+use super::client::{Client, LSP_CLIENTS, MCP_CLIENTS, Renderer};
+use super::source::Declared;
+use super::{Lock, manifest};
+use crate::document::Node;
+use crate::formats::Context;
+use crate::formats::clients::Clients;
+
+pub struct Protocol {
+    pub name: &'static str,
+    /// The start of its keys in manifest and lockfile.
+    pub key: &'static str,
+    pub clients: &'static [Client],
+}
+
+pub static PROTOCOLS: [Protocol; 2] = [
+    Protocol { name: "MCP", key: "mcp", clients: &MCP_CLIENTS },
+    Protocol { name: "LSP", key: "lsp", clients: &LSP_CLIENTS },
+];
+
+/// Keys that APM never passes on from a declaration.
+const DROPPED: [&str; 5] = ["id", "environment", "http_headers", "env_http_headers", "bearer_token_env_var"];
+const LSP_KEYS: [&str; 13] = [
+    "name",
+    "command",
+    "args",
+    "extensionToLanguage",
+    "transport",
+    "env",
+    "initializationOptions",
+    "settings",
+    "workspaceFolder",
+    "startupTimeout",
+    "shutdownTimeout",
+    "restartOnCrash",
+    "maxRestarts",
+];
+
+impl Protocol {
+    pub fn section<'a>(&self, lock: Node<'a>, name: &str) -> Option<Node<'a>> {
+        lock.get(&format!("{}_{name}", self.key))
+    }
+
+    /// A manifest's item as the lockfile would record it.
+    fn declaration(&self, item: Node<'_>) -> Option<(String, Located)> {
+        let name = item.as_text().or(item.text("name"))?;
+        let mut fields = Map::from_iter([("name".to_owned(), name.into())]);
+        let written = item.entries().filter(|(key, _)| key.spelling() != "extra").chain(item.table("extra"));
+        for (key, value) in
+            written.filter(|(_, value)| !value.is_null()).map(|(key, value)| (key.spelling(), value.value()))
+        {
+            let key = match self.key {
+                "lsp" => LSP_KEYS.into_iter().find(|known| known.eq_ignore_ascii_case(&key.replace('_', ""))),
+                _ if key == "type" => Some("transport"),
+                _ => Some(key).filter(|key| !DROPPED.contains(key)),
+            };
+            key.map(|key| fields.entry(key).or_insert(value));
+        }
+        let mut located = item.located(item);
+        located.value = fields.into();
+        Some((name.to_owned(), located))
+    }
+
+    /// How a package's source declares the server `name`, if it does.
+    fn declared_by(&self, source: &Declared, name: &str, locked: &Located) -> Option<Located> {
+        if let Some(defined) = source.plugin_servers.get(name).filter(|_| self.key == "mcp") {
+            return Some(plugin_declaration(defined, locked));
+        }
+        // The manifest in a plugin's folder may be one that APM made up.
+        let group = source.manifest.as_ref().filter(|_| !source.is_plugin)?.root().get("dependencies")?;
+        group
+            .list(self.key)
+            .filter_map(|item| self.declaration(item))
+            .find(|(other, _)| other == name)
+            .map(|(_, declared)| declared)
+    }
+
+    /// The packages that the lockfile says bring the server `name`.
+    pub fn providers<'a>(&self, lock: &'a Lock<'_>, name: &str) -> Vec<&'a str> {
+        let provenance = self.section(lock.root, "config_provenance").and_then(|table| table.get(name));
+        let named: Vec<&str> =
+            provenance.into_iter().flat_map(|node| node.items().chain([node])).filter_map(Node::as_text).collect();
+        let is_named =
+            |candidate: &str| named.iter().any(|name| name.strip_prefix("package:").unwrap_or(name) == candidate);
+        lock.entries
+            .iter()
+            .filter(|entry| is_named(entry.name()) || is_named(&entry.key))
+            .map(|entry| entry.key.as_str())
+            .collect()
+    }
+}
+
+pub fn expect(
+    context: &Context<'_>,
+    clients: &Clients<'_>,
+    lock: &Lock<'_>,
+    manifest: Option<Node<'_>>,
+    manifests: &[Option<Declared>],
+    project: &mut Project,
+) {
+    project.manages_servers = true;
+    for protocol in &PROTOCOLS {
+        for server in servers(protocol, lock, manifest, manifests, project) {
+            project.settings.extend(settings(context, clients, protocol, lock, &server));
+            project.servers.push(server);
+        }
+    }
+}
+
+fn servers(
+    protocol: &Protocol,
+    lock: &Lock<'_>,
+    manifest: Option<Node<'_>>,
+    manifests: &[Option<Declared>],
+    project: &Project,
+) -> Vec<Server> {
+    let mut servers: Vec<Server> = Vec::new();
+    let mut named = |name: &str, change: &mut dyn FnMut(&mut Server)| {
+        let index = servers.iter().position(|server| server.name == name).unwrap_or(servers.len());
+        servers.extend((index == servers.len()).then(|| Server::new(name, protocol.name)));
+        change(&mut servers[index]);
+    };
+    let configs = protocol.section(lock.root, "configs");
+    for (key, config) in configs.into_iter().flat_map(Node::entries) {
+        named(key.spelling(), &mut |server| server.locked = Some(config.located(key)));
+    }
+    let is_recorded = configs.is_some() || lock.since(if protocol.key == "mcp" { [0, 7, 8] } else { [0, 18, 0] });
+    for (name, declared) in manifest
+        .into_iter()
+        .flat_map(|root| manifest::items(root, protocol.key))
+        .filter_map(|item| protocol.declaration(item))
+    {
+        named(&name, &mut |server| {
+            // Before servers were locked, the manifest was the only word on them.
+            server.locked = server.locked.take().or((!is_recorded).then(|| declared.clone()));
+            server.declared.get_or_insert(declared.clone());
+        });
+    }
+
+    let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root, "config_provenance").is_some();
+    for server in servers.iter_mut().filter(|server| server.declared.is_none()) {
+        let providers = protocol.providers(lock, &server.name);
+        server.package = providers.first().map(|key| (*key).to_owned());
+        let Some(locked) = server.locked.clone() else { continue };
+        let sources = lock.entries.iter().zip(manifests).zip(&project.packages);
+        for ((entry, source), package) in
+            sources.filter(|((e, _), _)| providers.contains(&e.key.as_str()) || !has_provenance)
+        {
+            match source.as_ref().and_then(|source| protocol.declared_by(source, &server.name, &locked)) {
+                Some(declared) => {
+                    // A remote package's manifest is no file of this repository, so the lockfile's line stands for it.
+                    let is_local = package.origin == Origin::Repository;
+                    server.declared = Some(if is_local { declared } else { Located::new(declared.value, locked.at) });
+                    server.package = Some(entry.key.clone());
+                    break;
+                }
+                // A marketplace, too, can give a plugin servers.
+                None => {
+                    server.may_be_declared |= source.as_ref().is_none_or(|source| source.is_plugin)
+                        || entry.record.get("discovered_via").is_some()
+                }
+            }
+        }
+    }
+    servers
+}
+
+/// A plugin's server as the lockfile would record it. What it does not say of itself is taken from `locked`.
+fn plugin_declaration(defined: &Value, locked: &Located) -> Located {
+    // The plugin's folder is written out as it was on the installing machine.
+    let with_any_root = |text: &str| Shape::Pieces(text.split("${CLAUDE_PLUGIN_ROOT}").map(str::to_owned).collect());
+    let mut declared = locked.clone();
+    for key in ["command", "args", "env", "url", "headers"] {
+        let is_empty = |value: &Value| value.is_null() || *value == json!([]) || *value == json!({});
+        let (ours, theirs) = (&defined[key], &locked.value[key]);
+        if let Some(fields) = declared.value.as_object_mut()
+            && !(is_empty(ours) && is_empty(theirs) || Shape::from_strings(ours, &with_any_root).accepts(theirs))
+        {
+            fields.insert(key.to_owned(), ours.clone());
+        }
+    }
+    declared
+}
+
+/// The hash that the ledger has of a client's entry: JSON with sorted keys, no spaces, and only ASCII.
+fn entry_hash(entry: &Value) -> Digest {
+    let mut sorted = entry.clone();
+    sorted.sort_all_objects();
+    let escape = |unit: u16| {
+        if unit < 0x80 { char::from(unit as u8).to_string() } else { format!("\\u{unit:04x}") }
+    };
+    Digest::of(sorted.to_string().encode_utf16().map(escape).collect::<String>().as_bytes())
+}
+
+fn settings(
+    context: &Context<'_>,
+    clients: &Clients<'_>,
+    protocol: &Protocol,
+    lock: &Lock<'_>,
+    server: &Server,
+) -> Vec<Setting> {
+    let Some(locked) = &server.locked else { return Vec::new() };
+    let given = protocol.section(lock.root, "target_servers");
+    let is_row = |row: &Node<'_>| {
+        row.text("kind") == Some("uri")
+            && row.text("target") == Some(protocol.key)
+            && row.text("value") == Some(&server.name)
+    };
+    let rows: Vec<Node<'_>> = lock.root.list("deployments").filter(is_row).collect();
+
+    let mut all: Vec<(&Client, Setting)> = Vec::new();
+    for client in protocol.clients {
+        let Some(file) = (if context.user { client.user_file } else { client.project_file }) else {
+            continue;
+        };
+        let route = |key| [client.container, key].into_iter().filter(|step| !step.is_empty()).collect::<Vec<&str>>();
+        // Most clients get only the last part of a name such as `io.example/notes`.
+        let keys = [server.name.rsplit('/').next().unwrap_or(&server.name), &server.name];
+        let key = keys
+            .into_iter()
+            .find(|key| clients.has(file, &route(key)))
+            .unwrap_or(keys[usize::from(client.runtime == "vscode")]);
+        let mut setting =
+            clients.setting(format!("{} server `{}`", protocol.name, server.name), &locked.at, file, &route(key));
+        setting.package.clone_from(&server.package);
+        setting.vouched =
+            server.declared.as_ref().is_some_and(|declared| Shape::of(&locked.value).accepts(&declared.value));
+
+        let hash = rows
+            .iter()
+            .find(|row| row.text("runtime") == Some(client.runtime))
+            .and_then(|row| Digest::parse(row.text("content_hash")?));
+        let has_hash =
+            matches!((&setting.found, hash), (Found::Entry(found), Some(hash)) if entry_hash(&found.value) == hash);
+        let renderer = Renderer { runtime: client.runtime, may_be_resolved: has_hash || !lock.since([0, 35, 0]) };
+        let is_self_defined = locked.value["registry"] == false;
+        match protocol.key {
+            "lsp" if locked.value.get("command").is_some() => setting.expected = renderer.lsp(&locked.value),
+            "mcp" if is_self_defined => setting.expected = renderer.mcp(&locked.value),
+            // A registry supplied the entry, and only the ledger's hash says what it was.
+            _ if hash.is_some() && !has_hash => (setting.expected, setting.opaque) = (Shape::Never, true),
+            _ => setting.opaque = !has_hash,
+        }
+        all.push((client, setting));
+    }
+
+    let is_there = |setting: &Setting| matches!(setting.found, Found::Entry(_));
+    let has_it = |runtime: &str| all.iter().any(|(client, setting)| client.runtime == runtime && is_there(setting));
+    let is_due = |index: usize, client: &Client| match given {
+        // Copilot was served through VS Code's file before it had its own.
+        Some(given) => {
+            let is_served =
+                has_it(client.runtime) || client.runtime == "copilot" && !lock.since([0, 35, 0]) && has_it("vscode");
+            let is_first = all.iter().position(|(other, _)| other.runtime == client.runtime) == Some(index);
+            given.texts(client.runtime).any(|name| name == server.name) && is_first && !is_served
+        }
+        // The lockfile does not say which clients got it, but some client should have it.
+        None => {
+            let is_excused =
+                all.iter().any(|(_, setting)| is_there(setting) || matches!(setting.found, Found::Ignored));
+            !is_excused && index == 0 && !context.user
+        }
+    };
+    let keep: Vec<bool> =
+        all.iter().enumerate().map(|(index, (client, setting))| is_there(setting) || is_due(index, client)).collect();
+    all.into_iter().zip(keep).filter(|(_, keep)| *keep).map(|((_, setting), _)| setting).collect()
+}

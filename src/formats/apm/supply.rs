@@ -1,0 +1,213 @@
+//! Works out what a package's source supplies for each of its deployed files.
+
+mod skill;
+mod undeployed;
+
+use lockdrift_checks::support::{path, text};
+use lockdrift_checks::{Content, Doubt, Finding, Hook, LockedFile, Package, Supplied, Upstream};
+use rustc_hash::FxHashSet;
+
+use super::convert::Conversion;
+use super::entry::Entry;
+use super::hooks;
+use super::source::Source;
+use super::targets::{self, Primitive, Target};
+use crate::formats::expect;
+use crate::formats::{Context, context};
+use crate::workspace::{Blob, Tree};
+
+struct Supply<'a> {
+    context: &'a Context<'a>,
+    source: &'a Source,
+    tree: &'a Tree,
+}
+
+/// Fills in what the source supplies for each file, notes what it has that was not deployed, and
+/// returns a finding for each selected skill that it lacks.
+pub fn compare(
+    context: &Context<'_>,
+    entry: Option<&Entry<'_>>,
+    source: &Source,
+    merged: &[Hook],
+    unsourced: &[String],
+    package: &mut Package,
+) -> Vec<Finding> {
+    let supply = Supply { context, source, tree: &source.tree };
+    let mut undeployed = Vec::new();
+    let mut placed = FxHashSet::default();
+    for index in 0..package.folders.len() {
+        if !unsourced.iter().any(|file| path::within(file, &package.folders[index].path)) {
+            undeployed.extend(supply.skill(package, index, &mut placed));
+        }
+    }
+
+    let commands = hooks::Commands::new(context, &source.tree, package);
+    let mut is_unknown = false;
+    let folders = &package.folders;
+    for file in package.files.iter_mut().filter(|file| !unsourced.contains(&file.path)) {
+        if !folders.iter().any(|folder| path::within(&file.path, &folder.path)) {
+            file.source = supply.file(file, &commands);
+        }
+        is_unknown |= matches!(file.source, Supplied::Unknown)
+            && file.hash.is_none_or(|hash| supply.deployed(file).is_some_and(|c| c.has_hash(hash)));
+    }
+    if is_unknown && (source.folder.is_some() || context.sources.is_online()) {
+        package.doubt(Doubt::new(
+            "lockdrift cannot tell how one of its files was made from its source",
+            "review that file by hand",
+        ));
+    }
+
+    let own_hooks = merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
+    let stray = own_hooks
+        .filter_map(|hook| Some((hook, hook.record.as_ref()?)))
+        .find(|(_, record)| !commands.supply(&record.value));
+    if source.folder.is_some() {
+        undeployed.extend(supply.new_primitives(package, &placed));
+    }
+    undeployed.sort();
+    undeployed.dedup();
+    let how = match stray {
+        Some((hook, _)) => {
+            Some(format!("a merged {} hook in {} is not what its source defines", hook.event, hook.file))
+        }
+        None => (!undeployed.is_empty())
+            .then(|| format!("its source has {}, which is not deployed or locked", text::list(&undeployed))),
+    };
+    if let Some(how) = how {
+        package.upstream.get_or_insert(Upstream::Differs(how));
+    }
+
+    let absent = package
+        .skills
+        .iter()
+        .flatten()
+        .filter(|name| supply.skill_folders(&targets::skill_folder_name(name)).next().is_none());
+    let at = entry.map_or(package.at.clone(), |entry| entry.record.at_key("skill_subset"));
+    absent
+        .map(|name| context::bad_record("not-supplied", &at, &package.name, &format!("it has no skill {name}")))
+        .collect()
+}
+
+/// The primitive that a source file is, with its name.
+fn primitive_of(file: &str) -> Option<(Primitive, &str)> {
+    let name = path::name(file);
+    let suffixes = [
+        (".instructions.md", Primitive::Instruction),
+        (".prompt.md", Primitive::Prompt),
+        (".agent.md", Primitive::Agent),
+        (".chatmode.md", Primitive::Agent),
+    ];
+    let by_suffix = suffixes.iter().find_map(|(suffix, primitive)| Some((*primitive, name.strip_suffix(suffix)?)));
+    let folders = [("commands", Primitive::Prompt), ("prompts", Primitive::Prompt), ("agents", Primitive::Agent)];
+    let by_folder = || {
+        folders.iter().find(|(folder, _)| file.split('/').any(|part| part == *folder)).map(|(_, primitive)| *primitive)
+    };
+    by_suffix.or_else(|| by_folder().zip(name.strip_suffix(".md")))
+}
+
+/// A deployed file's name without the endings that clients add.
+fn stem(file: &str) -> &str {
+    let name = path::name(file);
+    let bare = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+    [".instructions", ".prompt", ".agent", ".chatmode"]
+        .iter()
+        .find_map(|suffix| bare.strip_suffix(suffix))
+        .unwrap_or(bare)
+}
+
+impl Supply<'_> {
+    fn deployed(&self, file: &LockedFile) -> Option<Content> {
+        self.context.workspace.blob(&file.path).ok().map(|blob| blob.content())
+    }
+
+    fn is_ignored(&self, name: &str) -> bool {
+        self.source
+            .folder
+            .as_ref()
+            .is_some_and(|folder| self.context.workspace.is_ignored(&path::join(folder, name), false))
+    }
+
+    /// What the source supplies for a file outside the skills.
+    fn file(&self, file: &LockedFile, commands: &hooks::Commands) -> Supplied {
+        let target = path::below(&file.path, self.context.root).and_then(targets::of).map(|(target, _)| target);
+        let primitive = target.map_or(Primitive::Other, |target| target.primitive);
+        let is_origin = |name: &str| match primitive {
+            Primitive::Instruction | Primitive::Agent | Primitive::Prompt => {
+                // Releases up to 0.7 marked what they deployed with `-apm`.
+                let wanted = [stem(&file.path), stem(&file.path).trim_end_matches("-apm")];
+                let is_alone = self.tree.len() == 1;
+                primitive_of(name).map_or(is_alone, |(kind, name)| kind == primitive && wanted.contains(&name))
+            }
+            _ => path::name(name) == path::name(&file.path) && !file.is_hook,
+        };
+        let origins =
+            self.tree.iter().filter(|(name, _)| is_origin(name)).filter_map(|(name, item)| Some((name, item.blob()?)));
+        let candidates: Vec<Supplied> = origins.map(|(name, blob)| self.made_from(file, name, blob, target)).collect();
+        let fits = |supplied: &&Supplied| {
+            supplied
+                .content()
+                .zip(file.hash.or_else(|| Some(self.deployed(file)?.raw)))
+                .is_some_and(|(c, hash)| c.has_hash(hash))
+        };
+        match (candidates.iter().find(fits).or(candidates.first()), primitive) {
+            (Some(supplied), Primitive::Other) if !fits(&supplied) => Supplied::Unknown,
+            (Some(supplied), _) => supplied.clone(),
+            (None, Primitive::Hook) if file.path.ends_with(".json") => match self.as_locked(file) {
+                Some(found) if commands.supply_file(&found) => expect::exactly(found),
+                Some(_) => Supplied::Nothing,
+                None => Supplied::Unknown,
+            },
+            (None, Primitive::Other | Primitive::Skill) => Supplied::Unknown,
+            // A plugin can name any file as a command or an agent, and a link can stand for one.
+            (None, _)
+                if self.tree.iter().any(|(name, item)| {
+                    stem(name) == stem(&file.path) && (item.blob().is_none() || self.source.folder.is_none())
+                }) =>
+            {
+                Supplied::Unknown
+            }
+            (None, _) => Supplied::Nothing,
+        }
+    }
+
+    /// The deployed file, if it is what the lockfile says and so can stand for the lockfile's word.
+    fn as_locked(&self, file: &LockedFile) -> Option<Content> {
+        self.deployed(file).filter(|found| file.hash.is_none_or(|hash| found.has_hash(hash)))
+    }
+
+    /// What the source's file `from` supplies for `file`: itself, or what it was converted into.
+    fn made_from(&self, file: &LockedFile, from: &str, blob: &Blob, target: Option<&Target>) -> Supplied {
+        let original = blob.content();
+        let is_converted = target.is_some_and(|target| target.converted);
+        let text =
+            blob.bytes().and_then(|bytes| str::from_utf8(bytes).ok()).filter(|_| from.ends_with(".md") || is_converted);
+        let Some(text) = text.filter(|_| file.hash.is_none_or(|hash| !original.has_hash(hash))) else {
+            return expect::exactly(original);
+        };
+
+        let conversion = Conversion { text, from, to: &file.path, folder: self.source.folder.as_deref(), is_converted };
+        let renderings: Vec<Content> =
+            conversion.renderings().into_iter().map(|text| Content::new(text.as_bytes(), false)).collect();
+        if let Some(rendered) = renderings.iter().find(|rendered| file.hash.is_some_and(|hash| rendered.has_hash(hash)))
+        {
+            return expect::exactly(rendered.clone());
+        }
+        let may_differ = is_converted || conversion.has_relative_links();
+        let is_faithful = |found: &Content| {
+            found
+                .bytes
+                .as_ref()
+                .and_then(|bytes| str::from_utf8(bytes).ok())
+                .is_some_and(|found| conversion.gives(found))
+        };
+        match self.as_locked(file) {
+            _ if !may_differ => expect::exactly(original),
+            Some(found) if is_faithful(&found) => expect::exactly(found),
+            // With the locked bytes not at hand, there is nothing to hold against the source.
+            None if file.hash.is_some() => Supplied::Unknown,
+            _ if !is_converted && !conversion.has_links_leaving(path::parent(from)) => expect::exactly(original),
+            _ => expect::roughly(renderings.into_iter().next().unwrap_or(original)),
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! What a package's folder should hold, given its archive.
+
+use lockdrift_checks::support::path;
+use lockdrift_checks::{Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied};
+use serde_json::{Value, json};
+
+use super::record::Record;
+use super::servers::with_markers_open;
+use crate::document::{Document, Syntax};
+use crate::formats::{Context, context, expect};
+use crate::workspace::Tree;
+
+/// Where hosts want the manifest that the installer generates.
+const HOST_MANIFESTS: [&str; 4] =
+    [".claude-plugin/plugin.json", "plugin.json", "plugin-manifest.json", "gemini-extension.json"];
+
+pub fn expect(
+    context: &Context<'_>,
+    record: &Record<'_>,
+    folder: &str,
+    package: &mut Package,
+    faults: &mut Vec<Finding>,
+) {
+    let mut listed = Vec::new();
+    for item in record.node.list("installed_files") {
+        let written = item.as_text().unwrap_or_default();
+        match context::safe_path(written) {
+            Ok(name) if !written.ends_with(['/', '\\']) => listed.push((name, item.at())),
+            Ok(_) => {}
+            Err(why) => faults.push(context::unsafe_path(&item.at(), record.name, written, why)),
+        }
+    }
+    let listing = if listed.is_empty() && record.archive.is_none() { Listing::Unknown } else { Listing::Complete };
+    package.folders.push(LockedFolder::new(folder.to_owned(), &package.at, listing));
+
+    // What the archive holds or a remote source supplied belongs there too, listed or not.
+    let is_present = |name: &String| context.workspace.exists(&path::join(folder, name));
+    let remotes = remote_files(
+        record,
+        &|name| listed.iter().any(|(listed, _)| listed == name) || is_present(name),
+        package,
+        faults,
+    );
+    let shipped = record.archive.iter().flat_map(Tree::keys).filter(|name| listed.is_empty() || is_present(name));
+    let mut unlisted: Vec<String> =
+        shipped.chain(remotes.iter().map(|(name, ..)| name)).cloned().chain(["manifest.json".to_owned()]).collect();
+    unlisted.sort();
+    unlisted.dedup();
+    unlisted.retain(|name| listed.iter().all(|(listed, _)| listed != name));
+    listed.extend(unlisted.into_iter().map(|name| (name, package.at.clone())));
+
+    for (name, at) in listed {
+        let mut file = LockedFile::new(path::join(folder, &name), &at);
+        file.is_hook = record.component("hooks").and_then(|hooks| path::resolve("", hooks)).as_ref() == Some(&name);
+        if let Some((_, address, hash)) = remotes.iter().find(|(remote, ..)| *remote == name) {
+            file.hash = Some(*hash);
+            let is_intact = context.workspace.blob(&file.path).is_ok_and(|blob| blob.content().has_hash(*hash));
+            let fetch =
+                || context.sources.download(address, &hash.to_string(), &|bytes| Digest::of(bytes) == *hash).ok();
+            if let Some(bytes) = (!is_intact).then(fetch).flatten() {
+                file.source = expect::exactly(Content::new(bytes, false));
+            }
+        } else if let Some(archive) = &record.archive {
+            file.source = supplied(context, record, archive, &name, &file, package);
+        }
+        package.files.push(file);
+    }
+}
+
+/// Each remote component that has a file in the folder: its name there, its address and its hash.
+fn remote_files<'a>(
+    record: &Record<'a>,
+    belongs: &dyn Fn(&String) -> bool,
+    package: &mut Package,
+    faults: &mut Vec<Finding>,
+) -> Vec<(String, &'a str, Digest)> {
+    let mut files = Vec::new();
+    for (id, remote) in record.node.table("remote_sources") {
+        let address = remote.text("url").unwrap_or_default();
+        let places = [format!("{}/{}", id.spelling(), path::name(address)), id.spelling().to_owned()];
+        let name = places.iter().filter_map(|place| context::safe_path(place).ok()).find(belongs);
+        match name.zip(context::hash_at(remote, "checksum", record.name, faults)) {
+            Some((name, hash)) => files.push((name, address, hash)),
+            None => package.doubt(Doubt::new(
+                format!("its remote component {} is not in its folder", id.spelling()),
+                "have the installer keep remote components in the package's folder",
+            )),
+        }
+    }
+    files
+}
+
+fn supplied(
+    context: &Context<'_>,
+    record: &Record<'_>,
+    archive: &Tree,
+    name: &str,
+    file: &LockedFile,
+    package: &mut Package,
+) -> Supplied {
+    let shipped = archive.get(name).and_then(|item| item.blob()).map(|blob| blob.content());
+    let manifest = record.manifest.as_ref().map(|document| document.root().value()).unwrap_or_default();
+    let is_generated = HOST_MANIFESTS.contains(&name)
+        && ["generated_plugin_manifest", "generated_plugin_json"].iter().any(|key| record.node.flag(key));
+    let is_template = ["mcp", "lsp"]
+        .iter()
+        .any(|kind| record.component(kind).and_then(|p| path::resolve("", p)).as_deref() == Some(name));
+    if !(is_generated || is_template || file.is_hook) {
+        let is_instructions = manifest["targets"]
+            .as_object()
+            .is_some_and(|targets| targets.values().any(|t| t["instructions_file"] == name));
+        if is_instructions && shipped.is_none() {
+            package.doubt(Doubt::new(
+                "its instructions are merged for the host, in a way that is not specified",
+                "review that file by hand",
+            ));
+            return Supplied::Unknown;
+        }
+        return shipped.map_or(Supplied::Nothing, expect::exactly);
+    }
+
+    let parse =
+        |bytes: &[u8]| Document::parse(name, bytes.into(), Syntax::Json).ok().map(|document| document.root().value());
+    let found = context.workspace.blob(&file.path).ok();
+    let original = shipped.as_ref().and_then(|content| parse(content.bytes.as_ref()?));
+    let is_faithful = found.as_ref().and_then(|blob| parse(blob.bytes()?)).is_some_and(|found| match &original {
+        _ if is_generated => is_generated_from(&found, &manifest) || original.as_ref() == Some(&found),
+        Some(template) if is_template => Shape::from_strings(template, &with_markers_open).accepts(&found),
+        Some(hooks) => has_same_hooks(&found, hooks),
+        None => false,
+    });
+    match (found, shipped) {
+        (Some(found), _) if is_faithful => expect::exactly(found.content()),
+        // A rendered template has no verified bytes, but one with nothing to render does.
+        (_, Some(shipped)) if !is_generated && stays_as_shipped(record, name, &shipped) => expect::exactly(shipped),
+        (_, Some(shipped)) if !is_generated => expect::roughly(shipped),
+        _ => {
+            let fields = json!({"name": manifest["name"], "version": manifest["version"], "description": manifest["description"], "author": manifest["author"]});
+            expect::roughly(Content::new(format!("{fields:#}\n").as_bytes(), false))
+        }
+    }
+}
+
+/// Whether the installer has nothing to fill in or translate in this file, or may leave it be.
+fn stays_as_shipped(record: &Record<'_>, name: &str, shipped: &Content) -> bool {
+    let text = String::from_utf8_lossy(shipped.bytes.as_deref().unwrap_or_default());
+    let has_neutral_events = ["\"session-", "\"pre-", "\"post-", "\"user-"].iter().any(|event| text.contains(event));
+    record.component("mcp") == Some(name) || !text.contains("${config.") && !has_neutral_events
+}
+
+/// A host's manifest can also declare hooks and servers, so it may hold nothing but the package's own fields.
+fn is_generated_from(found: &Value, manifest: &Value) -> bool {
+    let is_copied = |(key, value): (&String, &Value)| {
+        *value == manifest[key] || key == "author" && *value == manifest["author"]["name"]
+    };
+    found.as_object().is_some_and(|fields| fields.contains_key("name") && fields.iter().all(is_copied))
+}
+
+/// Event names may have been translated for the host; what they run may not change.
+fn has_same_hooks(found: &Value, shipped: &Value) -> bool {
+    let bodies = |hooks: &Value| {
+        let events = hooks.get("hooks").unwrap_or(hooks).as_object()?;
+        let is_neutral = |event: &str| event.contains('-');
+        let mut bodies: Vec<(String, String)> =
+            events.iter().map(|(event, body)| (body.to_string(), event.clone())).collect();
+        bodies.sort();
+        Some((bodies, events.keys().any(|event| is_neutral(event)), hooks.as_object()?.len()))
+    };
+    let (Some((ours, _, length)), Some((theirs, is_translated, shipped_length))) = (bodies(found), bodies(shipped))
+    else {
+        return false;
+    };
+    let same = |(a, b): (&(String, String), &(String, String))| a.0 == b.0 && (is_translated || a.1 == b.1);
+    length == shipped_length && ours.len() == theirs.len() && ours.iter().zip(&theirs).all(same)
+}

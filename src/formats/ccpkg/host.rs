@@ -1,0 +1,99 @@
+//! The host that the packages were installed for, which the lockfile does not record.
+
+use lockdrift_checks::{Found, Location, Project};
+use serde_json::Value;
+
+use super::record::Record;
+use crate::document::Node;
+use crate::formats::Context;
+use crate::formats::clients::Clients;
+
+const CLAUDE_SETTINGS: &str = ".claude/settings.json";
+/// Where a user keeps what must not be committed.
+const CLAUDE_LOCAL_SETTINGS: &str = ".claude/settings.local.json";
+pub const REGISTRY: &str = "enabledPlugins";
+
+/// Each host's MCP file, the key that holds its servers, and its settings file.
+const HOSTS: [(&str, &str, &str); 5] = [
+    (".mcp.json", "mcpServers", CLAUDE_SETTINGS),
+    (".github/copilot-mcp.json", "mcpServers", ".github/copilot-settings.json"),
+    (".gemini/settings.json", "mcpServers", ".gemini/settings.json"),
+    ("codex.toml", "mcp_servers", "codex.toml"),
+    ("opencode.jsonc", "mcpServers", "opencode.jsonc"),
+];
+
+pub struct Host<'a> {
+    pub clients: &'a Clients<'a>,
+    pub mcp_file: &'static str,
+    pub container: &'static str,
+    pub settings_file: &'static str,
+}
+
+/// The packages that the host's settings register as ccpkg's.
+pub fn registrations(clients: &Clients<'_>) -> Vec<(String, Location)> {
+    let document = clients.document(CLAUDE_SETTINGS);
+    let keys = document.iter().flat_map(|document| document.root().table(REGISTRY));
+    keys.filter_map(|(key, _)| Some((key.spelling().strip_suffix("@ccpkg")?.to_owned(), key.at()))).collect()
+}
+
+impl<'a> Host<'a> {
+    pub fn detect(context: &Context<'_>, clients: &'a Clients<'a>, lock: Node<'_>) -> Self {
+        let names = |key| lock.table(key).map(|(name, _)| name.spelling());
+        let merged = lock.table("packages").flat_map(|(_, record)| record.texts("merged_mcp_servers"));
+        let servers: Vec<&str> = names("shared_mcp_servers").chain(merged).collect();
+        let has_settings = |(.., settings): &&(&str, &str, &str)| {
+            *settings == CLAUDE_SETTINGS && !registrations(clients).is_empty()
+                || names("packages").any(|name| clients.has(settings, &["packages", name]))
+        };
+        let has_server =
+            |(file, container, _): &&(&str, &str, &str)| servers.iter().any(|key| clients.has(file, &[container, key]));
+        let (mut mcp_file, container, settings_file) =
+            *HOSTS.iter().find(has_settings).or_else(|| HOSTS.iter().find(has_server)).unwrap_or(&HOSTS[0]);
+        if context.user && mcp_file == ".mcp.json" && clients.document(mcp_file).is_none() {
+            mcp_file = ".claude.json";
+        }
+        Self { clients, mcp_file, container, settings_file }
+    }
+
+    /// The value stored for one of a package's settings.
+    pub fn stored(&self, package: &str, key: &str) -> Option<Value> {
+        [CLAUDE_LOCAL_SETTINGS, self.settings_file].iter().find_map(|file| {
+            match self.clients.found(file, &["packages", package, key]) {
+                Found::Entry(entry) => Some(entry.value),
+                _ => None,
+            }
+        })
+    }
+
+    /// Each package should be registered, and its stored settings should be there.
+    pub fn expect_settings(&self, records: &[Record<'_>], project: &mut Project) {
+        let file = self.settings_file;
+        for record in records.iter().filter(|record| record.folder.is_some()) {
+            let mut expect = |what: String, at: Location, route: &[&str]| {
+                if !self.clients.has(CLAUDE_LOCAL_SETTINGS, route) {
+                    let mut setting = self.clients.setting(what, &at, file, route);
+                    setting.package = Some(record.name.to_owned());
+                    project.settings.push(setting);
+                }
+            };
+            let registration =
+                ["host_registration_key", "enabled_plugins_key"].into_iter().find_map(|key| record.node.get(key));
+            if let Some((key, node)) =
+                registration.and_then(|node| Some((node.as_text()?, node))).filter(|_| file == CLAUDE_SETTINGS)
+            {
+                expect(format!("the registration `{key}`"), node.at(), &[REGISTRY, key]);
+            }
+            // Secrets are barred from committed files, and only the manifest says which keys they are.
+            let Some(manifest) = &record.manifest else { continue };
+            for (key, node) in record.node.list("config_keys").filter_map(|node| Some((node.as_text()?, node))) {
+                if manifest.root().dig(&["config", key]).and_then(|option| option.text("type")) != Some("secret") {
+                    expect(
+                        format!("the setting `{key}` of {}", record.name),
+                        node.at(),
+                        &["packages", record.name, key],
+                    );
+                }
+            }
+        }
+    }
+}

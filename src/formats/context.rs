@@ -1,0 +1,215 @@
+//! What a format may ask while it reads a project, and the complaints that all formats share.
+
+use std::sync::Arc;
+
+use lockdrift_checks::support::path;
+use lockdrift_checks::{Digest, Finding, Location, Project, Topic};
+
+use crate::document::{Document, Node, ParseError, Syntax};
+use crate::git;
+use crate::sources::Sources;
+use crate::workspace::Workspace;
+
+/// The folder that a [`Format`](super::Format) reads, in the work tree, the index or a commit.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub(crate) workspace: &'a Arc<Workspace>,
+    pub(crate) sources: &'a Sources,
+    pub(crate) root: &'a str,
+    /// Whether to look for every package's source, and not only where the lockfile has no hashes.
+    pub(crate) thorough: bool,
+    /// Whether the folder is the user's home.
+    pub(crate) user: bool,
+}
+
+impl Context<'_> {
+    /// The folder's path from the repository root.
+    pub fn root(&self) -> &str {
+        self.root
+    }
+
+    /// The path from the repository root of `name` in the folder.
+    pub fn path(&self, name: &str) -> String {
+        path::join(self.root, name)
+    }
+
+    /// The text of `name` in the folder, if it is a readable text file inside the repository.
+    pub fn text(&self, name: &str) -> Option<String> {
+        self.workspace.text(&path::resolve(self.root, name)?)
+    }
+
+    pub(crate) fn document(&self, name: &str, syntax: Option<Syntax>) -> Option<Result<Document, ParseError>> {
+        self.workspace.document(&self.path(name), syntax)
+    }
+
+    /// Where a local source is, unless that is outside the repository.
+    pub(crate) fn local(&self, written: &str) -> Option<String> {
+        let spelt = match written.strip_prefix("~/") {
+            Some(rest) if self.user => path::resolve("", rest),
+            _ if path::is_absolute(written) => self.workspace.inside(written),
+            _ => path::resolve(self.root, written),
+        };
+        self.workspace.follow(&spelt?).ok()
+    }
+}
+
+/// Makes `parsed` the project's lockfile. If it cannot be used, that is reported and nothing is known.
+pub fn lockfile(project: &mut Project, parsed: Result<Document, ParseError>) -> Option<Document> {
+    let file = parsed.as_ref().map_or_else(|error| &*error.at.file, Document::file).to_owned();
+    project.at = Location::start_of(&file);
+    project.lockfile = Some(file);
+    let document = usable(project, Topic::Lockfile, parsed);
+    project.has_unknown_files |= document.is_none();
+    document
+}
+
+/// Takes `parsed` as the project's manifest. If it cannot be used, that is reported.
+pub fn manifest(project: &mut Project, parsed: Result<Document, ParseError>) -> Option<Document> {
+    let document = usable(project, Topic::Manifest, parsed);
+    if document.is_none() {
+        project.declarations = None;
+    }
+    document
+}
+
+fn usable(project: &mut Project, topic: Topic, parsed: Result<Document, ParseError>) -> Option<Document> {
+    let checked = parsed.and_then(|document| match document.root() {
+        root if root.is_map() => Ok(document),
+        root => {
+            Err(ParseError::whole(document.file(), if root.is_null() { "it is empty" } else { "it is not a mapping" }))
+        }
+    });
+    match checked {
+        Ok(document) => {
+            if document.is_utf16() {
+                let (file, at) = (document.file(), Location::start_of(document.file()));
+                let message = format!("{file} is UTF-16: it was read, but its manager may refuse it");
+                project.report(topic, Finding::warning("encoding", &at, message).path(file).help("save it as UTF-8"));
+            }
+            Some(document)
+        }
+        Err(ParseError { at, cause }) => {
+            let message = format!("{} cannot be read: {cause}", at.file);
+            // Another team's project in a sparse, partial clone is no fault of this commit.
+            let finding = match cause == git::NOT_IN_CLONE {
+                true => Finding::warning("unreadable", &at, message).help("check the folder out, or pass `--online`"),
+                false => Finding::error("unreadable", &at, message),
+            };
+            project.report(topic, finding.path(&at.file));
+            None
+        }
+    }
+}
+
+/// Reports a lockfile whose outline is wrong, and gives up on its content.
+pub fn refuse(project: &mut Project, code: &'static str, at: &Location, cause: &str) {
+    let finding = Finding::error(code, at, format!("{} cannot be read: {cause}", at.file)).path(&at.file);
+    let help = if code == "unknown-version" { "upgrade lockdrift, or restore the file from git" } else { "" };
+    project.report(Topic::Lockfile, finding.help(help));
+    project.has_unknown_files = true;
+}
+
+/// Whether the lockfile's version, under `key`, is one of `known`. If not, that is reported.
+pub fn has_version(project: &mut Project, root: Node<'_>, key: &str, known: &[&str]) -> bool {
+    let version = root.text(key).unwrap_or("absent");
+    if !known.contains(&version) {
+        refuse(
+            project,
+            "unknown-version",
+            &root.at_key(key),
+            &format!("its `{key}` is {version}, and this release knows {}", known.join(", ")),
+        );
+    }
+    known.contains(&version)
+}
+
+/// Reports that `lockfile` is needed, for the reason at `at`, but absent.
+pub fn lockfile_missing(project: &mut Project, at: &Location, lockfile: &str) {
+    let path = path::join(&project.root, lockfile);
+    let finding = Finding::error("missing", at, format!("{path} is missing, but {} calls for it", at.file));
+    let help = format!("restore it from git, or {}", project.relock());
+    project.report(Topic::Lockfile, finding.path(&path).help(help));
+    project.has_unknown_files = true;
+}
+
+/// Reports that no `manifest` vouches for the lockfile.
+pub fn manifest_missing(project: &mut Project, manifest: &str) {
+    let path = path::join(&project.root, manifest);
+    let finding = Finding::error(
+        "manifest-missing",
+        &project.at,
+        format!("{path} is missing, so nothing vouches for {}", project.at.file),
+    );
+    project.report(
+        Topic::Manifest,
+        finding.path(&path).help("restore it from git, or remove the lockfile and what it lists"),
+    );
+    project.declarations = None;
+}
+
+/// Notes that `file` only shares its name with this format's lockfile.
+pub fn foreign(mut project: Project, file: &str) -> Project {
+    let finding = Finding::note(
+        "foreign",
+        &Location::start_of(file),
+        format!("{file} belongs to another tool, and was not audited"),
+    );
+    project
+        .report(Topic::Lockfile, finding.path(file).help("nothing to do; `exclude` in lockdrift.toml silences this"));
+    project
+}
+
+/// A fault in the record of `package`.
+pub fn bad_record(code: &'static str, at: &Location, package: &str, what: &str) -> Finding {
+    let mut finding = Finding::error(code, at, format!("{package}: {what}")).key(what);
+    finding.package = Some(package.to_owned());
+    finding
+}
+
+/// The hash under `key`. One that is there but malformed is added to `faults`.
+pub fn hash_at(record: Node<'_>, key: &str, package: &str, faults: &mut Vec<Finding>) -> Option<Digest> {
+    let node = record.get(key)?;
+    let hash = node.as_text().and_then(Digest::parse);
+    if hash.is_none() {
+        faults.push(bad_record("malformed", &node.at(), package, &format!("`{key}` is not a SHA-256 hash")));
+    }
+    hash
+}
+
+/// The commit under `key`, in lower case. One that is there but malformed is added to `faults`.
+pub fn commit_at(record: Node<'_>, key: &str, package: &str, faults: &mut Vec<Finding>) -> Option<String> {
+    let node = record.get(key)?;
+    let commit = node.as_text().filter(|text| git::is_object_id(text));
+    if commit.is_none() {
+        faults.push(bad_record("malformed", &node.at(), package, &format!("`{key}` is not a full commit id")));
+    }
+    commit.map(str::to_ascii_lowercase)
+}
+
+/// A path from a lockfile in its plain spelling, or why it must not be touched.
+pub fn safe_path(written: &str) -> Result<String, &'static str> {
+    let is_plain = !written.contains('\\') && written.split('/').all(|part| !matches!(part, "" | "." | ".."));
+    let climbs = || written.split(['/', '\\']).any(|part| part == "..");
+    let plain = match path::is_absolute(written) {
+        false if is_plain => Some(written.to_owned()),
+        false if !climbs() => path::resolve("", written),
+        _ => None,
+    };
+    match plain {
+        None => Err("leaves the project"),
+        Some(plain) if plain.is_empty() => Err("is the project's own folder"),
+        Some(plain) if plain.contains('\0') => Err("is not a file name"),
+        Some(plain) if path::has_git_component(&plain) => Err("has a `.git` component"),
+        Some(plain) => Ok(plain),
+    }
+}
+
+/// The finding for a path that [`safe_path`] refused.
+pub fn unsafe_path(at: &Location, package: &str, written: &str, why: &str) -> Finding {
+    bad_record("unsafe-path", at, package, &format!("the path {written} {why}"))
+}
+
+/// Reports each of `faults` as a fault of a record.
+pub fn report_records(project: &mut Project, faults: Vec<Finding>) {
+    faults.into_iter().for_each(|fault| project.report(Topic::Record, fault));
+}

@@ -1,0 +1,177 @@
+//! Takes a plan's steps, and takes them back.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use lockdrift_checks::support::{path, text};
+
+use super::Plan;
+use super::disk::{Disk, State};
+use super::journal::{self, Journal, Journals, Progress};
+use super::steps::Step;
+use crate::audit::Session;
+use crate::error::{Doing, Error, Result};
+
+pub struct Installer {
+    pub(super) disk: Disk,
+    pub(super) journals: Journals,
+}
+
+/// What was put back as it had been.
+#[derive(Debug)]
+pub struct Undone {
+    /// The files and links.
+    pub paths: Vec<String>,
+    /// Whether it was a repair or an undo that had been cut short.
+    pub was_interrupted: bool,
+}
+
+impl Installer {
+    /// Locks the work tree against other repairs.
+    pub fn open(session: &Session<'_>) -> Result<Self> {
+        let folder = journal::folder_for(&session.root.folder, session.git.as_ref());
+        Self::at(
+            &session.root.folder,
+            folder
+                .ok_or_else(|| Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME"))?,
+        )
+    }
+
+    pub(super) fn at(root: &Path, journals: PathBuf) -> Result<Self> {
+        Ok(Self { journals: Journals::open(journals)?, disk: Disk::open(root).doing("open the repository")? })
+    }
+
+    /// Whether a repair was cut short here. This only reads.
+    pub fn is_interrupted(session: &Session<'_>) -> bool {
+        journal::folder_for(&session.root.folder, session.git.as_ref())
+            .is_some_and(|folder| journal::is_interrupted(&folder))
+    }
+
+    /// Rolls back a repair, or finishes an undo, that was cut short.
+    pub fn recover(&self) -> Result<Option<Undone>> {
+        let unfinished = self.journals.newest()?.filter(|journal| journal.progress != Progress::Applied);
+        unfinished.map(|journal| self.roll_back(journal, true)).transpose()
+    }
+
+    /// Takes all of the plan's steps, or none.
+    pub fn apply(&self, plan: &Plan) -> Result<()> {
+        if plan.steps.is_empty() {
+            return Ok(());
+        }
+        // Git keeps its objects read-only, and an installed clone brings some along.
+        let is_read_only = |step: &&Step| {
+            matches!(step.before, State::File { mode, .. } if mode & 0o222 == 0) && !path::has_git_component(&step.path)
+        };
+        if let Some(step) = plan.steps.iter().find(is_read_only) {
+            return Err(Error::new(format_args!("{} is read-only, so nothing was changed", step.path))
+                .with_help("make it writable, and run the repair again"));
+        }
+        let mut journal = self.journals.begin(&self.disk, plan.steps.clone()).map_err(|cause| {
+            // This clears the unfinished folder away, to free the disk again.
+            let _ = self.journals.newest();
+            Error::new(format_args!("cannot save what the repair would replace, so nothing was changed: {cause}"))
+        })?;
+
+        let taken =
+            journal.steps.iter().try_for_each(|step| self.take(step).doing(format_args!("change {}", step.path)));
+        if let Err(error) =
+            taken.and_then(|()| self.journals.mark(&mut journal, Progress::Applied).doing("write the journal"))
+        {
+            return Err(match self.roll_back(journal, false) {
+                Ok(_) => error.with_help("the repair was rolled back, and nothing has changed"),
+                Err(_) => error.with_help(
+                    "the repair could not be rolled back in full: remove the cause, then run `lockdrift undo`",
+                ),
+            });
+        }
+        // The repair stands whether or not old journals can be removed.
+        let _ = self.journals.drop_oldest();
+        Ok(())
+    }
+
+    fn take(&self, step: &Step) -> io::Result<()> {
+        if !self.disk.state(&step.path)?.holds_same(&step.before) {
+            return Err(io::Error::other("it changed after the repair was planned"));
+        }
+        self.disk.set(&step.path, &step.after, &mut step.bytes.as_deref().unwrap_or_default())
+    }
+
+    /// Takes back the newest repair. `None` if there is none.
+    pub fn undo(&self) -> Result<Option<Undone>> {
+        let Some(mut journal) = self.journals.newest()? else { return Ok(None) };
+        if journal.progress != Progress::Applied {
+            return self.roll_back(journal, true).map(Some);
+        }
+        self.refuse_if_edited(&journal)?;
+        self.journals.mark(&mut journal, Progress::Undoing).doing("write the journal")?;
+        self.roll_back(journal, false).map(Some)
+    }
+
+    fn refuse_if_edited(&self, journal: &Journal) -> Result<()> {
+        let mut edited = Vec::new();
+        for step in &journal.steps {
+            if self.is_edited(step, journal).doing(format_args!("read {}", step.path))? {
+                edited.push(&step.path);
+            }
+        }
+        if edited.is_empty() {
+            return Ok(());
+        }
+        let message =
+            format!("cannot take the repair back: {} changed after it, and would be overwritten", text::list(&edited));
+        let saved = self.journals.place_of(journal);
+        Err(Error::new(message).with_help(format_args!(
+            "move your version aside and run `lockdrift undo` again; what the repair replaced is in {}",
+            saved.display()
+        )))
+    }
+
+    /// Whether putting `step` back would overwrite something that the repair did not put there.
+    fn is_edited(&self, step: &Step, journal: &Journal) -> io::Result<bool> {
+        let now = self.disk.state(&step.path)?;
+        if matches!((&now, &step.before), (State::Folder { .. }, State::File { .. } | State::Link { .. })) {
+            let is_ours = |name: &String| {
+                name.starts_with(".lockdrift-")
+                    || journal.steps.iter().any(|other| other.path == path::join(&step.path, name))
+            };
+            return Ok(!self.disk.names(&step.path)?.iter().all(is_ours));
+        }
+        Ok(now != State::Absent && !now.holds_same(&step.before) && !now.holds_same(&step.after))
+    }
+
+    fn roll_back(&self, journal: Journal, was_interrupted: bool) -> Result<Undone> {
+        // After a crash, an edit made since must not be lost either. During a run, it is what stopped the run.
+        if was_interrupted {
+            self.refuse_if_edited(&journal)?;
+        }
+        let mut paths = Vec::new();
+        for step in journal.steps.iter().rev() {
+            let is_folder_only =
+                [&step.before, &step.after].iter().all(|state| matches!(state, State::Absent | State::Folder { .. }));
+            if self.put_back(step, &journal).doing(format_args!("put back {}", step.path))? && !is_folder_only {
+                paths.push(step.path.clone());
+            }
+        }
+        self.journals.discard(&journal).doing("remove the journal")?;
+        paths.sort();
+        Ok(Undone { paths, was_interrupted })
+    }
+
+    fn put_back(&self, step: &Step, journal: &Journal) -> io::Result<bool> {
+        let folder = path::parent(&step.path);
+        self.disk.sweep(folder)?;
+        let is_in_use = step.before == State::Absent && !self.disk.names(&step.path)?.is_empty();
+        if self.disk.state(&step.path)?.holds_same(&step.before) || is_in_use || self.is_edited(step, journal)? {
+            return Ok(false);
+        }
+        if step.before != State::Absent {
+            // The user may have removed the folder that the repair left empty.
+            for above in path::ancestors(&step.path).collect::<Vec<_>>().into_iter().rev() {
+                if self.disk.state(above)? == State::Absent {
+                    self.disk.set(above, &State::Folder { mode: None }, &mut io::empty())?;
+                }
+            }
+        }
+        self.disk.set(&step.path, &step.before, &mut self.journals.saved(journal, &step.before)?).map(|()| true)
+    }
+}

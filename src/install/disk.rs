@@ -1,0 +1,215 @@
+//! Looks at and changes paths below one folder, without ever following a link.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use cap_std::fs::{Dir, Metadata, OpenOptions};
+use lockdrift_checks::support::path;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+
+use crate::git::hex;
+
+/// A new file or link is made under this name beside its place, then renamed.
+const TEMPORARY: &str = ".lockdrift-new";
+
+/// What is at a path.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum State {
+    Absent,
+    File { sha256: String, mode: u32 },
+    Link { target: String },
+    Folder { mode: Option<u32> },
+}
+
+impl State {
+    /// Whether both hold the same. A mode is restored, but a new one is no reason to refuse.
+    pub fn holds_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::File { sha256: a, .. }, Self::File { sha256: b, .. }) => a == b,
+            (Self::Folder { .. }, Self::Folder { .. }) => true,
+            _ => self == other,
+        }
+    }
+}
+
+pub struct Disk {
+    dir: Dir,
+    /// In tests, how many more changes succeed, and whether every later one fails too.
+    #[cfg(test)]
+    pub fuse: std::rc::Rc<std::cell::Cell<Option<(usize, bool)>>>,
+}
+
+impl Disk {
+    pub fn open(folder: &Path) -> io::Result<Self> {
+        Ok(Self {
+            dir: Dir::open_ambient_dir(folder, cap_std::ambient_authority())?,
+            #[cfg(test)]
+            fuse: Default::default(),
+        })
+    }
+
+    /// Called before each change, so that a test can stop a repair there.
+    fn tick(&self) -> io::Result<()> {
+        #[cfg(test)]
+        match self.fuse.get() {
+            Some((0, lasting)) => {
+                self.fuse.set(lasting.then_some((0, true)));
+                return Err(io::ErrorKind::StorageFull.into());
+            }
+            fuse => self.fuse.set(fuse.map(|(left, lasting)| (left - 1, lasting))),
+        }
+        Ok(())
+    }
+
+    /// The metadata of `path`, if it is there with only real folders above it.
+    fn metadata(&self, path: &str) -> io::Result<Option<Metadata>> {
+        let mut above: Vec<&str> = path::ancestors(path).collect();
+        above.reverse();
+        for (is_last, path) in above.into_iter().map(|folder| (false, folder)).chain([(true, path)]) {
+            match self.dir.symlink_metadata(path) {
+                Ok(metadata) if is_last => return Ok(Some(metadata)),
+                Ok(metadata) if metadata.is_dir() => {}
+                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+                _ => break,
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn state(&self, path: &str) -> io::Result<State> {
+        let Some(metadata) = self.metadata(path)? else { return Ok(State::Absent) };
+        if metadata.is_dir() {
+            Ok(State::Folder { mode: Some(system::mode(&metadata)) })
+        } else if metadata.is_symlink() {
+            let target = self.dir.read_link_contents(path)?.into_os_string().into_string();
+            Ok(State::Link {
+                target: target.map_err(|_| io::Error::other(format!("the target of {path} is not UTF-8")))?,
+            })
+        } else {
+            let (mut file, mut hasher, mut buffer) = (self.open_file(path)?, Sha256::new(), vec![0; 1 << 16]);
+            while let length @ 1.. = file.read(&mut buffer)? {
+                hasher.update(&buffer[..length]);
+            }
+            Ok(State::File { sha256: hex(&hasher.finalize()), mode: system::mode(&metadata) })
+        }
+    }
+
+    pub fn open_file(&self, path: &str) -> io::Result<cap_std::fs::File> {
+        match self.metadata(path)? {
+            Some(metadata) if metadata.is_file() => self.dir.open(path),
+            Some(_) => Err(io::Error::other(format!("{path} is not a regular file, so it cannot be saved"))),
+            None => {
+                Err(io::Error::new(io::ErrorKind::NotFound, format!("{path} is absent, or behind a symbolic link")))
+            }
+        }
+    }
+
+    pub fn read(&self, path: &str, limit: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.open_file(path)?.take(limit + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > limit { Err(io::Error::other(crate::limits::too_large(limit))) } else { Ok(bytes) }
+    }
+
+    /// The names in a real folder. Anything else has none.
+    pub fn names(&self, folder: &str) -> io::Result<Vec<String>> {
+        if !folder.is_empty() && !self.metadata(folder)?.is_some_and(|metadata| metadata.is_dir()) {
+            return Ok(Vec::new());
+        }
+        let name = |entry: io::Result<cap_std::fs::DirEntry>| {
+            entry?.file_name().into_string().map_err(|name| io::Error::other(format!("the name {name:?} is not UTF-8")))
+        };
+        self.dir.read_dir(path::display(folder))?.map(name).collect()
+    }
+
+    /// Puts `state` at `path`: atomically, unless it is or was a folder. A file's bytes come from `content`.
+    pub fn set(&self, path: &str, state: &State, content: &mut dyn Read) -> io::Result<()> {
+        let (folder, temporary) = (path::parent(path), path::join(path::parent(path), TEMPORARY));
+        let present = self.metadata(path)?;
+        if *state != State::Absent
+            && !folder.is_empty()
+            && !self.metadata(folder)?.is_some_and(|metadata| metadata.is_dir())
+        {
+            return Err(io::Error::other(format!("{folder} is not a folder")));
+        }
+        if matches!(state, State::File { .. } | State::Link { .. }) {
+            self.sweep(folder)?;
+            self.tick()?;
+        }
+        match state {
+            State::File { mode, .. } => {
+                let mut file = self.dir.open_with(&temporary, OpenOptions::new().write(true).create_new(true))?;
+                // Before the content, which may be a secret that only its owner could read.
+                system::set_mode(&self.dir, &temporary, *mode)?;
+                self.tick()?;
+                io::copy(content, &mut file).and_then(|_| file.sync_data())?;
+            }
+            State::Link { target } => system::symlink(&self.dir, target, &temporary)?,
+            State::Absent | State::Folder { .. } => {}
+        }
+
+        let is_renamed_over = matches!(state, State::File { .. } | State::Link { .. }) && cfg!(unix);
+        match present {
+            Some(old) if old.is_dir() => self.tick().and_then(|()| self.dir.remove_dir(path))?,
+            Some(old) if !(is_renamed_over || old.is_file() && matches!(state, State::File { .. })) => {
+                self.tick().and_then(|()| {
+                    self.dir.remove_file(path).or_else(|error| self.dir.remove_dir(path).map_err(|_| error))
+                })?;
+            }
+            _ => {}
+        }
+        match state {
+            State::Absent => Ok(()),
+            State::Folder { mode } => {
+                self.tick().and_then(|()| self.dir.create_dir(path))?;
+                mode.map_or(Ok(()), |mode| system::set_mode(&self.dir, path, mode | 0o700))
+            }
+            _ => self.tick().and_then(|()| self.dir.rename(&temporary, &self.dir, path)),
+        }
+    }
+
+    /// Removes what an interrupted write left in `folder`.
+    pub fn sweep(&self, folder: &str) -> io::Result<()> {
+        let temporary = path::join(folder, TEMPORARY);
+        self.metadata(&temporary)?.map_or(Ok(()), |_| self.tick().and_then(|()| self.dir.remove_file(&temporary)))
+    }
+
+    pub fn remove_tree(&self, folder: &str) -> io::Result<()> {
+        self.tick().and_then(|()| self.dir.remove_dir_all(folder))
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use cap_std::fs::{Dir, Metadata, MetadataExt, Permissions, PermissionsExt};
+
+    pub fn mode(metadata: &Metadata) -> u32 {
+        metadata.mode() & 0o777
+    }
+
+    pub fn set_mode(dir: &Dir, path: &str, mode: u32) -> std::io::Result<()> {
+        dir.set_permissions(path, Permissions::from_mode(mode & 0o777))
+    }
+
+    pub fn symlink(dir: &Dir, target: &str, path: &str) -> std::io::Result<()> {
+        dir.symlink_contents(target, path)
+    }
+}
+
+#[cfg(windows)]
+mod system {
+    use cap_std::fs::{Dir, Metadata};
+
+    pub fn mode(metadata: &Metadata) -> u32 {
+        if metadata.permissions().readonly() && !metadata.is_dir() { 0o444 } else { 0o644 }
+    }
+
+    pub fn set_mode(_: &Dir, _: &str, _: u32) -> std::io::Result<()> {
+        Ok(())
+    }
+
+    pub fn symlink(dir: &Dir, target: &str, path: &str) -> std::io::Result<()> {
+        dir.symlink_dir(target.replace('/', "\\"), path)
+    }
+}

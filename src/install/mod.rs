@@ -1,0 +1,29 @@
+//! The one installer behind `audit --fix`, `prune` and `undo`.
+//!
+//! Findings become a [`Plan`] of actions, the actions become steps that each take one path from one
+//! state to another, and a journal makes those steps safe to interrupt and to take back.
+
+mod apply;
+mod disk;
+mod gate;
+mod journal;
+mod plan;
+mod prune;
+mod steps;
+#[cfg(test)]
+mod tests;
+
+pub use apply::{Installer, Undone};
+pub use gate::Gate;
+pub use plan::{Action, Plan};
+
+/// What a repair is asked to do. Orphans are pruned in any case.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Request {
+    /// Whether to restore files, links and settings.
+    pub restores: bool,
+    /// Whether to prune orphans that are edited or cannot be verified.
+    pub force: bool,
+    /// Whether to remove what no lockfile claims.
+    pub unclaimed: bool,
+}

@@ -1,0 +1,142 @@
+//! Turns findings into actions.
+
+use std::collections::BTreeMap;
+
+use lockdrift_checks::support::{diff, path};
+use lockdrift_checks::{Remedy, Step as Route};
+use serde::Serialize;
+
+use super::disk::Disk;
+use super::steps::{Step, Wishes};
+use super::{Gate, Request};
+use crate::audit::{Audit, Audited, Session};
+use crate::document::{self, Edit};
+use crate::error::{Doing, Result};
+use crate::limits;
+
+/// The most lines that a dry run shows of one file's diff.
+const DIFF_LINES: usize = 40;
+
+/// One change, as it is reported.
+#[derive(Clone, Debug, Serialize)]
+pub struct Action {
+    /// `restore`, `link`, `remove` or `edit`.
+    pub action: &'static str,
+    pub path: String,
+    pub package: Option<String>,
+    /// Where a link leads, or which keys an edit changes.
+    pub detail: Option<String>,
+    #[serde(skip)]
+    pub diff: Vec<String>,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    pub actions: Vec<Action>,
+    pub(super) steps: Vec<Step>,
+}
+
+/// A remedy, and the package that it is for.
+type Task = (Remedy, Option<String>);
+
+impl Plan {
+    pub fn new(session: &Session<'_>, audit: &Audit, request: Request) -> Result<Self> {
+        let disk = Disk::open(&session.root.folder).doing("open the repository")?;
+        let mut tasks: Vec<Task> =
+            audit.projects.iter().flat_map(|audited| tasks(session, audit, audited, request)).collect();
+        // What is in the way goes before anything is put there.
+        tasks.sort_by_key(|(remedy, _)| !matches!(remedy, Remedy::Remove(_)));
+
+        let (mut wishes, mut actions) = (Wishes::new(&disk), Vec::new());
+        let mut edits: BTreeMap<String, Vec<Edit>> = BTreeMap::new();
+        for (remedy, package) in tasks {
+            let (action, path, detail, diff, changes) = match &remedy {
+                Remedy::Remove(path) => ("remove", path, None, Vec::new(), wishes.remove(path)),
+                Remedy::Link(path, target) => {
+                    let text = path::relative(path::parent(path), target);
+                    ("link", path, Some(text.clone()), Vec::new(), wishes.link(path, text))
+                }
+                Remedy::Restore(path, content) => {
+                    let Some(bytes) = &content.bytes else { continue };
+                    let diff =
+                        disk.read(path, limits::MIB).ok().and_then(|old| diff::between(path, &old, bytes, DIFF_LINES));
+                    (
+                        "restore",
+                        path,
+                        None,
+                        diff.map(|diff| diff.lines).unwrap_or_default(),
+                        wishes.write(path, bytes.clone(), content.executable),
+                    )
+                }
+                Remedy::Edit(file, route, value) => {
+                    edits.entry(file.clone()).or_default().push((route.clone(), value.clone()));
+                    continue;
+                }
+                _ => continue,
+            };
+            if changes.doing(format_args!("{action} {path}"))? {
+                actions.push(Action { action, path: path.clone(), package, detail, diff });
+            }
+        }
+
+        edits.retain(|file, _| !wishes.removes(file));
+        for (file, edits) in edits {
+            let old = disk.read(&file, limits::YAML_BYTES).doing(format_args!("read {file}"))?;
+            let new = document::edit(&file, old.clone(), &edits).doing(format_args!("edit {file}"))?;
+            if new != old {
+                let diff = diff::between(&file, &old, &new, DIFF_LINES).map(|diff| diff.lines).unwrap_or_default();
+                wishes.rewrite(&file, &old, new).doing(format_args!("edit {file}"))?;
+                actions.push(Action {
+                    action: "edit",
+                    path: file,
+                    package: None,
+                    detail: Some(describe(&edits)),
+                    diff,
+                });
+            }
+        }
+        actions.sort_by(|a, b| (a.action == "edit", &a.path).cmp(&(b.action == "edit", &b.path)));
+        let roots: Vec<&str> = audit.projects.iter().map(|audited| audited.project.root.as_str()).collect();
+        let lockfiles: Vec<&str> =
+            audit.projects.iter().filter_map(|audited| audited.project.lockfile.as_deref()).collect();
+        Ok(Self { actions, steps: wishes.into_steps(&roots, &lockfiles).doing("plan the repair")? })
+    }
+}
+
+fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Request) -> Vec<Task> {
+    let gate = Gate::new(audit, audited, request);
+    let (mut tasks, mut orphans) = (Vec::new(), Vec::new());
+    for judged in audited.findings.iter().filter(|judged| gate.is_wanted(judged)) {
+        for remedy in gate.permitted(judged).unwrap_or_default() {
+            match remedy {
+                Remedy::Prune(name) => orphans.push(name),
+                other => tasks.push((other, judged.finding.package.clone())),
+            }
+        }
+    }
+    let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
+    let context = session.context(&audit.workspace, &session.sources, &audited.project.root);
+    let records =
+        (!names.is_empty()).then(|| session.auditor.formats[audited.format].forget(&context, &audited.project, &names));
+    if let Some(records) = records.flatten() {
+        for name in &orphans {
+            tasks.extend(
+                gate.prune_verdict(name).unwrap_or_default().into_iter().map(|remedy| (remedy, Some(name.clone()))),
+            );
+        }
+        let sources = || audit.projects.iter().flat_map(|other| &other.project.reserved);
+        let spares_sources = |remedy: &Remedy| !matches!(remedy, Remedy::Remove(path) if sources().any(|s| path::within(s, path) || path::within(path, s)));
+        tasks.extend(records.into_iter().filter(spares_sources).map(|remedy| (remedy, None)));
+    }
+    tasks
+}
+
+/// The keys that `edits` change, two levels deep.
+fn describe(edits: &[Edit]) -> String {
+    let key = |step: &Route| if let Route::Key(key) = step { Some(key.clone()) } else { None };
+    let mut keys: Vec<String> =
+        edits.iter().map(|(route, _)| route.iter().take(2).map_while(key).collect::<Vec<_>>().join(".")).collect();
+    keys.sort();
+    keys.dedup();
+    lockdrift_checks::support::text::list(&keys)
+}

@@ -1,0 +1,139 @@
+//! Turns wishes for paths into an ordered list of steps, each with the state that it starts from.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+
+use lockdrift_checks::Digest;
+use lockdrift_checks::support::path;
+use serde::{Deserialize, Serialize};
+
+use super::disk::{Disk, State};
+
+/// One path's change. Its form is that of the journal, which later releases must be able to read.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Step {
+    pub path: String,
+    pub before: State,
+    pub after: State,
+    /// The content of `after`, if that is a file. Only taking a step needs it.
+    #[serde(skip)]
+    pub bytes: Option<Arc<[u8]>>,
+}
+
+pub struct Wishes<'a> {
+    disk: &'a Disk,
+    steps: BTreeMap<String, Step>,
+    /// Documents, which are changed after the files that they list.
+    documents: Vec<String>,
+}
+
+impl<'a> Wishes<'a> {
+    pub fn new(disk: &'a Disk) -> Self {
+        Self { disk, steps: BTreeMap::new(), documents: Vec::new() }
+    }
+
+    /// The step for `path`, which so far may change nothing.
+    fn step(&mut self, path: &str) -> io::Result<&mut Step> {
+        let step = match self.steps.remove(path) {
+            Some(step) => step,
+            None => self.disk.state(path).map(|state| Step {
+                path: path.to_owned(),
+                before: state.clone(),
+                after: state,
+                bytes: None,
+            })?,
+        };
+        Ok(self.steps.entry(path.to_owned()).or_insert(step))
+    }
+
+    pub fn removes(&self, path: &str) -> bool {
+        self.steps.get(path).is_some_and(|step| step.after == State::Absent)
+    }
+
+    /// Removes `path` with all below it. Like the other wishes, it says whether that changes anything.
+    pub fn remove(&mut self, path: &str) -> io::Result<bool> {
+        let step = self.step(path)?;
+        let (was_folder, changes) = (matches!(step.before, State::Folder { .. }), step.after != State::Absent);
+        step.after = State::Absent;
+        for name in if was_folder && changes { self.disk.names(path)? } else { Vec::new() } {
+            self.remove(&path::join(path, &name))?;
+        }
+        Ok(changes)
+    }
+
+    pub fn link(&mut self, path: &str, target: String) -> io::Result<bool> {
+        self.put(path, State::Link { target }, None)
+    }
+
+    pub fn write(&mut self, path: &str, bytes: Arc<[u8]>, executable: bool) -> io::Result<bool> {
+        let readable = if let State::File { mode, .. } = self.step(path)?.before { mode & 0o666 } else { 0o644 };
+        let mode = if executable { readable | (readable & 0o444) >> 2 } else { readable };
+        self.put(path, State::File { sha256: Digest::of(&bytes).to_string(), mode }, Some(bytes))
+    }
+
+    /// Replaces a document that held `old` when its edits were worked out.
+    pub fn rewrite(&mut self, path: &str, old: &[u8], new: Vec<u8>) -> io::Result<()> {
+        let step = self.step(path)?;
+        let State::File { mode, .. } = step.before else {
+            return Err(io::Error::other("it is not a regular file"));
+        };
+        step.before = State::File { sha256: Digest::of(old).to_string(), mode };
+        (step.after, step.bytes) = (State::File { sha256: Digest::of(&new).to_string(), mode }, Some(new.into()));
+        self.documents.push(path.to_owned());
+        Ok(())
+    }
+
+    fn put(&mut self, path: &str, state: State, bytes: Option<Arc<[u8]>>) -> io::Result<bool> {
+        // A file or link in place of a folder is the user's, unless a finding has it removed.
+        for folder in path::ancestors(path) {
+            if matches!(self.step(folder)?.after, State::File { .. } | State::Link { .. }) {
+                return Ok(false);
+            }
+        }
+        if self.step(path)?.after == state {
+            return Ok(false);
+        }
+        for folder in path::ancestors(path) {
+            let step = self.step(folder)?;
+            step.after = if matches!(step.before, State::Folder { .. }) {
+                step.before.clone()
+            } else {
+                State::Folder { mode: None }
+            };
+        }
+        self.remove(path)?;
+        let step = self.step(path)?;
+        (step.after, step.bytes) = (state, bytes);
+        Ok(true)
+    }
+
+    /// The steps in an order that works forwards and backwards. No folder in `roots` is removed.
+    pub fn into_steps(mut self, roots: &[&str], lockfiles: &[&str]) -> io::Result<Vec<Step>> {
+        let is_removal = |step: &&Step| step.after == State::Absent && step.before != State::Absent;
+        let removed = self.steps.values().filter(is_removal).flat_map(|step| path::ancestors(&step.path));
+        let mut folders: Vec<String> =
+            removed.filter(|folder| !roots.iter().any(|root| path::within(root, folder))).map(str::to_owned).collect();
+        folders.sort_by(|a, b| b.cmp(a));
+        folders.dedup();
+        for folder in folders {
+            let prefix = format!("{folder}/");
+            let mut below = self.steps.range(prefix.clone()..).take_while(|(path, _)| path.starts_with(&prefix));
+            let is_emptied = below.all(|(_, step)| step.after == State::Absent)
+                && self.disk.names(&folder)?.iter().all(|name| self.removes(&path::join(&folder, name)));
+            if is_emptied && matches!(self.step(&folder)?.after, State::Folder { .. }) {
+                self.step(&folder)?.after = State::Absent;
+            }
+        }
+
+        let changes = self.steps.into_values().filter(|step| step.before != step.after);
+        let (mut last, files): (Vec<Step>, Vec<Step>) =
+            changes.partition(|step| self.documents.contains(&step.path) || lockfiles.contains(&step.path.as_str()));
+        let (mut removals, additions): (Vec<Step>, Vec<Step>) =
+            files.into_iter().partition(|step| step.after == State::Absent);
+        // Paths sort parents first. A lock entry goes only after its files have.
+        removals.reverse();
+        last.sort_by_key(|step| lockfiles.contains(&step.path.as_str()));
+        Ok([removals, additions, last].concat())
+    }
+}

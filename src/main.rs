@@ -1,0 +1,5 @@
+//! The `lockdrift` command.
+
+fn main() -> std::process::ExitCode {
+    lockdrift::run()
+}

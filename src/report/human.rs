@@ -1,0 +1,196 @@
+//! The report for a person at a terminal.
+
+mod excerpt;
+
+use std::collections::BTreeMap;
+
+use lockdrift_checks::Level;
+use lockdrift_checks::support::text;
+
+use super::inert::cut;
+use super::{Changes, Repair, Report, Reported, Status, inert, placed};
+
+/// Without `--verbose`, this many findings of one kind, and in all, are shown in full.
+const SHOWN_OF_A_KIND: usize = 3;
+const SHOWN_IN_ALL: usize = 10;
+/// And this many lines of any list.
+const LISTED: usize = 20;
+
+const RED: &str = "1;31";
+const YELLOW: &str = "1;33";
+const GREEN: &str = "1;32";
+const CYAN: &str = "1;36";
+const BOLD: &str = "1";
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Style {
+    pub color: bool,
+    pub quiet: bool,
+    pub verbose: bool,
+}
+
+impl Style {
+    fn paint(self, code: &str, text: &str) -> String {
+        if self.color { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
+    }
+
+    fn level(self, level: Level, text: &str) -> String {
+        let code = match level {
+            Level::Error => RED,
+            Level::Warning => YELLOW,
+            _ => CYAN,
+        };
+        self.paint(code, text)
+    }
+
+    fn diff_line(self, line: &str) -> String {
+        let shown = cut(&inert(line), 160);
+        match line.chars().next() {
+            Some('-') => self.paint("31", &shown),
+            Some('+') => self.paint("32", &shown),
+            _ => shown,
+        }
+    }
+
+    /// A titled list, or nothing if it has no items. An item may take several lines.
+    fn list(self, title: &str, items: Vec<String>) -> String {
+        let shown = if self.verbose { items.len() } else { items.len().min(LISTED) };
+        let mut lines: Vec<String> = items[..shown].iter().map(|item| format!("  {item}\n")).collect();
+        lines.extend(
+            (shown < items.len()).then(|| format!("  and {} more; --verbose lists them\n", items.len() - shown)),
+        );
+        if items.is_empty() { String::new() } else { format!("{}\n{}\n", self.paint(BOLD, title), lines.concat()) }
+    }
+}
+
+pub fn render(report: &Report, style: Style) -> String {
+    let least = match style {
+        Style { verbose: true, .. } => Level::Note,
+        Style { quiet: true, .. } if !report.strict => Level::Error,
+        _ => Level::Warning,
+    };
+    let mut page =
+        report.repair.as_ref().filter(|_| !style.quiet).map(|repair| self::repair(repair, style)).unwrap_or_default();
+    page += &findings(report.by_level().into_iter().filter(|finding| finding.level <= least), style);
+    if style.quiet && report.passed() {
+        return page;
+    }
+    page.extend(report.changes.iter().map(|changes| self::changes(changes, style)));
+    page += &packages(report, style);
+
+    let verdict = if report.passed() { style.paint(GREEN, "Passed.") } else { style.paint(RED, "Failed.") };
+    page += &format!("{verdict} {}\n", report.tally());
+    let fixable = report.findings.iter().filter(|finding| finding.fixable).count();
+    if report.projects.is_empty() {
+        page += "lockdrift reads apm.lock.yaml, skills-lock.json, skills-lock.yaml, capabilities.lock and ccpkg-lock.json.\n";
+    } else if !report.passed() && report.summary.errors == 0 {
+        page += "With --strict, warnings and unverified packages fail too.\n";
+    } else if fixable > 0 && report.repair.is_none() {
+        page += &format!(
+            "`lockdrift audit --fix` can settle {}, and `lockdrift undo` takes that back.\n",
+            text::count(fixable, "finding")
+        );
+    }
+    if report.summary.notes > 0 && !style.verbose {
+        page += "Notes are shown with --verbose.\n";
+    }
+    page
+}
+
+fn findings<'a>(findings: impl Iterator<Item = &'a Reported>, style: Style) -> String {
+    let (mut page, mut shown) = (String::new(), 0);
+    let mut kinds: BTreeMap<(Level, &str, &str), (usize, Vec<&str>)> = BTreeMap::new();
+    for finding in findings {
+        let (of_kind, left_out) = kinds.entry((finding.level, finding.check, finding.code)).or_default();
+        if style.verbose || *of_kind == 0 || *of_kind < SHOWN_OF_A_KIND && shown < SHOWN_IN_ALL {
+            (*of_kind, shown) = (*of_kind + 1, shown + 1);
+            page += &in_full(finding, style);
+        } else {
+            left_out.push(
+                finding.path.as_ref().or(finding.package.as_ref()).map_or(&*finding.location.file, String::as_str),
+            );
+        }
+    }
+    for ((level, check, code), (_, left_out)) in kinds.into_iter().filter(|(_, (_, left_out))| !left_out.is_empty()) {
+        let head = style.level(level, &format!("{}[{check}]:", level.as_str()));
+        page += &format!("{head} {} more like the above ({code}); --verbose shows them\n", left_out.len());
+        page.extend(left_out.iter().take(5).map(|name| format!("  {}\n", inert(name))));
+        page += if left_out.len() > 5 { "  ...\n\n" } else { "\n" };
+    }
+    page
+}
+
+fn in_full(finding: &Reported, style: Style) -> String {
+    let head = style.level(finding.level, &format!("{}[{}]:", finding.level.as_str(), finding.check));
+    let mut text = format!(
+        "{head} {}\n{}",
+        style.paint(BOLD, &cut(&inert(&finding.message), 600)),
+        excerpt::render(finding, style.color)
+    );
+    text.extend(finding.details.iter().map(|line| format!("  {}\n", style.diff_line(line))));
+    text + &format!("  {} {}\n\n", style.paint(CYAN, "help:"), inert(&finding.help))
+}
+
+fn repair(repair: &Repair, style: Style) -> String {
+    let line = |action: &crate::install::Action| {
+        let detail = action.detail.as_ref().map(|detail| format!(" ({detail})")).unwrap_or_default();
+        let diff = action
+            .diff
+            .iter()
+            .filter(|_| repair.dry_run)
+            .map(|line| format!("\n            {}", style.diff_line(line)));
+        format!("{:<8}{}{}", action.action, inert(&format!("{}{detail}", action.path)), diff.collect::<String>())
+    };
+    let changes = text::count(repair.actions.len(), "change");
+    match (repair.actions.is_empty(), repair.dry_run) {
+        (true, _) => "Nothing was changed.\n\n".to_owned(),
+        // The plan is what a dry run is for, so it is never cut short.
+        (false, true) => Style { verbose: true, ..style }
+            .list(&format!("Would make {changes}; this is a dry run:"), repair.actions.iter().map(line).collect()),
+        (false, false) => style.list(
+            &format!("Made {changes}; `lockdrift undo` takes them back:"),
+            repair.actions.iter().map(line).collect(),
+        ),
+    }
+}
+
+fn changes(changes: &Changes, style: Style) -> String {
+    let packages = changes.packages.iter().map(|(root, change)| {
+        let pins = [&change.from, &change.to].into_iter().flatten().cloned().collect::<Vec<_>>().join(" -> ");
+        let link = change.compare_url.as_ref().map(|url| format!("\n          {url}")).unwrap_or_default();
+        format!("{:<8}{}{link}", change.change, inert(&format!("{} {pins}", placed(&change.package, root))))
+    });
+    let runs = changes.runs.iter().map(|(root, run)| {
+        let command = run.command.as_ref().map(|command| format!(": {command}")).unwrap_or_default();
+        format!("{:<8}{}", run.change, cut(&inert(&format!("{} {}{command}", run.kind, placed(&run.name, root))), 300))
+    });
+    style.list("Since the base:", packages.chain(runs).collect())
+}
+
+fn packages(report: &Report, style: Style) -> String {
+    let mut page = String::new();
+    for project in report.projects.iter().filter(|_| style.verbose) {
+        let lines = project.packages.iter().map(|package| {
+            let status = match package.status {
+                Status::Verified => style.paint(GREEN, "verified  "),
+                Status::Drifted => style.paint(RED, "drifted   "),
+                Status::Unverified => style.paint(YELLOW, "unverified"),
+            };
+            format!("{status} {}", inert(&package.name))
+        });
+        page += &style.list(
+            &inert(&format!("{} ({}):", project.lockfile.as_ref().unwrap_or(&project.root), project.format)),
+            lines.collect(),
+        );
+    }
+    let groups = report.unverified().into_iter().map(|(reason, help, names)| {
+        format!(
+            "{}\n    {}\n    {} {}",
+            inert(&text::list(&names)),
+            inert(&format!("why: {reason}")),
+            style.paint(CYAN, "help:"),
+            inert(help)
+        )
+    });
+    page + &style.list("Not verified:", groups.collect())
+}

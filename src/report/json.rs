@@ -1,0 +1,46 @@
+//! The report for programs. Its keys are a contract: they may be added to, never changed.
+
+use lockdrift_checks::Location;
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+
+use super::{Report, inert};
+
+pub fn location<S: Serializer>(at: &Location, serializer: S) -> Result<S::Ok, S::Error> {
+    json!({"file": &*at.file, "line": at.line, "column": at.column}).serialize(serializer)
+}
+
+pub fn render(report: &Report) -> String {
+    let mut value = json!({"schema_version": 1, "findings": report.findings, "projects": report.projects, "summary": report.summary});
+    if let Some(changes) = &report.changes {
+        value["changes"] = json!({"packages": placed(&changes.packages), "runs": placed(&changes.runs)});
+    }
+    if let Some(repair) = &report.repair {
+        value["actions"] = json!(repair.actions);
+        value["dry_run"] = repair.dry_run.into();
+    }
+    text(&value)
+}
+
+fn placed<T: Serialize>(changes: &[(String, T)]) -> Vec<Value> {
+    let place = |(project, change): &(String, T)| {
+        let mut value = json!(change);
+        value["project"] = project.as_str().into();
+        value
+    };
+    changes.iter().map(place).collect()
+}
+
+/// JSON that parses to `value`, and that is safe to print in a terminal or a CI log.
+pub fn text(value: &Value) -> String {
+    let mut text = String::new();
+    for c in format!("{value:#}\n").replace("##[", "#\\u0023[").chars() {
+        match c {
+            c if c != '\n' && inert::is_active(c) => {
+                text.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")))
+            }
+            c => text.push(c),
+        }
+    }
+    text
+}

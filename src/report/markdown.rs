@@ -1,0 +1,140 @@
+//! A summary for a reviewer, sized for GitHub's step summary.
+
+use lockdrift_checks::Level;
+
+use super::inert::cut;
+use super::{Changes, Report, Reported, inert, placed};
+
+/// With cells cut to length, this many rows in each table stay well below the limit of 1 MiB.
+const MOST_ROWS: usize = 100;
+const CELL_LENGTH: usize = 300;
+
+pub fn render(report: &Report) -> String {
+    let verdict = if report.passed() { "passed" } else { "failed" };
+    let mut page = format!("## lockdrift: {verdict}\n\n{}\n", report.tally());
+    if let Some(changes) = &report.changes {
+        page += &self::changes(changes);
+    }
+    // What runs has a table of its own above.
+    let is_listed = |finding: &Reported| {
+        finding.check == "lock-changes"
+            && finding.level == Level::Warning
+            && ["server", "hook", "executable"].contains(&finding.code)
+    };
+    let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =
+        report.by_level().into_iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
+    let row = |finding: &&Reported| {
+        let place = format!("{}:{}", finding.location.file, finding.location.line);
+        vec![
+            format!("{} `{}`", finding.level.as_str(), finding.check),
+            code(&place),
+            text(&finding.message),
+            text(&finding.help),
+        ]
+    };
+    let heads = ["Check", "Where", "What", "What to do"];
+    page += &section("Findings", &heads, findings.iter().map(row));
+
+    let unverified = report.unverified().into_iter().map(|(reason, help, names)| {
+        vec![text(&lockdrift_checks::support::text::list(&names)), text(reason), text(help)]
+    });
+    page += &section("Not verified", &["Packages", "Why", "What would settle it"], unverified);
+    if let Some(repair) = &report.repair {
+        let rows = repair.actions.iter().map(|action| vec![action.action.to_owned(), code(&action.path)]);
+        page += &section(if repair.dry_run { "Would be repaired" } else { "Repaired" }, &["Action", "Path"], rows);
+    }
+    if !notes.is_empty() {
+        page +=
+            &format!("\n<details><summary>Notes</summary>\n\n{}\n</details>\n", table(&heads, notes.iter().map(row)));
+    }
+    page
+}
+
+fn changes(changes: &Changes) -> String {
+    if changes.packages.is_empty() && changes.runs.is_empty() {
+        return "\nNo package, server, hook or executable changed.\n".to_owned();
+    }
+    let optional = |value: &Option<String>| value.as_deref().map(code).unwrap_or_default();
+    let packages = changes.packages.iter().map(|(root, change)| {
+        // The address is built from validated parts, so it is the one link in the page.
+        let link = change.compare_url.as_ref().map(|url| format!(" ([compare]({url}))")).unwrap_or_default();
+        vec![
+            change.change.to_owned(),
+            code(&placed(&change.package, root)),
+            optional(&change.from),
+            optional(&change.to) + &link,
+        ]
+    });
+    let runs = changes.runs.iter().map(|(root, run)| {
+        vec![
+            format!("{} {}", run.change, run.kind),
+            code(&placed(&run.name, root)),
+            optional(&run.package),
+            optional(&run.command),
+        ]
+    });
+    section("Packages", &["Change", "Package", "From", "To"], packages)
+        + &section("What agents will run", &["Change", "Name", "Package", "Command"], runs)
+}
+
+fn section(title: &str, heads: &[&str], rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
+    if rows.len() == 0 { String::new() } else { format!("\n### {title}\n\n{}", table(heads, rows)) }
+}
+
+fn table(heads: &[&str], rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
+    let more = rows.len().saturating_sub(MOST_ROWS);
+    let mut table = format!("| {} |\n|{}\n", heads.join(" | "), "---|".repeat(heads.len()));
+    table.extend(rows.take(MOST_ROWS).map(|cells| format!("| {} |\n", cells.join(" | "))));
+    if more > 0 {
+        table += &format!("\nAnd {more} more: the JSON report has them all.\n");
+    }
+    table
+}
+
+/// A name in a code span, where only a backtick and the table's bar mean anything.
+fn code(name: &str) -> String {
+    let name = cut(&inert(name), CELL_LENGTH);
+    if name.contains(['`', '|', '<', '[']) || name.trim().is_empty() { escaped(&name) } else { format!("`{name}`") }
+}
+
+/// A sentence of ours with strangers' words in it. Paired backticks make code spans, which are inert too.
+fn text(sentence: &str) -> String {
+    let sentence = cut(&inert(sentence), CELL_LENGTH);
+    if sentence.matches('`').count() % 2 == 1 {
+        return escaped(&sentence);
+    }
+    sentence
+        .split('`')
+        .enumerate()
+        .map(|(index, part)| if index % 2 == 1 { code(part) } else { escaped(part) })
+        .collect::<String>()
+        .replace("``", "` `")
+}
+
+fn escaped(text: &str) -> String {
+    let mut shown = String::new();
+    for c in text.chars() {
+        match c {
+            '<' => shown.push_str("&lt;"),
+            '&' => shown.push_str("&amp;"),
+            '\\' | '`' | '|' | '*' | '_' | '[' | ']' | '(' | ')' | '~' | '$' | '!' | '@' | '#' => {
+                shown.extend(['\\', c])
+            }
+            c => shown.push(c),
+        }
+    }
+    // An address in plain text would become a link.
+    shown.replace("://", "\\://").replace("www.", "www\\.")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_cannot_become_markup() {
+        assert_eq!(text("run `a b` on [x](https://h) <b>|"), r"run `a b` on \[x\]\(https\://h\) &lt;b>\|");
+        assert_eq!(code("a`|<b>"), r"a\`\|&lt;b>");
+        assert_eq!(text("odd ` <b>"), r"odd \` &lt;b>");
+    }
+}

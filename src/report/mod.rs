@@ -1,0 +1,227 @@
+//! The result of a run, and one file per way to write it.
+
+mod build;
+mod github;
+mod gitlab;
+mod human;
+mod inert;
+mod json;
+mod markdown;
+mod sarif;
+mod snippet;
+
+use lockdrift_checks::support::changes::{PackageChange, RunChange};
+use lockdrift_checks::support::text;
+use lockdrift_checks::{Level, Location, Rule};
+use serde::Serialize;
+
+use crate::install::Action;
+pub(crate) use human::Style;
+pub(crate) use inert::inert;
+
+/// What an audit found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The findings that were not waived or switched off, in a stable order.
+    pub findings: Vec<Reported>,
+    /// Each project, with the status of each of its packages.
+    pub projects: Vec<ProjectStatus>,
+    /// The counts.
+    pub summary: Summary,
+    pub(crate) rules: Vec<Rule>,
+    pub(crate) strict: bool,
+    /// Under `--base`, what changed.
+    pub(crate) changes: Option<Changes>,
+    /// Under `--fix` and `prune`, what was done or would be.
+    pub(crate) repair: Option<Repair>,
+}
+
+/// A finding as it is reported.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Reported {
+    /// The check's id.
+    pub check: &'static str,
+    /// The kind of finding within the check.
+    pub code: &'static str,
+    /// How much it matters, after `[levels]`.
+    pub level: Level,
+    /// What is wrong.
+    pub message: String,
+    /// What to do.
+    pub help: String,
+    /// Whether `audit --fix` would settle it with what is at hand.
+    pub fixable: bool,
+    /// Identifies the finding across runs. It holds no line number.
+    pub fingerprint: String,
+    /// The project's root.
+    pub project: String,
+    /// The package concerned.
+    pub package: Option<String>,
+    /// The file or folder concerned.
+    pub path: Option<String>,
+    /// A line of an existing regular file.
+    #[serde(serialize_with = "json::location")]
+    pub location: Location,
+    /// Where a code host can show it: the lockfile's line, if git ignores the file itself.
+    #[serde(skip)]
+    pub(crate) hosted: Location,
+    /// The column after the end of the hosted line.
+    #[serde(skip)]
+    pub(crate) end_column: u32,
+    /// The line at `location`, with secrets masked.
+    #[serde(skip)]
+    pub(crate) line: Option<String>,
+    #[serde(skip)]
+    pub(crate) details: Vec<String>,
+}
+
+/// One project in a report.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct ProjectStatus {
+    /// Its folder.
+    pub root: String,
+    /// Its format's id.
+    pub format: &'static str,
+    /// Its lockfile, if it has one.
+    pub lockfile: Option<String>,
+    /// Its packages.
+    pub packages: Vec<PackageStatus>,
+}
+
+/// One package in a report.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct PackageStatus {
+    /// Its name.
+    pub name: String,
+    /// The verdict on it.
+    pub status: Status,
+    /// Why it is unverified.
+    pub reason: Option<String>,
+    /// What would settle that.
+    pub help: Option<String>,
+}
+
+/// The verdict on a package.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// Everything that it should have on disk is there, as locked.
+    Verified,
+    /// Something differs, whether or not that is waived.
+    Drifted,
+    /// Nothing was found, but not everything could be proved.
+    Unverified,
+}
+
+/// The counts of a report.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Findings that fail the run.
+    pub errors: usize,
+    /// Findings that fail a strict run.
+    pub warnings: usize,
+    /// Findings that never fail.
+    pub notes: usize,
+    /// Findings that a waiver excuses.
+    pub waived: usize,
+    /// Packages that are verified.
+    pub verified: usize,
+    /// Packages that have drifted.
+    pub drifted: usize,
+    /// Packages that are unverified.
+    pub unverified: usize,
+}
+
+/// Each change with its project's root.
+#[derive(Debug, Default)]
+pub(crate) struct Changes {
+    pub packages: Vec<(String, PackageChange)>,
+    pub runs: Vec<(String, RunChange)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Repair {
+    pub actions: Vec<Action>,
+    pub dry_run: bool,
+}
+
+/// A way to write a report.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Output {
+    #[default]
+    Human,
+    Json,
+    Sarif,
+    Github,
+    Markdown,
+    Gitlab,
+}
+
+impl Report {
+    /// Whether nothing failed.
+    pub fn passed(&self) -> bool {
+        let Summary { errors, warnings, unverified, .. } = self.summary;
+        errors == 0 && !(self.strict && (warnings + unverified > 0 || self.projects.is_empty()))
+    }
+
+    pub(crate) fn render(&self, output: Output, style: Style) -> String {
+        match output {
+            Output::Human => human::render(self, style),
+            Output::Json => json::render(self),
+            Output::Sarif => sarif::render(self),
+            Output::Github => github::render(self),
+            Output::Markdown => markdown::render(self),
+            Output::Gitlab => gitlab::render(self),
+        }
+    }
+
+    /// The findings, worst first, for a service that shows only so many.
+    fn by_level(&self) -> Vec<&Reported> {
+        let mut findings: Vec<&Reported> = self.findings.iter().collect();
+        findings.sort_by_key(|finding| finding.level);
+        findings
+    }
+
+    /// The unverified packages' names, grouped by reason and help.
+    fn unverified(&self) -> Vec<(&str, &str, Vec<String>)> {
+        let mut groups: Vec<(&str, &str, Vec<String>)> = Vec::new();
+        for project in &self.projects {
+            for package in project.packages.iter().filter(|package| package.status == Status::Unverified) {
+                let (reason, help) =
+                    (package.reason.as_deref().unwrap_or_default(), package.help.as_deref().unwrap_or_default());
+                let name = placed(&package.name, &project.root);
+                match groups.iter_mut().find(|group| (group.0, group.1) == (reason, help)) {
+                    Some(group) => group.2.push(name),
+                    None => groups.push((reason, help, vec![name])),
+                }
+            }
+        }
+        groups
+    }
+
+    /// One sentence on what was and was not verified, and what was found.
+    fn tally(&self) -> String {
+        let Summary { errors, warnings, notes, waived, verified, drifted, unverified } = self.summary;
+        let counts = [(errors, "error"), (warnings, "warning"), (notes, "note"), (waived, "waived finding")];
+        let found: Vec<String> =
+            counts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| text::count(*number, noun)).collect();
+        let found = if found.is_empty() { "No findings".to_owned() } else { found.join(", ") };
+        if self.projects.is_empty() {
+            return format!("No project found, so nothing was verified. {found}.");
+        }
+        let (packages, projects) =
+            (text::count(verified + drifted + unverified, "package"), text::count(self.projects.len(), "project"));
+        format!("{packages} in {projects}: {verified} verified, {drifted} drifted, {unverified} unverified. {found}.")
+    }
+}
+
+/// A name with its project's folder, unless that is the root.
+fn placed(name: &str, root: &str) -> String {
+    if root == "." { name.to_owned() } else { format!("{name} (in {root})") }
+}

@@ -1,0 +1,132 @@
+//! Downloads a file that has a checksum.
+
+use std::fs;
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use lockdrift_checks::Upstream;
+use ureq::tls::{PemItem, RootCerts, TlsConfig};
+
+use super::{Commit, Miss, Remote, Sources};
+use crate::limits;
+
+const REDIRECTS: usize = 5;
+
+impl Sources {
+    /// The bytes at `address`, once `verify` accepts them. `checksum` tells versions of it apart.
+    pub fn download(&self, address: &str, checksum: &str, verify: &dyn Fn(&[u8]) -> bool) -> Result<Arc<[u8]>, Miss> {
+        let remote = Remote::parse(address).map_err(Miss::Refused)?;
+        let key = format!("{} {checksum}", remote.url());
+        self.once(&self.downloads, &key, || {
+            let cached = self.cached("files", &key);
+            // A checksum vouches for the bytes, so a cached copy spares the download even online.
+            if let Some(bytes) = cached.as_deref().and_then(read_limited).filter(|bytes| verify(bytes)) {
+                return Ok(bytes.into());
+            }
+            self.permit(&remote)?;
+            let bytes = match raw_file(&remote) {
+                Some((repository, rest)) => self.through_git(&repository, rest)?,
+                None => self.with_progress(&remote, || self.get(remote.clone()))?,
+            };
+            if !verify(&bytes) {
+                let how = format!("what {} serves does not have the locked checksum", remote.host);
+                return Err(Miss::Contradicts(Upstream::Differs(how)));
+            }
+            // A cache that cannot be written costs only a later download.
+            let _ = cached.map(|file| store(&file, &bytes));
+            Ok(bytes.into())
+        })
+    }
+
+    fn get(&self, mut remote: Remote) -> Result<Vec<u8>, Miss> {
+        let unreachable = |error: ureq::Error| Miss::Unreachable(error.to_string());
+        for _ in 0..=REDIRECTS {
+            self.permit(&remote)?;
+            let is_loopback = matches!(remote.host.as_str(), "127.0.0.1" | "localhost");
+            if !(remote.is_https() || remote.is_plain_http() && is_loopback) {
+                return Err(Miss::Refused("it is not served over https".to_owned()));
+            }
+            let mut response = agent().get(remote.url()).call().map_err(unreachable)?;
+            let location = response.headers().get("location").and_then(|value| value.to_str().ok());
+            if let Some(location) = location.filter(|_| response.status().is_redirection()) {
+                // Followed by hand, so that each host on the way must be an allowed one.
+                match location.strip_prefix('/').filter(|path| !path.starts_with('/')) {
+                    Some(path) => remote.path = path.to_owned(),
+                    None => remote = Remote::parse(location).map_err(Miss::Refused)?,
+                }
+                continue;
+            }
+            let too_large =
+                || Miss::Refused(format!("{}: {}", remote.identity(), limits::too_large(limits::ARCHIVE_BYTES)));
+            if response.body().content_length().is_some_and(|length| length > limits::ARCHIVE_BYTES) {
+                return Err(too_large());
+            }
+            return match response.body_mut().with_config().limit(limits::ARCHIVE_BYTES).read_to_vec() {
+                Err(ureq::Error::BodyExceedsLimit(_)) => Err(too_large()),
+                result => result.map_err(unreachable),
+            };
+        }
+        Err(Miss::Unreachable("it redirects too often".to_owned()))
+    }
+
+    /// Reads `ref/path` from a repository, so that the user's git credentials and mirrors apply.
+    fn through_git(&self, repository: &Remote, rest: &str) -> Result<Vec<u8>, Miss> {
+        let mirror = self.mirror(repository)?;
+        let rest = rest.trim_start_matches("refs/heads/").trim_start_matches("refs/tags/");
+        let commit = |name: &str| {
+            let by_id = crate::git::is_object_id(name).then(|| name.to_owned());
+            by_id.or_else(|| mirror.named("tags", name)).or_else(|| mirror.named("heads", name))
+        };
+        let found = rest.match_indices('/').find_map(|(at, _)| Some((commit(&rest[..at])?, &rest[at + 1..])));
+        let (id, path) = found.ok_or_else(|| Miss::Unreachable(format!("there is no {rest}")))?;
+        let tree = Commit::new(&mirror, &id).tree(path)?;
+        Ok(tree.values().next().and_then(|item| item.bytes()).unwrap_or_default().to_vec())
+    }
+}
+
+/// The repository behind one of GitHub's raw addresses, and the `ref/path` in it.
+fn raw_file(remote: &Remote) -> Option<(Remote, &str)> {
+    let mut parts = remote.path.splitn(3, '/').filter(|_| remote.host == "raw.githubusercontent.com");
+    let (owner, name, rest) = (parts.next()?, parts.next()?, parts.next()?);
+    Some((Remote::parse(&format!("https://github.com/{owner}/{name}.git")).ok()?, rest))
+}
+
+fn agent() -> ureq::Agent {
+    let bundle = std::env::var_os("SSL_CERT_FILE").and_then(|file| fs::read(file).ok());
+    let roots = bundle.map_or(RootCerts::WebPki, |pem| {
+        let certificates = ureq::tls::parse_pem(&pem).filter_map(|item| match item {
+            Ok(PemItem::Certificate(certificate)) => Some(certificate),
+            _ => None,
+        });
+        RootCerts::new_with_certs(&certificates.collect::<Vec<_>>())
+    });
+    // The default provider needs a C and assembly toolchain that `cargo install` cannot count on.
+    #[allow(deprecated)]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    ureq::Agent::config_builder()
+        .tls_config(TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(provider).build())
+        .user_agent(concat!("lockdrift/", env!("CARGO_PKG_VERSION")))
+        .max_redirects(0)
+        .timeout_connect(Some(limits::SILENCE))
+        .timeout_recv_response(Some(limits::SILENCE))
+        .timeout_global(Some(limits::FETCH_TIME))
+        .build()
+        .into()
+}
+
+/// A file in a cache, unless it is absent or too large to be an archive of ours.
+pub fn read_limited(file: &Path) -> Option<Vec<u8>> {
+    let metadata = fs::metadata(file).ok()?;
+    (metadata.is_file() && metadata.len() <= limits::ARCHIVE_BYTES).then(|| fs::read(file).ok())?
+}
+
+/// Writes in one step, so that another run sees the whole file or none.
+fn store(file: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    let folder = file.parent().unwrap_or(file);
+    fs::create_dir_all(folder)?;
+    let mut temporary = tempfile::NamedTempFile::new_in(folder)?;
+    temporary.write_all(bytes)?;
+    temporary.persist(file)?;
+    Ok(())
+}

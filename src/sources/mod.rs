@@ -1,0 +1,153 @@
+//! Finds a package's verified bytes: in the repository's history, in a cache, or on the network.
+//!
+//! Nothing counts as a source until it matches the lockfile's commit, checksum or hash.
+
+pub mod archive;
+mod download;
+pub mod history;
+mod hosts;
+mod mirror;
+mod pinned;
+mod remote;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use lockdrift_checks::{Digest, Doubt, Package, Upstream};
+use rustc_hash::FxHashMap;
+
+pub use download::read_limited;
+pub use hosts::Hosts;
+pub use mirror::Mirror;
+pub use pinned::{Commit, Pinned};
+pub use remote::Remote;
+
+/// Why a source is not at hand.
+#[derive(Clone, Debug)]
+pub enum Miss {
+    Offline,
+    NotAllowed(String),
+    Unreachable(String),
+    /// It was reached, and is not what the lockfile describes.
+    Contradicts(Upstream),
+    /// It cannot be used, for this reason.
+    Refused(String),
+}
+
+impl Miss {
+    /// Leaves `package` unverified for this reason. `lacking` says what the lockfile lacks.
+    pub fn explain(self, package: &mut Package, lacking: &str) {
+        let doubt = match self {
+            Self::Offline => {
+                Doubt::new(format!("{lacking}, and its source is not at hand"), "run `lockdrift audit --online`")
+            }
+            Self::NotAllowed(host) => Doubt::new(
+                format!("its source is on {host}, which is not an allowed host"),
+                format!("if you trust it, add `--allow-host {host}`"),
+            ),
+            Self::Unreachable(cause) => {
+                package.upstream = Some(Upstream::Unreachable(cause));
+                Doubt::new("its source could not be reached", "check the network and your git credentials")
+            }
+            Self::Contradicts(upstream) => {
+                package.upstream = Some(upstream);
+                Doubt::new("its source contradicts the lockfile", "see `lockdrift explain upstream-match`")
+            }
+            Self::Refused(cause) => Doubt::new(format!("its source was refused: {cause}"), "pin a sound version of it"),
+        };
+        package.doubt(doubt);
+    }
+}
+
+type Once<T> = Mutex<FxHashMap<String, Arc<OnceLock<Result<T, Miss>>>>>;
+
+/// The sources of one run. Each repository and archive is fetched at most once.
+#[derive(Default)]
+pub struct Sources {
+    /// The hosts that may be asked. `None` offline.
+    hosts: Option<Hosts>,
+    cache: OnceLock<Option<PathBuf>>,
+    /// Stands in for the cache where there is no writable home.
+    scratch: OnceLock<Option<tempfile::TempDir>>,
+    mirrors: Once<Arc<Mirror>>,
+    downloads: Once<Arc<[u8]>>,
+    progress: Option<ProgressBar>,
+}
+
+impl Sources {
+    pub fn online(hosts: Hosts, show_progress: bool) -> Self {
+        // The bar hides itself unless stderr is a terminal.
+        let style = ProgressStyle::with_template("{spinner} fetching sources {pos}/{len} {wide_msg}").ok();
+        let progress = style.filter(|_| show_progress).map(|style| ProgressBar::new(0).with_style(style));
+        Self { hosts: Some(hosts), progress, ..Self::default() }
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.hosts.is_some()
+    }
+
+    /// Clears the progress bar.
+    pub fn finish(&self) {
+        self.progress.iter().for_each(ProgressBar::finish_and_clear);
+    }
+
+    /// Where the cache keeps what came from `address`.
+    fn cached(&self, kind: &str, address: &str) -> Option<PathBuf> {
+        let folder = self.cache.get_or_init(|| {
+            let usual =
+                crate::home::from("LOCKDRIFT_CACHE_DIR").or_else(|| Some(crate::home::caches()?.join("lockdrift")));
+            if !self.is_online() || usual.as_deref().is_some_and(is_writable) {
+                return usual;
+            }
+            self.scratch.get_or_init(|| tempfile::tempdir().ok()).as_ref().map(|folder| folder.path().to_owned())
+        });
+        Some(folder.as_ref()?.join(kind).join(&Digest::of(address.as_bytes()).to_string()[..32]))
+    }
+
+    /// Whether `remote` may be asked.
+    fn permit(&self, remote: &Remote) -> Result<(), Miss> {
+        match &self.hosts {
+            None => Err(Miss::Offline),
+            Some(hosts) if hosts.allow(remote) => Ok(()),
+            Some(_) => Err(Miss::NotAllowed(remote.host.clone())),
+        }
+    }
+
+    fn once<T: Clone>(&self, known: &Once<T>, key: &str, get: impl FnOnce() -> Result<T, Miss>) -> Result<T, Miss> {
+        let cell = known.lock().unwrap_or_else(PoisonError::into_inner).entry(key.to_owned()).or_default().clone();
+        cell.get_or_init(get).clone()
+    }
+
+    fn with_progress<T>(&self, remote: &Remote, fetch: impl FnOnce() -> T) -> T {
+        if let Some(bar) = &self.progress {
+            bar.inc_length(1);
+            bar.set_message(remote.host.clone());
+            bar.enable_steady_tick(Duration::from_millis(120));
+        }
+        let result = fetch();
+        self.progress.iter().for_each(|bar| bar.inc(1));
+        result
+    }
+
+    /// Our copy of `remote`: brought up to date if online, else as an earlier run left it.
+    pub fn mirror(&self, remote: &Remote) -> Result<Arc<Mirror>, Miss> {
+        self.once(&self.mirrors, &remote.identity(), || {
+            let folder = self.cached("git", &remote.identity());
+            match self.permit(remote) {
+                Ok(()) => {
+                    let folder = folder.ok_or_else(|| Miss::Unreachable("there is no folder to fetch into".into()))?;
+                    self.with_progress(remote, || Mirror::fetch(&folder, remote))
+                }
+                Err(Miss::Offline) => folder.and_then(|folder| Mirror::existing(&folder)).ok_or(Miss::Offline),
+                Err(miss) => Err(miss),
+            }
+            .map(Arc::new)
+        })
+    }
+}
+
+fn is_writable(folder: &Path) -> bool {
+    std::fs::create_dir_all(folder).is_ok() && tempfile::tempfile_in(folder).is_ok()
+}

@@ -1,0 +1,155 @@
+//! A folder's files in hand: a package's source, or a deployed copy.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::sync::{Arc, PoisonError};
+
+use lockdrift_checks::Content;
+use lockdrift_checks::support::{path, text};
+
+use super::{Kind, Workspace};
+use crate::limits;
+
+/// Files and links by their paths from the folder.
+pub type Tree = BTreeMap<String, Item>;
+
+/// Gives text other line ends, or `None` to leave the bytes as they are.
+pub type Turn = fn(&[u8]) -> Option<Vec<u8>>;
+
+/// What a checkout may have done to the line ends of a folder since it was hashed.
+pub const TURNS: [Turn; 3] = [|_| None, text::with_lf, text::with_crlf];
+
+#[derive(Clone)]
+pub enum Item {
+    File(Blob),
+    Link(String),
+}
+
+#[derive(Clone)]
+pub struct Blob {
+    body: Body,
+    pub executable: bool,
+}
+
+#[derive(Clone)]
+enum Body {
+    Held(Arc<[u8]>),
+    /// Too large to hold, so read anew each time.
+    Streamed(Arc<Workspace>, String),
+}
+
+impl Item {
+    pub fn blob(&self) -> Option<&Blob> {
+        match self {
+            Self::File(blob) => Some(blob),
+            Self::Link(_) => None,
+        }
+    }
+
+    pub fn bytes(&self) -> Option<&[u8]> {
+        self.blob()?.bytes()
+    }
+
+    pub fn text(&self) -> Option<&str> {
+        str::from_utf8(self.bytes()?).ok()
+    }
+}
+
+impl Blob {
+    pub fn new(bytes: impl Into<Arc<[u8]>>, executable: bool) -> Self {
+        Self { body: Body::Held(bytes.into()), executable }
+    }
+
+    /// The bytes, unless there are too many to hold.
+    pub fn bytes(&self) -> Option<&[u8]> {
+        match &self.body {
+            Body::Held(bytes) => Some(bytes),
+            Body::Streamed(..) => None,
+        }
+    }
+
+    /// Passes the bytes to `sink` in pieces. A failure passes its own text, which no hash matches.
+    pub fn feed(&self, sink: &mut dyn FnMut(&[u8])) {
+        match &self.body {
+            Body::Held(bytes) => sink(bytes),
+            Body::Streamed(workspace, path) => {
+                if let Err(error) = workspace.stream(path, sink) {
+                    sink(error.to_string().as_bytes());
+                }
+            }
+        }
+    }
+
+    /// Like [`Self::feed`], with the line ends of text turned.
+    pub fn feed_turned(&self, turn: Turn, sink: &mut dyn FnMut(&[u8])) {
+        match self.bytes().and_then(turn) {
+            Some(turned) => sink(&turned),
+            None => self.feed(sink),
+        }
+    }
+
+    pub fn content(&self) -> Content {
+        match &self.body {
+            Body::Held(bytes) => Content::new(bytes.clone(), self.executable),
+            Body::Streamed(..) => crate::evidence::summarise_large(&|sink| self.feed(sink), self.executable, None),
+        }
+    }
+}
+
+/// The part of `tree` below `folder`.
+pub fn subtree(tree: &Tree, folder: &str) -> Tree {
+    let from = tree.range(folder.to_owned()..).take_while(|(path, _)| path.starts_with(folder));
+    let inside = from.filter_map(|(path, item)| Some((path::below(path, folder)?.to_owned(), item.clone())));
+    inside.filter(|(path, _)| !path.is_empty()).collect()
+}
+
+impl Workspace {
+    pub fn stream(&self, path: &str, sink: &mut dyn FnMut(&[u8])) -> io::Result<()> {
+        let mut reader = self.open_file(path)?.reader;
+        let mut buffer = vec![0; 1 << 18];
+        loop {
+            match reader.read(&mut buffer)? {
+                0 => return Ok(()),
+                length => sink(&buffer[..length]),
+            }
+        }
+    }
+
+    /// A file that was read before.
+    pub fn held(&self, path: &str) -> Option<Blob> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner).get(path).cloned()
+    }
+
+    /// The regular file at `path`, following links above it but not at its end.
+    pub fn blob(self: &Arc<Self>, path: &str) -> io::Result<Blob> {
+        let path = self.locate(path).ok().filter(|real| self.kind(real) == Some(Kind::File));
+        let path = path.ok_or(io::ErrorKind::NotFound)?;
+        if let Some(blob) = self.held(&path) {
+            return Ok(blob);
+        }
+        let opened = self.open_file(&path)?;
+        let executable = opened.executable;
+        if opened.size > limits::IN_MEMORY_BYTES {
+            return Ok(Blob { body: Body::Streamed(self.clone(), path), executable });
+        }
+        let blob = Blob::new(opened.bytes(limits::IN_MEMORY_BYTES)?, executable);
+        self.held.lock().unwrap_or_else(PoisonError::into_inner).insert(path, blob.clone());
+        Ok(blob)
+    }
+
+    /// What the real folder `folder` holds, but for `.git` and the paths that `keep` refuses.
+    pub fn tree(self: &Arc<Self>, folder: &str, keep: &dyn Fn(&str) -> bool) -> io::Result<Tree> {
+        let keep = |path: &str| path::name(path) != ".git" && keep(path);
+        let mut tree = Tree::new();
+        for (path, kind) in self.walk(folder, &keep).into_iter().filter(|(path, _)| keep(path)) {
+            let item = match kind {
+                Kind::File => Item::File(self.blob(&path)?),
+                Kind::Link => Item::Link(self.link_text(&path)?),
+                Kind::Folder => return Err(io::Error::other(format!("{path} cannot be listed"))),
+                Kind::Special => continue,
+            };
+            tree.insert(path::below(&path, folder).unwrap_or(&path).to_owned(), item);
+        }
+        Ok(tree)
+    }
+}

@@ -1,0 +1,137 @@
+//! Git's ignore rules, read through the workspace so that they hold for a snapshot and without git.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+
+use ignore::Match;
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use lockdrift_checks::support::path;
+use rustc_hash::FxHashMap;
+
+use super::{Kind, View, Workspace};
+use crate::git::Git;
+use crate::limits;
+
+#[derive(Default)]
+pub struct Rules {
+    by_folder: RwLock<FxHashMap<String, Option<Arc<Gitignore>>>>,
+    settings: OnceLock<Settings>,
+}
+
+#[derive(Default)]
+struct Settings {
+    ignore_case: bool,
+    /// `info/exclude`, then the user's own file.
+    excludes: Vec<Gitignore>,
+}
+
+impl Workspace {
+    /// Whether git ignores `path`. What it tracks is never ignored.
+    pub fn is_ignored(&self, path: &str, is_folder: bool) -> bool {
+        // Unlike git, the matcher would re-include a file below an ignored folder.
+        let matched = path::ancestors(path).any(|folder| self.matches(folder, true)) || self.matches(path, is_folder);
+        matched && !self.is_tracked(path)
+    }
+
+    /// Whether the absence of `path` is by design: git ignores it, or a sparse checkout omits it.
+    pub fn may_be_absent(&self, path: &str, is_folder: bool) -> bool {
+        let index = self.index();
+        let sparse = index.get(path).or(index.below(path).first()).is_some_and(|entry| entry.sparse);
+        sparse && self.view == View::WorkTree || self.is_ignored(path, is_folder)
+    }
+
+    /// Whether running or browsing a package left `path` behind. What git tracks is there on purpose.
+    pub fn is_by_product(&self, path: &str) -> bool {
+        path::is_by_product(path) && !self.is_tracked(path)
+    }
+
+    /// Whether git ignores `path` although it does not ignore the `folder` around it, as with `.env`.
+    pub fn is_private(&self, path: &str, folder: &str) -> bool {
+        let is_skill_ignored = || self.is_ignored(&path::join(folder, "SKILL.md"), false) && !self.is_tracked(folder);
+        self.is_ignored(path, self.kind(path) == Some(Kind::Folder)) && !is_skill_ignored()
+    }
+
+    fn matches(&self, path: &str, is_folder: bool) -> bool {
+        let verdict = |rules: &Gitignore, relative: &str| match rules.matched(relative, is_folder) {
+            Match::None => None,
+            found => Some(found.is_ignore()),
+        };
+        let mut folders = path::ancestors(path).chain([""]);
+        let nearest = folders.find_map(|folder| verdict(&*self.rules_in(folder)?, path::below(path, folder)?));
+        nearest.or_else(|| self.settings().excludes.iter().find_map(|rules| verdict(rules, path))).unwrap_or(false)
+    }
+
+    fn rules_in(&self, folder: &str) -> Option<Arc<Gitignore>> {
+        // Git does not follow a `.gitignore` that is a link.
+        let file = Some(path::join(folder, ".gitignore")).filter(|file| self.kind(file) == Some(Kind::File))?;
+        if let Some(known) = self.rules.by_folder.read().unwrap_or_else(PoisonError::into_inner).get(folder) {
+            return known.clone();
+        }
+        let bytes = self.open_file(&file).and_then(|opened| opened.bytes(limits::MIB));
+        let rules = bytes.ok().and_then(|bytes| compile(&bytes, self.settings().ignore_case)).map(Arc::new);
+        self.rules.by_folder.write().unwrap_or_else(PoisonError::into_inner).insert(folder.to_owned(), rules.clone());
+        rules
+    }
+
+    fn settings(&self) -> &Settings {
+        self.rules.settings.get_or_init(|| self.objects().map(|objects| settings(&objects.git)).unwrap_or_default())
+    }
+}
+
+fn settings(git: &Git) -> Settings {
+    let config = git.lines(&["config", "--type=path", "--get-regexp", r"^core\.(excludesfile|ignorecase)$"]);
+    let value = |key: &str| config.iter().rev().find_map(|line| line.strip_prefix(key));
+    let ignore_case = value("core.ignorecase ") == Some("true");
+    let usual = || Some(crate::home::folder("XDG_CONFIG_HOME", ".config")?.join("git/ignore"));
+    let own = value("core.excludesfile ").map(|file| git.folder().join(file)).or_else(usual);
+    let plain: PathBuf = git.folder().join(".git/info/exclude");
+    let shared = if git.folder().join(".git").is_dir() { Some(plain) } else { git.own_path("info/exclude") };
+    let files = [shared, own].into_iter().flatten().filter(|file| file.is_file());
+    Settings {
+        ignore_case,
+        excludes: files.filter_map(|file| compile(&std::fs::read(file).ok()?, ignore_case)).collect(),
+    }
+}
+
+fn compile(bytes: &[u8], ignore_case: bool) -> Option<Gitignore> {
+    let mut builder = GitignoreBuilder::new(".");
+    builder.case_insensitive(ignore_case).ok()?.allow_unclosed_class(false);
+    for line in String::from_utf8_lossy(bytes).trim_start_matches('\u{FEFF}').lines() {
+        // Braces are alternatives to the matcher, but plain characters to git.
+        let line = ["{", "}"].iter().fold(line.to_owned(), |line, brace| {
+            line.replace(&format!(r"\{brace}"), brace).replace(brace, &format!(r"\{brace}"))
+        });
+        // Git, too, passes over a malformed pattern.
+        let _ = builder.add_line(None, &line);
+    }
+    builder.build().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn the_rules_agree_with_git() {
+        let folder = tempfile::tempdir().unwrap();
+        let git = Git::work_tree(folder.path(), false);
+        git.run(&["init", "-q"]).unwrap();
+        let rules = "\u{feff}a/\r\n!a/kept\n*.{x,y}\n/top\nd/*\n!d/e\n**/deep/f\nspace \n[bad\n\\#hash\n";
+        fs::create_dir(folder.path().join("sub")).unwrap();
+        for (file, text) in
+            [(".gitignore", rules), ("sub/.gitignore", "!space\nown\n"), (".git/info/exclude", "mine\n")]
+        {
+            fs::create_dir_all(folder.path().join(file).parent().unwrap()).unwrap();
+            fs::write(folder.path().join(file), text).unwrap();
+        }
+        let workspace = Workspace::open(folder.path(), Some(git.clone()), View::WorkTree).unwrap();
+        let paths = "a/kept a f.x f.{x,y} top sub/top d/x d/e/f g/deep/f space sub/space sub/own own [bad #hash x/mine";
+        let ask_git =
+            |path: &str| git.command().env_remove("GIT_LITERAL_PATHSPECS").args(["check-ignore", "-q", path]).status();
+        for path in paths.split(' ') {
+            assert_eq!(workspace.is_ignored(path, false), ask_git(path).unwrap().success(), "{path}");
+        }
+    }
+}
