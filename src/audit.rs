@@ -84,7 +84,7 @@ impl Session<'_> {
         let config = Config::load(self, &workspace, base_workspace.as_deref())?;
 
         let mut read = discover::read_projects(self, &workspace, &self.sources, &config)?;
-        let base = base_workspace.map(|workspace| Base::read(self, &workspace, &config, &mut read)).transpose()?;
+        let base = base_workspace.map(|base| Base::read(self, &workspace, &base, &config, &mut read)).transpose()?;
 
         let claims = Claims::of(&workspace, read.iter().map(|(_, project)| project));
         let judge = judge::Judge {

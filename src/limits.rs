@@ -29,6 +29,8 @@ pub const HISTORY_COMMITS: usize = 500;
 
 /// Larger files are streamed, and never held in memory.
 pub const IN_MEMORY_BYTES: u64 = 16 * MIB;
+pub const PATH_BYTES: usize = 4096;
+pub const PATH_DEPTH: usize = 200;
 pub const LINK_HOPS: usize = 40;
 
 /// The cause given for input that is larger than `limit`.

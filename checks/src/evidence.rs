@@ -181,7 +181,7 @@ impl Evidence {
             Some(leads) if self.seen(leads).is_absent() => Verdict::Missing,
             None if matches!(aim.entry, Entry::Link(_, None)) && is_own() => Verdict::Unproven,
             // An absolute link made in another checkout of the same project.
-            None if path::is_absolute(text) && text.ends_with(target) => Verdict::Missing,
+            None if path::is_absolute(text) && text.ends_with(target) => absence(aim, !aim.is_absent()),
             _ => Verdict::Modified,
         }
     }

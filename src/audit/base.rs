@@ -20,6 +20,7 @@ impl Base {
     /// Reads the base. `head` gains an empty project for each one that has gone, to answer for it.
     pub fn read(
         session: &Session<'_>,
+        audited: &Workspace,
         workspace: &Arc<Workspace>,
         config: &Config,
         head: &mut Projects,
@@ -40,7 +41,7 @@ impl Base {
         for (format, project, evidence) in &base.0 {
             match head.iter().find(|(other, now)| other == format && now.root == project.root) {
                 // A project outside a sparse checkout is not there to be compared.
-                None if project.lockfile.as_ref().is_some_and(|file| session.is_sparse(file)) => {
+                None if project.lockfile.as_ref().is_some_and(|file| audited.is_left_out(file)) => {
                     continue;
                 }
                 None => head.push((*format, Project::new(project.manager, &project.root, &project.at.file))),
@@ -67,11 +68,4 @@ impl Base {
 
 fn lacks_objects(project: &Project) -> bool {
     project.problems.iter().any(|problem| problem.finding.message.ends_with(git::NOT_IN_CLONE))
-}
-
-impl Session<'_> {
-    fn is_sparse(&self, file: &str) -> bool {
-        let listing = self.git.as_ref().map(|git| git.lines(&["ls-files", "-t", "--", file])).unwrap_or_default();
-        self.view == crate::workspace::View::WorkTree && listing.iter().any(|line| line.starts_with("S "))
-    }
 }

@@ -90,7 +90,15 @@ impl<'a> Clients<'a> {
     }
 
     pub fn has(&self, file: &str, route: &[&str]) -> bool {
-        matches!(self.found(file, route), Found::Entry(_))
+        let has = |document: Rc<Document>| {
+            route.split_last().and_then(|(last, above)| document.root().dig(above)?.entry(last)).is_some()
+        };
+        self.document(file).is_some_and(has)
+    }
+
+    /// Why `file` cannot be read, if it is there.
+    pub fn fault(&self, file: &str) -> Option<ParseError> {
+        self.parse(file)?.err()
     }
 
     /// A setting at `route` in `file`, which so far may have any value.

@@ -198,7 +198,7 @@ pub fn safe_path(written: &str) -> Result<String, &'static str> {
     match plain {
         None => Err("leaves the project"),
         Some(plain) if plain.is_empty() => Err("is the project's own folder"),
-        Some(plain) if plain.contains('\0') => Err("is not a file name"),
+        Some(plain) if plain.contains('\0') || plain.len() > crate::limits::PATH_BYTES => Err("is not a file name"),
         Some(plain) if path::has_git_component(&plain) => Err("has a `.git` component"),
         Some(plain) => Ok(plain),
     }
@@ -206,7 +206,7 @@ pub fn safe_path(written: &str) -> Result<String, &'static str> {
 
 /// The finding for a path that [`safe_path`] refused.
 pub fn unsafe_path(at: &Location, package: &str, written: &str, why: &str) -> Finding {
-    bad_record("unsafe-path", at, package, &format!("the path {written} {why}"))
+    bad_record("unsafe-path", at, package, &format!("the path {written:.200} {why}"))
 }
 
 /// Reports each of `faults` as a fault of a record.

@@ -16,6 +16,9 @@ const DISTRUST: [&str; 2] = ["dependency-refs-match", "lockfile-consistent"];
 const DISTRUST_ENTRY: [&str; 4] =
     ["dependency-refs-match", "lockfile-consistent", "upstream-match", "skill-subset-match"];
 
+/// The codes of findings that show a package to hold someone's work.
+const EDITS: [&str; 6] = ["modified", "added", "replaced", "redirected", "hook-modified", "client-differs"];
+
 /// The gate for one project.
 pub struct Gate<'a> {
     pub(super) audit: &'a Audit,
@@ -23,6 +26,11 @@ pub struct Gate<'a> {
     pub(super) request: Request,
     unvouched: FxHashSet<&'a str>,
     orphans: FxHashSet<&'a str>,
+    /// The packages whose files or entries were edited.
+    pub(super) edited: FxHashSet<&'a str>,
+    /// Whether the manifest is missing, or at odds with the lockfile as a whole.
+    is_wholly_unvouched: bool,
+    is_doubted: bool,
     pub(super) prunable: OnceCell<prune::Verdicts<'a>>,
 }
 
@@ -31,12 +39,21 @@ impl<'a> Gate<'a> {
         let distrusted =
             audited.findings.iter().filter(|judged| DISTRUST_ENTRY.iter().any(|check| judged.is_error_of(check)));
         let unvouched = distrusted.filter_map(|judged| judged.finding.package.as_deref()).collect();
+        let edits = audited
+            .findings
+            .iter()
+            .map(|judged| &judged.finding)
+            .filter(|f| f.level == Level::Error && EDITS.contains(&f.code));
+        let is_general = |judged: &Judged| judged.is_error_of(DISTRUST[0]) && judged.finding.package.is_none();
         Self {
             audit,
             audited,
             request,
             unvouched,
             orphans: reach::orphans(&audited.project),
+            edited: edits.filter_map(|finding| finding.package.as_deref()).collect(),
+            is_wholly_unvouched: audited.project.declarations.is_none() || audited.findings.iter().any(is_general),
+            is_doubted: is_doubted(audited),
             prunable: OnceCell::new(),
         }
     }
@@ -88,13 +105,13 @@ impl<'a> Gate<'a> {
 
     fn may_restore(&self, judged: &Judged) -> Result<(), String> {
         let project = &self.audited.project;
-        let is_general = |other: &Judged| other.is_error_of(DISTRUST[0]) && other.finding.package.is_none();
         let is_owner_doubted = judged
             .finding
             .package
             .as_deref()
+            .filter(|_| !self.unvouched.is_empty())
             .is_some_and(|name| reach::lineage(project, name).iter().any(|name| self.unvouched.contains(name)));
-        if project.declarations.is_none() || is_owner_doubted || self.audited.findings.iter().any(is_general) {
+        if self.is_wholly_unvouched || is_owner_doubted {
             Err(self.not_vouched())
         } else if judged.finding.package.as_deref().is_some_and(|name| self.orphans.contains(name)) {
             Err("its package is an orphan: keep what you need, then run `lockdrift prune --force`".to_owned())
@@ -106,11 +123,8 @@ impl<'a> Gate<'a> {
     fn may_prune(&self, judged: &Judged) -> Result<(), String> {
         let (project, finding) = (&self.audited.project, &judged.finding);
         let neighbours = || self.audit.projects.iter().filter(|other| other.project.root == project.root);
-        let is_doubted = |audited: &Audited| {
-            audited.findings.iter().any(|judged| DISTRUST.iter().any(|check| judged.is_error_of(check)))
-        };
         match finding.code {
-            _ if is_doubted(self.audited) => Err(self.not_vouched()),
+            _ if self.is_doubted => Err(self.not_vouched()),
             "unclaimed" if neighbours().any(is_doubted) => Err(self.not_vouched()),
             "unclaimed" if neighbours().any(|other| other.project.has_unknown_files || lists_no_files(other)) => {
                 Err("it may belong to a package whose contents are not known; `--online` may settle that".to_owned())
@@ -164,15 +178,10 @@ impl<'a> Gate<'a> {
             Ok(real)
         }
     }
+}
 
-    /// Whether the package of this name has an error that says its files or entries were edited.
-    pub(super) fn is_edited(&self, name: &str) -> bool {
-        self.audited.findings.iter().any(|judged| {
-            let is_edit = ["modified", "added", "replaced", "redirected", "hook-modified", "client-differs"]
-                .contains(&judged.finding.code);
-            is_edit && judged.finding.level == Level::Error && judged.finding.package.as_deref() == Some(name)
-        })
-    }
+fn is_doubted(audited: &Audited) -> bool {
+    audited.findings.iter().any(|judged| DISTRUST.iter().any(|check| judged.is_error_of(check)))
 }
 
 /// Whether some package has files that its lockfile does not name.

@@ -63,7 +63,7 @@ impl<'a> Gate<'a> {
             self.audited.project.has_unknown_files && package.doubt.is_some() && package.paths().next().is_none();
         if self.request.force {
             None
-        } else if self.is_edited(&package.name) {
+        } else if self.edited.contains(package.name.as_str()) {
             Some("it has been edited, so it stays: keep what you need, then run `lockdrift prune --force`".to_owned())
         } else if has_unproven_file || has_unproven_folder || has_unknown_files {
             Some("its files cannot be verified, so it stays: run `lockdrift prune --online`, or `lockdrift prune --force`".to_owned())

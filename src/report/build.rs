@@ -96,7 +96,8 @@ impl<'a> Builder<'a> {
             .into_iter()
             .flatten()
             .find(|at| self.lines.is_file(&at.file));
-        let location = location.unwrap_or(&finding.location).clone();
+        let neighbour = || self.lines.some_file_in(path::parent(&finding.location.file)).filter(|_| project.is_some());
+        let location = location.cloned().or_else(neighbour).unwrap_or_else(|| finding.location.clone());
         let is_ignored = finding.record.is_some() && self.lines.is_ignored(&location.file);
         let hosted = finding.record.clone().filter(|_| is_ignored).unwrap_or_else(|| location.clone());
         Some(Reported {
@@ -122,7 +123,7 @@ impl<'a> Builder<'a> {
 /// Another tool's file makes no project, and neither does a lockfile that is no longer there.
 fn is_project(audited: &Audited, workspace: &crate::workspace::Workspace) -> bool {
     let is_foreign = audited.project.problems.iter().any(|problem| problem.finding.code == "foreign");
-    !is_foreign && workspace.exists(&audited.project.at.file)
+    !is_foreign && (audited.project.lockfile.is_some() || workspace.exists(&audited.project.at.file))
 }
 
 fn statuses(audited: &Audited) -> ProjectStatus {

@@ -1,7 +1,7 @@
 //! The lines that findings point at.
 
 use lockdrift_checks::Location;
-use lockdrift_checks::support::{redact, text};
+use lockdrift_checks::support::{path, redact, text};
 use rustc_hash::FxHashMap;
 
 use crate::workspace::{Kind, Workspace};
@@ -23,6 +23,14 @@ impl<'a> Lines<'a> {
 
     pub fn is_file(&self, file: &str) -> bool {
         self.workspace.kind(file) == Some(Kind::File)
+    }
+
+    /// A stand-in for a lockfile that is itself no regular file: likely the manifest beside it.
+    pub fn some_file_in(&self, folder: &str) -> Option<Location> {
+        let files = self.workspace.names_in(folder).into_iter().map(|name| path::join(folder, &name));
+        let is_document = |file: &String| [".yml", ".yaml", ".json"].iter().any(|kind| file.ends_with(kind));
+        let rank = |file: &String| (!is_document(file), path::name(file).starts_with('.'));
+        files.filter(|file| self.is_file(file)).min_by_key(rank).map(|file| Location::start_of(&file))
     }
 
     pub fn is_ignored(&self, file: &str) -> bool {

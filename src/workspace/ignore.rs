@@ -16,6 +16,7 @@ use crate::limits;
 pub struct Rules {
     by_folder: RwLock<FxHashMap<String, Option<Arc<Gitignore>>>>,
     settings: OnceLock<Settings>,
+    may_be_sparse: OnceLock<bool>,
 }
 
 #[derive(Default)]
@@ -35,9 +36,15 @@ impl Workspace {
 
     /// Whether the absence of `path` is by design: git ignores it, or a sparse checkout omits it.
     pub fn may_be_absent(&self, path: &str, is_folder: bool) -> bool {
-        let index = self.index();
-        let sparse = index.get(path).or(index.below(path).first()).is_some_and(|entry| entry.sparse);
-        sparse && self.view == View::WorkTree || self.is_ignored(path, is_folder)
+        self.is_left_out(path) || self.is_ignored(path, is_folder)
+    }
+
+    /// Whether a sparse checkout leaves `path` out of the work tree.
+    pub fn is_left_out(&self, path: &str) -> bool {
+        // Reading the index costs a process, which a plain clone can do without.
+        let is_plain = || self.root.join(".git").is_dir() && !self.root.join(".git/info/sparse-checkout").exists();
+        let may_be_sparse = *self.rules.may_be_sparse.get_or_init(|| self.view == View::WorkTree && !is_plain());
+        may_be_sparse && self.index().get(path).or(self.index().below(path).first()).is_some_and(|entry| entry.sparse)
     }
 
     /// Whether running or browsing a package left `path` behind. What git tracks is there on purpose.

@@ -115,7 +115,8 @@ impl Workspace {
         if let Some(known) = self.folders.read().unwrap_or_else(PoisonError::into_inner).get(folder) {
             return Some(known.clone());
         }
-        if self.kind(folder)? != Kind::Folder {
+        // Each level of a path costs a level of recursion.
+        if folder.matches('/').count() > limits::PATH_DEPTH || self.kind(folder)? != Kind::Folder {
             return None;
         }
         let mut listed = match self.view {
@@ -135,8 +136,7 @@ impl Workspace {
         if path.is_empty() {
             return Some(Kind::Folder);
         }
-        // No system has longer paths, and each component costs a level of recursion.
-        let (folder, name) = path::split(Some(path).filter(|path| path.len() <= 4096)?);
+        let (folder, name) = path::split(path);
         self.list(folder)?.kind_of(name)
     }
 
@@ -145,8 +145,10 @@ impl Workspace {
     pub fn walk(&self, folder: &str, enter: &dyn Fn(&str) -> bool) -> Vec<(String, Kind)> {
         let (mut found, mut pending) = (Vec::new(), vec![folder.to_owned()]);
         while let Some(folder) = pending.pop() {
-            let listed = self.list(&folder).unwrap_or_default();
-            found.extend(listed.error.iter().map(|_| (folder.clone(), Kind::Folder)));
+            let Some(listed) = self.list(&folder).filter(|listed| listed.error.is_none()) else {
+                found.extend((self.kind(&folder) == Some(Kind::Folder)).then_some((folder, Kind::Folder)));
+                continue;
+            };
             for (name, kind) in &listed.entries {
                 match path::join(&folder, name) {
                     path if *kind == Kind::Folder && enter(&path) => pending.push(path),

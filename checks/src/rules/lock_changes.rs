@@ -3,8 +3,8 @@ mod same_pin;
 use rustc_hash::FxHashMap;
 
 use crate::support::changes::{self, RunChange, Side};
-use crate::support::{policy, reach, text};
-use crate::{Check, Digest, Finding, Origin, Package, Project, Rule, Subject};
+use crate::support::{path, policy, reach, text};
+use crate::{Check, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject};
 
 pub struct LockChanges;
 
@@ -35,6 +35,7 @@ impl Check for LockChanges {
                 None => {}
             }
         }
+        findings.extend(unattributed(base, head));
         findings.extend(changes::runs(base, head).iter().map(now_runs));
         findings
     }
@@ -93,9 +94,14 @@ fn swapped_sources(base: &Project, head: &Project) -> Vec<Finding> {
     let supplier: FxHashMap<&str, &Package> =
         remote.flat_map(|package| package.files.iter().map(move |file| (file.path.as_str(), package))).collect();
     let mut findings = Vec::new();
-    // The project's own content may override a package's, in plain sight of the reviewer.
-    for new in head.packages.iter().filter(|package| package.name != ".") {
-        let by_file = new.files.iter().filter_map(|file| supplier.get(file.path.as_str()).copied());
+    for new in &head.packages {
+        // The project's own content may override a package's, since its source is in plain sight.
+        let is_in_sight = |file: &&LockedFile| new.name == "." && file.source.content().is_some();
+        let by_file = new
+            .files
+            .iter()
+            .filter(|file| !is_in_sight(file))
+            .filter_map(|file| supplier.get(file.path.as_str()).copied());
         let namesake = base.package(&new.name).filter(|old| old.origin != Origin::Repository);
         let Some(old) = by_file.chain(namesake).find(|old| old.origin != new.origin) else {
             continue;
@@ -113,6 +119,35 @@ fn swapped_sources(base: &Project, head: &Project) -> Vec<Finding> {
         findings.push(Finding::error("source-swapped", &new.at, message).package(new).saw(seen).help(help));
     }
     findings
+}
+
+/// Edits in folders that no record names, but that a package whose contents are unknown may have supplied.
+fn unattributed((base, before): Side<'_>, (head, after): Side<'_>) -> Vec<Finding> {
+    let is_opaque = |package: &&Package| package.doubt.is_some() && package.paths().next().is_none();
+    let kept_pin = |package: &Package| base.package(&package.name).is_some_and(|old| old.pin == package.pin);
+    if !head.has_unknown_files
+        || base.managed_folders.is_empty()
+        || !head.packages.iter().filter(is_opaque).all(kept_pin)
+    {
+        return Vec::new();
+    }
+    // A manager deploys to every client's folder, which people seldom do by hand.
+    let was_everywhere = |folder: &&String| {
+        base.managed_folders.iter().all(|managed| before.unclaimed.contains(&path::join(managed, path::name(folder))))
+    };
+    let finding = |folder: &String| {
+        let hash = |evidence: &Evidence, file: &str| evidence.seen(file).content().map(|content| content.canonical());
+        let files = after.paths.keys().filter(|file| path::within(file, folder));
+        let file = files.filter(|file| hash(after, file).is_some() && hash(after, file) != hash(before, file)).min()?;
+        let message = format!("{file} changed, and may belong to a package whose contents are not known offline");
+        let finding = Finding::warning("maybe-changed", &head.at, message).path(file);
+        Some(
+            finding
+                .in_file(after.line_of(file, 1), after.seen(file).content()?)
+                .help("run with `--online` to settle it"),
+        )
+    };
+    after.unclaimed.iter().filter(was_everywhere).filter_map(finding).collect()
 }
 
 fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {

@@ -8,6 +8,7 @@ const SECRET_WORDS: [&str; 10] =
 /// Options that commonly carry a password, token or header.
 const SECRET_OPTIONS: [&str; 8] = ["-H", "-p", "-k", "-t", "-u", "--pat", "--user", "Basic"];
 const SECRET_BLOCKS: [&str; 5] = ["env", "environment", "headers", "http_headers", "args"];
+const LAUNCH_KEYS: [&str; 8] = ["command", "cmd", "bash", "args", "url", "httpUrl", "serverUrl", "origin"];
 
 /// Masks the user, password and query of every URL in `text`.
 pub fn urls(text: &str) -> String {
@@ -87,8 +88,7 @@ pub fn launch(definition: &Value) -> String {
     if let Some(handlers) = definition["hooks"].as_array() {
         return handlers.iter().map(launch).collect::<Vec<_>>().join("; ");
     }
-    let keys = ["command", "cmd", "bash", "args", "url", "httpUrl", "serverUrl"];
-    let words = keys.iter().flat_map(|key| match &definition[key] {
+    let words = LAUNCH_KEYS.iter().flat_map(|key| match &definition[key] {
         Value::Array(items) => items.as_slice(),
         other => std::slice::from_ref(other),
     });
@@ -118,14 +118,16 @@ pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + us
         if wholly || block.is_some() {
             return format!("{}{MASK}", &line[..indent]);
         }
-        let Some(end) = structured.then(|| secret_key_end(line)).flatten() else {
-            return urls(line);
-        };
+        let Some((end, is_command)) = structured.then(|| sensitive_key(line)).flatten() else { return urls(line) };
         let table = line.trim_start().starts_with('[') && line.trim_end().ends_with(']');
         let key_column = line.len() - line.trim_start_matches([' ', '\t', '-']).len();
         block = Some(Block { indent: key_column, depth: nesting(&line[end..]), table });
-        let opens_only = line[end..].trim_matches(|c| " \t[{".contains(c)).is_empty();
-        if opens_only { urls(line) } else { format!("{} {MASK}", urls(&line[..end])) }
+        let (key, value) = (urls(&line[..end]), &line[end..]);
+        match value.trim_matches(|c| " \t[{".contains(c)) {
+            "" => urls(line),
+            _ if is_command && !value.contains(['[', '{']) => format!("{key} {}", command([value])),
+            _ => format!("{key} {MASK}"),
+        }
     })
 }
 
@@ -153,14 +155,19 @@ fn nesting(text: &str) -> isize {
     text.matches(['{', '[']).count() as isize - text.matches(['}', ']']).count() as isize
 }
 
-/// The end of the first key in `line` whose value is secret, with its `:`, `=`, `]` or `.`.
-fn secret_key_end(line: &str) -> Option<usize> {
-    let ends = SECRET_BLOCKS.iter().flat_map(|key| line.match_indices(key)).filter_map(|(at, key)| {
-        let starts_word = !line[..at].ends_with(|c: char| c.is_alphanumeric() || "/-".contains(c));
-        let after = line[at + key.len()..].trim_start_matches(['"', '\'', ' ']);
-        (starts_word && after.starts_with([':', '=', ']', '.'])).then(|| line.len() - after.len() + 1)
-    });
-    ends.min()
+/// The end of the first key in `line` whose value may be secret, with its `:`, `=`, `]` or `.`, and
+/// whether the line holds no more than a command or an address.
+fn sensitive_key(line: &str) -> Option<(usize, bool)> {
+    let first_of = |keys: &[&str]| {
+        let ends = keys.iter().flat_map(|key| line.match_indices(key)).filter_map(|(at, key)| {
+            let starts_word = !line[..at].ends_with(|c: char| c.is_alphanumeric() || "/-".contains(c));
+            let after = line[at + key.len()..].trim_start_matches(['"', '\'', ' ']);
+            (starts_word && after.starts_with([':', '=', ']', '.'])).then(|| line.len() - after.len() + 1)
+        });
+        ends.min()
+    };
+    let (secret, command) = (first_of(&SECRET_BLOCKS), first_of(&LAUNCH_KEYS));
+    Some((secret.into_iter().chain(command).min()?, secret.is_none()))
 }
 
 #[cfg(test)]
@@ -190,6 +197,8 @@ mod tests {
             ("a.yml", "env:\n<<<<<<< a\n  A: SECRET\n=======\n  A: SECRET\nname: shown"),
             ("a.json", "{\"shown\": 1, \"headers\": {\"A\": \"SECRET\"}}"),
             ("a.json", "\"env\": {\n\"A\": \"SECRET\"\n},\n\"shown\": 1"),
+            ("a.json", "\"command\": \"shown --token SECRET\","),
+            ("a.json", "\"shown\": {\"command\": [\n\"SECRET\"\n]}"),
             ("a.toml", "[s.env]\nA = \"SECRET\"\n[shown]"),
         ] {
             let shown: Vec<_> = lines(file, text).collect();

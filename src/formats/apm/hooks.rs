@@ -6,7 +6,7 @@ use regex_lite::{Captures, Regex};
 use serde_json::Value;
 
 use super::{Lock, OWN};
-use crate::document::{Document, Node, Syntax};
+use crate::document::{Document, Node, ParseError, Syntax};
 use crate::formats::Context;
 use crate::formats::clients::Clients;
 use crate::workspace::Tree;
@@ -59,7 +59,7 @@ pub fn read(context: &Context<'_>, clients: &Clients<'_>, lock: &Lock<'_>, proje
                 hooks.push(hook);
             }
         }
-        if let Found::Unreadable(at, cause) = clients.found(&record_file, &[]) {
+        if let Some(ParseError { at, cause }) = clients.fault(&record_file) {
             project.report(
                 Topic::Record,
                 Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file)).path(&at.file),

@@ -224,6 +224,10 @@ fn settings(
             .into_iter()
             .find(|key| clients.has(file, &route(key)))
             .unwrap_or(keys[usize::from(client.runtime == "vscode")]);
+        let is_given = given.is_none_or(|given| given.texts(client.runtime).any(|name| name == server.name));
+        if !is_given && !clients.has(file, &route(key)) {
+            continue;
+        }
         let mut setting =
             clients.setting(format!("{} server `{}`", protocol.name, server.name), &locked.at, file, &route(key));
         setting.package.clone_from(&server.package);
