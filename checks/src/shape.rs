@@ -24,6 +24,8 @@ pub enum Shape {
     OneOf(Vec<Shape>),
     /// This, or nothing. A repair of the enclosing value leaves it out.
     Optional(Box<Shape>),
+    /// This, or nothing. A repair of the enclosing value writes it.
+    Usual(Box<Shape>),
 }
 
 /// A part of a value that does not fit its [`Shape`].
@@ -57,6 +59,11 @@ impl Shape {
         Self::Optional(Box::new(self))
     }
 
+    /// This shape, which a repair writes, or nothing.
+    pub fn usual(self) -> Self {
+        Self::Usual(Box::new(self))
+    }
+
     /// Whether `value` fits.
     pub fn accepts(&self, value: &Value) -> bool {
         self.differences(value).is_empty()
@@ -70,17 +77,17 @@ impl Shape {
             Self::List(items) => items.iter().map(Self::sample).collect(),
             Self::Map(fields) => fields
                 .iter()
-                .filter(|(_, shape)| !shape.may_be_absent())
+                .filter(|(_, shape)| !matches!(shape, Self::Optional(_)))
                 .map(|(key, shape)| Some((key.clone(), shape.sample()?)))
                 .collect::<Option<Map<_, _>>>()
                 .map(Value::Object),
             Self::OneOf(choices) => choices.first()?.sample(),
-            Self::Optional(shape) => shape.sample(),
+            Self::Optional(shape) | Self::Usual(shape) => shape.sample(),
         }
     }
 
     fn may_be_absent(&self) -> bool {
-        matches!(self, Self::Optional(_))
+        matches!(self, Self::Optional(_) | Self::Usual(_))
     }
 
     pub(crate) fn differences<'a>(&'a self, value: &'a Value) -> Vec<Difference<'a>> {
@@ -92,7 +99,7 @@ impl Shape {
         };
         let fits = match (self, value) {
             (Self::Any, _) => true,
-            (Self::Optional(shape), _) => return shape.differences(value),
+            (Self::Optional(shape) | Self::Usual(shape), _) => return shape.differences(value),
             (Self::OneOf(choices), _) => match choices.first() {
                 _ if choices.iter().any(|choice| choice.accepts(value)) => true,
                 Some(first) => return first.differences(value),

@@ -4,9 +4,11 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
+use lockdrift_checks::Upstream;
 use rustc_hash::FxHashSet;
 
 use super::{Miss, Remote, hosts};
@@ -19,29 +21,35 @@ pub struct Mirror {
     pub objects: Objects,
     /// Where missing blobs come from. `None` offline.
     remote: Option<Remote>,
+    /// Set once this run has made the copy from nothing.
+    made_afresh: OnceLock<Result<(), Miss>>,
 }
 
 impl Mirror {
+    fn new(folder: &Path, remote: Option<Remote>) -> Self {
+        Self { objects: Objects::new(Git::bare(folder)), remote, made_afresh: OnceLock::new() }
+    }
+
     /// A bare repository that is only read: ours from an earlier run, or a manager's.
     pub fn existing(folder: &Path) -> Option<Self> {
-        folder.join("HEAD").is_file().then(|| Self { objects: Objects::new(Git::bare(folder)), remote: None })
+        folder.join("HEAD").is_file().then(|| Self::new(folder, None))
     }
 
     /// Fetches branches and tags, and nothing else: only they show what really is the upstream's.
     pub fn fetch(folder: &Path, remote: &Remote) -> Result<Self, Miss> {
-        let mirror = Self { objects: Objects::new(Git::bare(folder)), remote: Some(remote.clone()) };
-        let had_copy = folder.exists();
+        let (mirror, had_copy) = (Self::new(folder, Some(remote.clone())), folder.exists());
         match mirror.update(false) {
+            Ok(()) if !had_copy => mirror.made_afresh.get_or_init(|| Ok(())).clone(),
             // The fault may be the copy's. It is given up only once the upstream has answered.
-            Err(_) if had_copy && mirror.talk(&["ls-remote", "origin", "HEAD"], b"").is_ok() => mirror.update(true),
+            Err(_) if had_copy && mirror.talk(&["ls-remote", "origin", "HEAD"], b"").is_ok() => mirror.rebuild(),
             result => result,
         }?;
         Ok(mirror)
     }
 
-    /// Replaces a copy that has proved damaged.
+    /// Replaces a copy that an earlier run left, and that may be damaged. It happens once in a run.
     pub fn rebuild(&self) -> Result<(), Miss> {
-        self.update(true)
+        self.made_afresh.get_or_init(|| self.update(true)).clone()
     }
 
     pub fn is_live(&self) -> bool {
@@ -86,16 +94,21 @@ impl Mirror {
         self.talk(&by_id, missing.as_bytes()).or_else(|_| self.talk(&whole, b""))
     }
 
-    /// Whether the upstream hands out `commit` when asked for it by id.
-    pub fn serves(&self, commit: &str) -> bool {
-        let fetched = self.lock().and_then(|_lock| self.talk(&["fetch", "--filter=blob:none", "origin", commit], b""));
-        fetched.is_ok() && self.objects.read(commit, "commit").is_ok()
-    }
-
-    /// Whether a branch or tag leads to `commit`, which must be an object id.
-    pub fn reaches(&self, commit: &str) -> bool {
-        let arguments = ["for-each-ref", "--count=1", "--contains", commit, "refs/heads", "refs/tags"];
-        !self.objects.git.lines(&arguments).is_empty()
+    /// Makes sure that a branch or tag of the upstream leads to `commit`, which must be an object id.
+    pub fn confirm(&self, commit: &str) -> Result<(), Miss> {
+        let containing = ["for-each-ref", "--count=1", "--contains", commit, "refs/heads", "refs/tags"];
+        let is_reached = || !self.objects.git.lines(&containing).is_empty();
+        if is_reached() {
+            return Ok(());
+        }
+        // No upstream is accused on the word of an old copy.
+        let _lock = self.rebuild().and_then(|()| self.lock())?;
+        if is_reached() {
+            return Ok(());
+        }
+        let is_served = self.talk(&["fetch", "--filter=blob:none", "origin", commit], b"").is_ok()
+            && self.objects.read(commit, "commit").is_ok();
+        Err(Miss::Contradicts(if is_served { Upstream::Unreferenced } else { Upstream::NoSuchCommit }))
     }
 
     /// The commit of the tag or branch of exactly this name, with `kind` "tags" or "heads".

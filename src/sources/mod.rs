@@ -34,6 +34,8 @@ pub enum Miss {
     Contradicts(Upstream),
     /// It cannot be used, for this reason.
     Refused(String),
+    /// It was searched, and as this sentence says, that settled nothing.
+    Unproven(String),
 }
 
 impl Miss {
@@ -55,6 +57,7 @@ impl Miss {
                 package.upstream = Some(upstream);
                 Doubt::new("its source contradicts the lockfile", "see `lockdrift explain upstream-match`")
             }
+            Self::Unproven(reason) => Doubt::new(reason, "review its files, or install it again"),
             Self::Refused(cause) => Doubt::new(format!("its source was refused: {cause}"), "pin a sound version of it"),
         };
         package.doubt(doubt);

@@ -52,18 +52,7 @@ impl Sources {
         }
 
         let mirror = self.mirror(&remote)?;
-        let is_damaged =
-            mirror.objects.read(id, "commit").is_err_and(|error| error.kind() == io::ErrorKind::InvalidData);
-        if is_damaged {
-            mirror.rebuild()?;
-        }
-        if !mirror.reaches(id) {
-            return Err(Miss::Contradicts(if mirror.serves(id) {
-                Upstream::Unreferenced
-            } else {
-                Upstream::NoSuchCommit
-            }));
-        }
+        mirror.confirm(id)?;
         if let Some(tag) = pinned.label.map(|label| label.trim_start_matches("refs/tags/"))
             && let Some(now) = mirror.named("tags", tag).filter(|now| now != id)
             && mirror

@@ -165,16 +165,19 @@ impl Renderer<'_> {
         for (key, value) in declared.as_object().into_iter().flatten().filter(|(key, _)| !known.contains(&key.as_str()))
         {
             fields.retain(|(other, _)| other != key);
-            fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, true)).optional()));
+            fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, true)).usual()));
         }
         Shape::Map(fields)
     }
 
     fn kind(&self, own: &str, others: &[&str]) -> (&'static str, Shape) {
         let shape = Shape::OneOf(std::iter::once(&own).chain(others).map(|kind| text(kind)).collect());
-        // A repair of the whole entry writes it where the client's own files have it.
-        let is_written = !matches!(self.runtime, "codex" | "gemini" | "kiro" | "windsurf") && !self.may_be_resolved;
-        ("type", if is_written { shape } else { shape.optional() })
+        let shape = match self.runtime {
+            "codex" | "gemini" | "kiro" | "windsurf" => shape.optional(),
+            _ if self.may_be_resolved => shape.usual(),
+            _ => shape,
+        };
+        ("type", shape)
     }
 
     fn local(&self, declared: &Value) -> Vec<(&'static str, Shape)> {
@@ -217,26 +220,30 @@ impl Renderer<'_> {
             fields.push(("headers", self.table(headers, false)));
             return fields;
         }
-        // Codex takes headers under three keys, and some releases dropped them.
-        let each = |shape: &dyn Fn(&str) -> Shape| {
-            let headers = headers.as_object().into_iter().flatten();
-            Shape::Map(
-                headers
-                    .map(|(key, value)| (key.clone(), shape(value.as_str().unwrap_or_default()).optional()))
-                    .collect(),
-            )
-            .optional()
-        };
-        let name_in = |value: &str| variables(value).1.first().map_or(Shape::Never, |name| text(name));
-        let token =
-            headers.as_object().into_iter().flatten().find(|(key, _)| key.eq_ignore_ascii_case("authorization"));
-        fields.push((
-            "bearer_token_env_var",
-            name_in(token.and_then(|(_, value)| value.as_str()).unwrap_or_default()).optional(),
-        ));
+        fields.extend(self.codex_headers(headers));
         fields
-            .extend([("http_headers", each(&|value| self.value(value, false))), ("env_http_headers", each(&name_in))]);
-        fields
+    }
+
+    /// Codex takes headers under three keys, and some releases dropped them.
+    fn codex_headers(&self, headers: &Value) -> [(&'static str, Shape); 3] {
+        let (mut token, mut literal, mut from_env) = (Shape::Never.optional(), Vec::new(), Vec::new());
+        for (key, value) in headers.as_object().into_iter().flatten() {
+            let value = value.as_str().unwrap_or_default();
+            let (pieces, names) = variables(value);
+            match (&pieces[..], &names[..]) {
+                (["Bearer ", ""], [name]) if key.eq_ignore_ascii_case("authorization") => token = text(name).usual(),
+                (["", ""], [name]) => from_env.push((key.clone(), text(name).usual())),
+                _ => {}
+            }
+            let shape = self.value(value, false);
+            literal.push((key.clone(), if names.is_empty() { shape.usual() } else { shape.optional() }));
+        }
+        let table =
+            |fields: Vec<(String, Shape)>| match fields.iter().any(|(_, shape)| matches!(shape, Shape::Usual(_))) {
+                true => Shape::Map(fields).usual(),
+                false => Shape::Map(fields).optional(),
+            };
+        [("bearer_token_env_var", token), ("http_headers", table(literal)), ("env_http_headers", table(from_env))]
     }
 
     pub fn lsp(&self, declared: &Value) -> Shape {

@@ -39,25 +39,29 @@ pub fn find(
     let online = context.sources.is_online();
     let remote = Remote::parse(address).map_err(|cause| if online { Miss::Refused(cause) } else { Miss::Offline })?;
     let mirror = context.sources.mirror(&remote)?;
-    let mut search = Search {
-        mirror: &mirror,
-        hash,
-        installed,
-        saw_installed: false,
-        incomplete: false,
-        tried: FxHashSet::default(),
-    };
+    match search(&mirror, &remote, entry, hash, installed, package) {
+        // The fault may be that of a copy which an earlier run left.
+        Err(_) if online => mirror.rebuild().and_then(|()| search(&mirror, &remote, entry, hash, installed, package)),
+        result => result,
+    }
+}
+
+fn search(
+    mirror: &Mirror,
+    remote: &Remote,
+    entry: &Entry<'_>,
+    hash: Digest,
+    installed: Option<&Tree>,
+    package: &mut Package,
+) -> Result<Tree, Miss> {
+    let online = mirror.is_live();
+    let mut search =
+        Search { mirror, hash, installed, saw_installed: false, incomplete: false, tried: FxHashSet::default() };
 
     let name = entry.record.text("ref");
     let tag = name.and_then(|name| Some((name, mirror.named("tags", name)?)));
     let commit = name.filter(|name| git::is_object_id(name)).map(str::to_ascii_lowercase);
-    if let Some(commit) = commit.as_ref().filter(|commit| online && !mirror.reaches(commit)) {
-        return Err(Miss::Contradicts(if mirror.serves(commit) {
-            Upstream::Unreferenced
-        } else {
-            Upstream::NoSuchCommit
-        }));
-    }
+    commit.iter().filter(|_| online).try_for_each(|commit| mirror.confirm(commit))?;
     let fixed = commit.clone().or(tag.clone().map(|(_, id)| id));
     let usual = || ["main", "master"].iter().find_map(|name| mirror.named("heads", name));
     let tip = fixed.clone().or_else(|| name.and_then(|name| mirror.named("heads", name))).or_else(usual);
@@ -79,14 +83,16 @@ pub fn find(
 
     let is_snapshot =
         name.is_none() && SNAPSHOT_SOURCES.iter().any(|owner| entry.source().to_lowercase().starts_with(owner));
-    let where_ = remote.identity();
-    if !online || search.saw_installed {
-        // What is installed is the upstream's, so the hash has a recipe that is unknown, not a forger.
+    let source = remote.identity();
+    if !online {
         Err(Miss::Offline)
+    } else if search.saw_installed {
+        // What is installed is the upstream's, so the hash has a recipe that is unknown, not a forger.
+        Err(Miss::Unproven(format!("it equals a version in {source}, but no known recipe gives that the locked hash")))
     } else if is_snapshot || search.incomplete || folders.is_empty() || installed.is_none() {
-        Err(Miss::Refused(format!("no version with the locked hash was found in {where_}")))
+        Err(Miss::Unproven(format!("no version with the locked hash was found in {source}")))
     } else {
-        Err(Miss::Contradicts(Upstream::Differs(format!("no version of it in {where_} has the locked hash"))))
+        Err(Miss::Contradicts(Upstream::Differs(format!("no version of it in {source} has the locked hash"))))
     }
 }
 

@@ -1,0 +1,2 @@
+#!/bin/sh
+echo "not part of the package"

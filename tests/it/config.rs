@@ -1,0 +1,143 @@
+//! `lockdrift.toml` and `accept`.
+
+use serde_json::json;
+
+use crate::sandbox::Sandbox;
+
+const CONFIG: &str = "lockdrift.toml";
+const RULE: &str = ".claude/rules/commits.md";
+const EDITED: &str = "content-integrity/modified .claude/rules/commits.md";
+const WAIVER: &str = "[[waive]]\ncheck = \"content-integrity\"\npath = \".claude/rules/**\"\nreason = \"Ours\"\n";
+
+fn edited() -> Sandbox {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.edit(RULE);
+    sandbox
+}
+
+#[test]
+fn a_bad_configuration_names_its_line_and_the_nearest_key() {
+    let sandbox = Sandbox::empty();
+    for (text, line, hint) in [
+        ("exlude = []", 1, "`exclude`"),
+        ("[policy]\nrequire-pin = true", 2, "`require-pins`"),
+        ("[policy]\nrequire-pins = 'yes'", 2, "true or false"),
+        ("[levels]\nhidden-chars = 'off'", 2, "`hidden-characters`"),
+        ("[levels]\nhidden-characters = 'warn'", 2, "`warning`"),
+        ("\n[[waive]]\ncheck = 'drift'", 2, "no `reason`"),
+        ("exclude = ['[']", 1, "unclosed"),
+        ("\n\nexclude = [", 3, ""),
+    ] {
+        let run = sandbox.put(CONFIG, text).run("audit");
+        run.refused(&format!("lockdrift.toml:{line}:"));
+        run.refused(hint);
+    }
+    sandbox.run("audit --config none.toml").refused("none.toml");
+    sandbox.run("audit --check contnt-integrity").refused("`content-integrity`");
+}
+
+#[test]
+fn levels_and_flags_change_the_report_but_not_the_status() {
+    edited().put(CONFIG, "[levels]\ndrift = 'warning'").audit().finds(&[&format!("?{EDITED}")]);
+    edited().put(CONFIG, "[levels]\ncontent-integrity = 'off'").audit().is_clean().has("drifted", &["acme/base-rules"]);
+    edited().report("audit --skip content-integrity").is_clean().has("drifted", &["acme/base-rules"]);
+    edited().remove(".claude/agents").report("audit --check drift").finds(&[EDITED]);
+}
+
+#[test]
+fn excluded_projects_are_left_out_unless_named() {
+    let sandbox = Sandbox::empty();
+    sandbox.unpack("apm-basic", "fixtures/a").put(CONFIG, "exclude = ['fixtures/**']").git("init -q");
+    assert_eq!(sandbox.audit().is_clean().json["projects"], json!([]));
+    assert_eq!(sandbox.run("audit --strict").code, 1);
+    sandbox.report("audit fixtures/a").all_verified();
+}
+
+#[test]
+fn waivers_hold_until_they_expire_or_match_nothing() {
+    let outcome = edited().put(CONFIG, &format!("{WAIVER}until = 2999-01-31")).report("audit --strict");
+    assert_eq!(outcome.is_clean().has("drifted", &["acme/base-rules"]).json["summary"]["waived"], 1);
+    edited()
+        .put(CONFIG, &format!("{WAIVER}until = 2020-01-31"))
+        .audit()
+        .finds(&[EDITED, "?content-integrity/waiver-expired lockdrift.toml"]);
+    Sandbox::with("apm-basic").put(CONFIG, WAIVER).audit().finds(&["?content-integrity/waiver-unused lockdrift.toml"]);
+}
+
+#[test]
+fn accept_binds_each_waiver_to_what_it_saw() {
+    let sandbox = edited();
+    sandbox
+        .put(CONFIG, "# Ours.\r\nexclude = []")
+        .replace(".mcp.json", "notes-mcp", "mine")
+        .remove(".claude/agents")
+        .put(".claude/skills/code-review/[a] b.md", "x");
+    assert_eq!(sandbox.run("accept --reason adapted").code, 0);
+    assert!(sandbox.read(CONFIG).starts_with("# Ours.\r\nexclude = []\r\n\r\n[[waive]]\r\n"));
+    assert_eq!(sandbox.crlf().report("audit --strict").is_clean().json["summary"]["waived"], 4);
+    let outcome = sandbox.edit(RULE).replace(".mcp.json", "mine", "theirs").audit();
+    assert_eq!(outcome.described(&["error"]), [EDITED, "mcp-configs-match/client-differs .mcp.json"]);
+}
+
+/// Users have waivers with exactly these digests, so no release may compute them otherwise.
+#[test]
+fn stored_digests_keep_their_meaning() {
+    let sandbox = edited();
+    sandbox
+        .replace(".mcp.json", "notes-mcp", "mine")
+        .remove(".claude/agents")
+        .replace("apm.yml", "v2.1.0", "v2.2.0")
+        .run("accept --reason adapted");
+    assert!(sandbox.read(CONFIG).contains(&sandbox.digest(RULE)));
+    insta::assert_snapshot!(sandbox.read(CONFIG));
+}
+
+#[test]
+fn policy_reaches_every_source_and_server() {
+    let with = |workspace, policy: &str| Sandbox::with(workspace).put(CONFIG, &format!("[policy]\n{policy}")).audit();
+    with("apm-basic", "deny-sources = ['GitHub.com/acme/base-*']").finds(&["source-policy/denied acme/base-rules"]);
+    with("apm-forms", "allow-sources = ['github.com/acme/*', 'gitlab.com/*']")
+        .finds(&["source-policy/not-allowed git.example.com/platform/ops-runbooks"]);
+    with("apm-forms", "require-pins = true").finds(&["source-policy/unpinned acme/dev-helpers"]);
+    with("capa-yaml", "require-pins = true").finds(&["source-policy/unpinned changelog-writer"]);
+    with("ccpkg-basic", "allow-mcp-servers = ['docs-*', 'api-mock']")
+        .finds(&["source-policy/server-not-allowed .mcp.json"]);
+    with("apm-basic", "allow-mcp-servers = []").finds(&["source-policy/server-not-allowed apm.lock.yaml"]);
+
+    let sandbox = Sandbox::with("apm-forms");
+    sandbox.replace("apm.yml", "https://git.ex", "http://git.ex").replace(
+        "apm.lock.yaml",
+        "  alias: runbooks\n",
+        "  is_insecure: true\n",
+    );
+    sandbox.audit().finds(&["?source-policy/insecure git.example.com/platform/ops-runbooks"]);
+}
+
+#[test]
+fn a_change_cannot_switch_off_its_own_audit() {
+    let (added, changed) = ("?lock-changes/waiver-added lockdrift.toml", "?lock-changes/config-changed lockdrift.toml");
+    let review = |sandbox: &Sandbox| sandbox.commit().report("audit --base base");
+    review(edited().put(CONFIG, "exclude = ['**']\n[levels]\ncontent-integrity = 'off'\nlock-changes = 'off'"))
+        .finds(&[EDITED, changed]);
+    review(edited().put(CONFIG, WAIVER)).finds(&[EDITED, added, changed]);
+    review(edited().put(CONFIG, "[[waive]]\ncheck = 'lock-changes'\nreason = 'All'")).finds(&[
+        EDITED,
+        added,
+        "?lock-changes/waiver-unused lockdrift.toml",
+        changed,
+    ]);
+    edited()
+        .put("ci.toml", "exclude = ['**']")
+        .commit()
+        .report("audit --base base --config ci.toml")
+        .finds(&[EDITED, "?lock-changes/config-changed ci.toml"]);
+
+    let sandbox = edited();
+    sandbox.run("accept --reason ours");
+    review(&sandbox).finds(&[added, changed]);
+    review(sandbox.git("tag -f base")).is_clean();
+
+    let sandbox = Sandbox::unpacked("apm-basic");
+    sandbox.put(CONFIG, "[policy]\ndeny-sources = ['*/base-rules']");
+    review(sandbox.committed().remove(CONFIG)).finds(&["source-policy/denied acme/base-rules", changed]);
+}

@@ -1,0 +1,172 @@
+//! Archives, from an HTTPS server on the loopback address.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use base64::Engine;
+use lockdrift::checks::Digest;
+use rustls::pki_types::PrivateKeyDer;
+use serde_json::json;
+use sha2::Digest as _;
+
+use crate::sandbox::{Outcome, Run, Sandbox};
+
+const ONLINE: &str = "audit --online --allow-host 127.0.0.1";
+const CCPKG_LOCK: &str = ".ccpkg/ccpkg-lock.json";
+
+struct Server {
+    address: String,
+    connections: Arc<AtomicUsize>,
+}
+
+fn ok(body: &[u8]) -> Vec<u8> {
+    [format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
+}
+
+/// Answers each path with its response until the tests end. The sandbox gets the certificate.
+fn serve(sandbox: &Sandbox, responses: Vec<(&'static str, Vec<u8>)>) -> Server {
+    let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    sandbox.put("../ca.pem", &identity.cert.pem());
+    let key = PrivateKeyDer::try_from(identity.signing_key.serialize_der()).unwrap();
+    #[allow(deprecated)]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = Arc::new(
+        rustls::ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_no_client_auth()
+            .with_single_cert(vec![identity.cert.der().clone()], key)
+            .unwrap(),
+    );
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let server = Server { address: format!("https://{}", listener.local_addr().unwrap()), connections: Arc::default() };
+    let connections = server.connections.clone();
+    std::thread::spawn(move || {
+        for socket in listener.incoming().flatten() {
+            connections.fetch_add(1, Ordering::SeqCst);
+            let mut stream = rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), socket);
+            let request: Vec<String> =
+                BufReader::new(&mut stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+            let response = responses
+                .iter()
+                .find(|(path, _)| request.first().and_then(|line| line.split(' ').nth(1)) == Some(path));
+            let _ = stream
+                .write_all(response.map_or(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n", |(_, bytes)| bytes))
+                .and_then(|()| stream.flush());
+        }
+    });
+    server
+}
+
+fn trusting(sandbox: &Sandbox, arguments: &str) -> Outcome {
+    let mut command = sandbox.lockdrift(&format!("{arguments} -f json"));
+    command.env("SSL_CERT_FILE", sandbox.repo.join("../ca.pem"));
+    Outcome::of(Run::of(command))
+}
+
+/// A workspace whose `doc-tools` can only come from `/a.ccpkg`, which `respond` answers given the archive.
+fn remote_package(respond: impl Fn(&[u8]) -> Vec<u8>) -> (Sandbox, Server) {
+    let sandbox = Sandbox::with("ccpkg-basic");
+    let archive = sandbox.bytes("vendor/doc-tools-0.4.1.ccpkg");
+    let server = serve(&sandbox, vec![("/a.ccpkg", respond(&archive)), ("/moved", ok(&archive))]);
+    sandbox.remove(".ccpkg/cache").replace(
+        CCPKG_LOCK,
+        "vendor/doc-tools-0.4.1.ccpkg",
+        &format!("{}/a.ccpkg", server.address),
+    );
+    (sandbox, server)
+}
+
+#[test]
+fn nothing_connects_unless_online_and_allowed() {
+    let (sandbox, server) = remote_package(ok);
+    for arguments in ["audit", "audit --allow-host 127.0.0.1", "audit --fix", "audit --online"] {
+        trusting(&sandbox, arguments).is_clean().has("unverified", &["doc-tools"]);
+    }
+    assert_eq!(server.connections.load(Ordering::SeqCst), 0);
+    trusting(&sandbox, ONLINE).all_verified();
+    sandbox.audit().all_verified();
+    assert_eq!(server.connections.load(Ordering::SeqCst), 1);
+
+    let cached =
+        std::fs::read_dir(sandbox.repo.join("../home/.cache/lockdrift/files")).unwrap().next().unwrap().unwrap().path();
+    std::fs::write(cached, "tampered").unwrap();
+    sandbox.audit().is_clean().has("unverified", &["doc-tools"]);
+}
+
+#[test]
+fn a_download_must_be_what_was_locked_from_whom_it_claims() {
+    trusting(&remote_package(|_| ok(b"other")).0, ONLINE).finds(&["upstream-match/content-differs doc-tools"]);
+    trusting(&remote_package(|_| b"HTTP/1.1 500 Oops\r\n\r\n".into()).0, ONLINE)
+        .finds(&["?upstream-match/unreachable doc-tools"]);
+    remote_package(ok).0.report(ONLINE).finds(&["?upstream-match/unreachable doc-tools"]);
+    let huge = b"HTTP/1.1 200 OK\r\nContent-Length: 9999999999\r\n\r\n";
+    trusting(&remote_package(|_| huge.into()).0, ONLINE)
+        .has("unverified", &["doc-tools"])
+        .says("a.ccpkg: it is over the limit");
+}
+
+#[test]
+fn a_redirect_may_lead_only_to_an_allowed_host() {
+    let redirect = |to: &'static str| {
+        remote_package(move |_| format!("HTTP/1.1 302 Found\r\nLocation: {to}\r\nContent-Length: 0\r\n\r\n").into()).0
+    };
+    trusting(&redirect("/moved"), ONLINE).all_verified();
+    trusting(&redirect("https://localhost:1/moved"), ONLINE)
+        .has("unverified", &["doc-tools"])
+        .says("localhost, which is not an allowed host");
+}
+
+#[test]
+fn an_archive_that_climbs_out_is_refused_by_name() {
+    let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    zip.start_file("../../x", zip::write::SimpleFileOptions::default()).unwrap();
+    let archive = zip.finish().unwrap().into_inner();
+    let (sandbox, _server) = remote_package(|_| ok(&archive));
+    sandbox.json(CCPKG_LOCK, |lock| {
+        lock["packages"]["doc-tools"]["checksum"] = format!("sha256:{}", Digest::of(&archive)).into()
+    });
+    trusting(&sandbox, ONLINE).has("unverified", &["doc-tools"]).says("a.ccpkg: its entry ../../x climbs out");
+}
+
+#[test]
+fn an_npm_tarball_is_verified_by_its_integrity() {
+    let sandbox = Sandbox::with("spm-basic");
+    let tarball = sandbox
+        .git("clone -q https://github.com/acme/spm-notes-pack.git ../pack")
+        .bytes("../pack/published/spm-notes-pack-1.2.0.tgz");
+    let server = serve(&sandbox, vec![("/@acme/spm-notes-pack/-/spm-notes-pack-1.2.0.tgz", ok(&tarball))]);
+    let integrity =
+        format!("sha512-{}", base64::engine::general_purpose::STANDARD.encode(sha2::Sha512::digest(&tarball)));
+    let digest = |host: &str| {
+        let covered = format!(
+            "@acme/spm-notes-pack:1.2.0:{host}/@acme/spm-notes-pack/-/spm-notes-pack-1.2.0.tgz:{integrity}:{host}/:/skills/release-notes"
+        );
+        Digest::of(covered.as_bytes()).to_string()
+    };
+    for file in ["skills-lock.yaml", ".agents/skills/release-notes/.skills-pm.json"] {
+        sandbox.replace(file, &digest("https://npm.example.com"), &digest(&server.address));
+    }
+    sandbox.replace("skills-lock.yaml", "https://npm.example.com", &server.address);
+    let pristine = sandbox.tree();
+    trusting(sandbox.edit(".agents/skills/release-notes/SKILL.md"), &format!("{ONLINE} --fix")).all_verified();
+    sandbox.assert_tree(&pristine);
+}
+
+#[test]
+fn a_registrys_archive_is_verified_by_its_hash() {
+    let sandbox = Sandbox::with("spm-basic");
+    let archive = sandbox.bytes("vendor/diagram-pack.tgz");
+    let server = serve(&sandbox, vec![("/kit.tgz", ok(&archive))]);
+    let entry = json!({
+        "repo_url": "acme/kit", "source": "registry", "version": "1.0.0", "deployed_files": [".claude/skills/diagram-tips"],
+        "resolved_url": format!("{}/kit.tgz", server.address), "resolved_hash": format!("sha256:{}", Digest::of(&archive)),
+    });
+    sandbox
+        .put("app/apm.yml", "dependencies: {apm: [{id: acme/kit, version: ^1.0.0}]}")
+        .put("app/apm.lock.yaml", &json!({"dependencies": [entry]}).to_string());
+    trusting(&sandbox, &format!("{ONLINE} app --fix")).all_verified();
+    assert!(sandbox.exists("app/.claude/skills/diagram-tips/examples/swatch.png"));
+}

@@ -1,0 +1,59 @@
+//! A format and a check from outside the crate.
+
+use lockdrift::checks::{
+    Check, Digest, Finding, Location, LockedFile, Manager, Origin, Package, Project, Rule, Subject,
+};
+use lockdrift::{Auditor, Context, Format, Status};
+
+use crate::sandbox::Sandbox;
+
+/// Lines of `hash  path`, as `sha256sum` writes them.
+struct Sums;
+
+impl Format for Sums {
+    fn lockfiles(&self) -> &'static [&'static str] {
+        &["SUMS"]
+    }
+
+    fn read(&self, context: &Context<'_>) -> Option<Project> {
+        let (text, file) = (context.text("SUMS")?, context.path("SUMS"));
+        let mut project = Project::new(Manager::new("sums", "copy it again", "run `sha256sum`"), context.root(), &file);
+        for (line, (hash, name)) in (1..).zip(text.lines().filter_map(|line| line.split_once("  "))) {
+            let mut package = Package::new(name, Location::new(file.as_str(), line, 1), Origin::Repository);
+            package.files.push(LockedFile::new(context.path(name), &package.at));
+            package.files[0].hash = Digest::parse(hash);
+            project.packages.push(package);
+        }
+        Some(project)
+    }
+}
+
+struct CountsPackages;
+
+impl Check for CountsPackages {
+    fn rule(&self) -> Rule {
+        Rule::new("count", "Counts packages.", "")
+    }
+
+    fn run(&self, subject: &Subject<'_>) -> Vec<Finding> {
+        vec![Finding::note("count", &subject.project.at, subject.project.packages.len().to_string())]
+    }
+}
+
+#[test]
+fn a_users_format_gets_every_check_and_a_users_check_every_format() {
+    let sandbox = Sandbox::empty();
+    sandbox
+        .put("sub/a", "A")
+        .put("sub/b", "B")
+        .put("sub/SUMS", &format!("{0}  a\n{0}  b\n", sandbox.digest("sub/a")))
+        .git("init -q");
+    let report = Auditor::new().with_format(Sums).with_check(CountsPackages).audit(&[&sandbox.repo]).unwrap();
+    let findings: Vec<_> = report.findings.iter().map(|finding| (finding.check, finding.message.as_str())).collect();
+    assert_eq!(findings, [("content-integrity", "sub/b differs from its locked hash"), ("count", "2")]);
+    assert_eq!(
+        report.projects[0].packages.iter().map(|package| package.status).collect::<Vec<_>>(),
+        [Status::Verified, Status::Drifted]
+    );
+    assert!(!report.passed());
+}

@@ -1,0 +1,19 @@
+//! Runs the built program on the workspaces in `testdata/`. One binary, so that it links once.
+
+mod apm;
+mod capa;
+mod ccpkg;
+mod config;
+mod downloads;
+mod input;
+mod library;
+mod online;
+mod properties;
+mod prune;
+mod repair;
+mod reports;
+mod review;
+mod sandbox;
+mod skills_cli;
+mod spm;
+mod staged;

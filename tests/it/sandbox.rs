@@ -1,0 +1,441 @@
+//! A repository, a home folder and upstreams of a test's own. Every git address leads to a local mirror.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+use lockdrift::checks::Digest;
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const WORKSPACES: [&str; 12] = [
+    "apm-0.8",
+    "apm-0.12",
+    "apm-basic",
+    "apm-forms",
+    "apm-hooks",
+    "capa-json",
+    "capa-yaml",
+    "ccpkg-basic",
+    "ccpkg-linked",
+    "skills-basic",
+    "skills-copy",
+    "spm-basic",
+];
+
+pub fn testdata(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata").join(name)
+}
+
+fn file_url(path: &Path) -> String {
+    format!("file://{}", path.display()).replace('\\', "/")
+}
+
+/// The bundles as bare repositories, shared by the tests that do not change them.
+fn mirrors() -> &'static Path {
+    static MIRRORS: OnceLock<PathBuf> = OnceLock::new();
+    MIRRORS.get_or_init(|| {
+        let top = Path::new(env!("CARGO_TARGET_TMPDIR")).join("mirrors");
+        let lock = fs::create_dir_all(&top).and_then(|()| fs::File::create(top.join("lock"))).unwrap();
+        lock.lock().unwrap();
+        let list = |folder: PathBuf| fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+        for bundle in list(testdata("upstreams")).flat_map(list).flat_map(list) {
+            let mirror = top.join(bundle.strip_prefix(testdata("upstreams")).unwrap()).with_extension("git");
+            if !mirror.exists() {
+                assert!(
+                    isolated("git")
+                        .args(["-c", "init.defaultBranch=main", "clone", "-q", "--mirror"])
+                        .args([&bundle, &mirror])
+                        .status()
+                        .unwrap()
+                        .success()
+                );
+            }
+        }
+        top
+    })
+}
+
+/// A command that no setting of the user's, and no surrounding git hook, can reach.
+fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
+    let mut command = Command::new(program);
+    let kept = ["PATH", "SystemRoot", "TMP", "TEMP", "TMPDIR", "LLVM_PROFILE_FILE"];
+    command.env_clear().envs(kept.iter().filter_map(|name| Some((name, std::env::var_os(name)?))));
+    command.env("GIT_CONFIG_NOSYSTEM", "1").env("GIT_ALLOW_PROTOCOL", "file");
+    command
+}
+
+pub struct Sandbox {
+    top: TempDir,
+    /// The folder that commands run in and paths start from.
+    pub repo: PathBuf,
+}
+
+pub struct Run {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Sandbox {
+    pub fn empty() -> Self {
+        let top = tempfile::tempdir().unwrap();
+        let sandbox = Self { repo: top.path().join("repo"), top };
+        fs::create_dir(&sandbox.repo).unwrap();
+        let config = "[user]\nname = Test\nemail = test@example.com\n[init]\ndefaultBranch = main\n[gc]\nauto = 0\n\
+                      [maintenance]\nauto = false\n[uploadpack]\nallowFilter = true\n";
+        sandbox
+            .put("../home/.gitconfig", &format!("{config}[url \"{}/\"]\ninsteadOf = https://\n", file_url(mirrors())));
+        sandbox
+    }
+
+    /// A workspace that is not yet in git.
+    pub fn unpacked(workspace: &str) -> Self {
+        let sandbox = Self::empty();
+        sandbox.unpack(workspace, ".");
+        sandbox
+    }
+
+    /// A workspace, committed and tagged `base`.
+    pub fn with(workspace: &str) -> Self {
+        Self::unpacked(workspace).committed()
+    }
+
+    pub fn committed(self) -> Self {
+        self.git("init -q").commit().git("tag base");
+        self
+    }
+
+    pub fn unpack(&self, workspace: &str, folder: &str) -> &Self {
+        let archive = fs::File::open(testdata(&format!("workspaces/{workspace}.tar.gz"))).unwrap();
+        tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(self.repo.join(folder)).unwrap();
+        self
+    }
+
+    /// Goes on in a clone, made with `options`.
+    pub fn cloned(mut self, options: &str) -> Self {
+        self.git(&format!("clone -q {options} {} ../clone", file_url(&self.repo)));
+        self.repo = self.top.path().join("clone");
+        self
+    }
+
+    /// Gives the test its own copy of one of GitHub's repositories, at `../upstream.git`.
+    pub fn own_upstream(&self, name: &str) -> &Self {
+        self.git(&format!("clone -q --mirror https://github.com/{name}.git ../upstream.git"));
+        let rule = format!(
+            "[url \"{}\"]\ninsteadOf = https://github.com/{name}.git\n",
+            file_url(&self.top.path().join("upstream.git"))
+        );
+        self.put("../home/.gitconfig", &(self.read("../home/.gitconfig") + &rule))
+    }
+
+    pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
+        let (mut command, home) = (isolated(program), self.top.path().join("home"));
+        command
+            .current_dir(&self.repo)
+            .env("HOME", &home)
+            .env("USERPROFILE", &home)
+            .env("XDG_CACHE_HOME", home.join(".cache"));
+        command.env("GIT_CEILING_DIRECTORIES", self.top.path());
+        command
+    }
+
+    /// What git printed. Arguments are split at spaces.
+    pub fn ask_git(&self, arguments: &str) -> String {
+        let output = self.command("git").args(arguments.split_whitespace()).output().unwrap();
+        assert!(output.status.success(), "git {arguments}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8_lossy(&output.stdout).trim().to_owned()
+    }
+
+    pub fn git(&self, arguments: &str) -> &Self {
+        self.ask_git(arguments);
+        self
+    }
+
+    pub fn commit(&self) -> &Self {
+        self.git("add -A").git("commit -q --allow-empty -m change")
+    }
+
+    pub fn exists(&self, path: &str) -> bool {
+        self.repo.join(path).symlink_metadata().is_ok()
+    }
+
+    pub fn bytes(&self, path: &str) -> Vec<u8> {
+        fs::read(self.repo.join(path)).unwrap_or_else(|error| panic!("{path}: {error}"))
+    }
+
+    pub fn read(&self, path: &str) -> String {
+        String::from_utf8(self.bytes(path)).unwrap()
+    }
+
+    pub fn digest(&self, path: &str) -> String {
+        Digest::of(&self.bytes(path)).to_string()
+    }
+
+    pub fn write(&self, path: &str, bytes: &[u8]) -> &Self {
+        let path = self.repo.join(path);
+        fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(path, bytes)).unwrap();
+        self
+    }
+
+    pub fn put(&self, path: &str, text: &str) -> &Self {
+        self.write(path, text.as_bytes())
+    }
+
+    pub fn append(&self, path: &str, text: &str) -> &Self {
+        self.write(path, &[self.bytes(path), text.into()].concat())
+    }
+
+    pub fn edit(&self, path: &str) -> &Self {
+        self.append(path, "An extra line.\n")
+    }
+
+    /// Replaces text, which must be there.
+    pub fn replace(&self, path: &str, old: &str, new: &str) -> &Self {
+        let text = self.read(path);
+        assert!(text.contains(old), "{path} lacks {old}");
+        self.put(path, &text.replace(old, new))
+    }
+
+    pub fn json(&self, path: &str, change: impl FnOnce(&mut Value)) -> &Self {
+        let mut value = serde_json::from_str(&self.read(path)).unwrap();
+        change(&mut value);
+        self.put(path, &format!("{value:#}\n"))
+    }
+
+    /// Removes the key or item that a JSON pointer names.
+    pub fn drop_json(&self, path: &str, pointer: &str) -> &Self {
+        let (parent, last) = pointer.rsplit_once('/').unwrap();
+        self.json(path, |root| match root.pointer_mut(parent).unwrap() {
+            Value::Array(items) => drop(items.remove(last.parse().unwrap())),
+            object => drop(object.as_object_mut().unwrap().shift_remove(last).unwrap()),
+        })
+    }
+
+    /// Edits copies of one deployed file, and makes APM's lockfile agree.
+    pub fn forge(&self, copies: &[&str]) -> &Self {
+        let old = self.digest(copies[0]);
+        copies.iter().fold(self, |sandbox, copy| sandbox.edit(copy)).replace(
+            "apm.lock.yaml",
+            &old,
+            &self.digest(copies[0]),
+        )
+    }
+
+    /// Removes each of the space-separated paths.
+    pub fn remove(&self, paths: &str) -> &Self {
+        for path in paths.split(' ').map(|path| self.repo.join(path)) {
+            fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).unwrap();
+        }
+        self
+    }
+
+    pub fn rename(&self, from: &str, to: &str) -> &Self {
+        fs::rename(self.repo.join(from), self.repo.join(to)).unwrap();
+        self
+    }
+
+    /// Puts a link at `path`, in place of whatever is there.
+    pub fn link(&self, path: &str, target: &str) -> &Self {
+        #[cfg(unix)]
+        use std::os::unix::fs::symlink;
+        #[cfg(windows)]
+        use std::os::windows::fs::symlink_dir as symlink;
+        if self.exists(path) {
+            self.remove(path);
+        }
+        symlink(target, self.repo.join(path)).unwrap();
+        self
+    }
+
+    /// Gives every text file Windows line ends.
+    pub fn crlf(&self) -> &Self {
+        for (path, state) in self.tree() {
+            if let Some(text) =
+                String::from_utf8(state.bytes).ok().filter(|text| !state.is_link && !text.contains('\0'))
+            {
+                self.put(&path, &text.replace("\r\n", "\n").replace('\n', "\r\n"));
+            }
+        }
+        self
+    }
+
+    /// Every file and link outside `.git`.
+    pub fn tree(&self) -> BTreeMap<String, State> {
+        let (mut tree, mut pending) = (BTreeMap::new(), vec![self.repo.clone()]);
+        while let Some(path) = pending.pop() {
+            let metadata = path.symlink_metadata().unwrap();
+            if metadata.is_dir() {
+                pending.extend(
+                    fs::read_dir(path)
+                        .unwrap()
+                        .map(|entry| entry.unwrap().path())
+                        .filter(|path| !path.ends_with(".git")),
+                );
+                continue;
+            }
+            #[cfg(unix)]
+            let executable = metadata.is_file() && std::os::unix::fs::MetadataExt::mode(&metadata) & 0o100 != 0;
+            #[cfg(not(unix))]
+            let executable = false;
+            let bytes = match fs::read_link(&path) {
+                Ok(target) => target.to_string_lossy().replace('\\', "/").into_bytes(),
+                Err(_) if metadata.is_file() => fs::read(&path).unwrap_or_default(),
+                Err(_) => Vec::new(),
+            };
+            let name = path.strip_prefix(&self.repo).unwrap().to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+            tree.insert(name, State { bytes, is_link: metadata.is_symlink(), executable });
+        }
+        tree
+    }
+
+    #[track_caller]
+    pub fn assert_tree(&self, wanted: &BTreeMap<String, State>) {
+        let found = self.tree();
+        let differing: Vec<&String> =
+            wanted.keys().chain(found.keys()).filter(|path| wanted.get(*path) != found.get(*path)).collect();
+        assert!(differing.is_empty(), "these differ: {differing:?}");
+    }
+
+    pub fn lockdrift(&self, arguments: &str) -> Command {
+        let mut command = self.command(assert_cmd::cargo::cargo_bin!("lockdrift"));
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    pub fn run(&self, arguments: &str) -> Run {
+        Run::of(self.lockdrift(arguments))
+    }
+
+    /// Runs a command that writes a report, and checks what must hold of every report.
+    #[track_caller]
+    pub fn report(&self, arguments: &str) -> Outcome {
+        let is_read_only =
+            arguments.contains("--dry-run") || !(arguments.contains("--fix") || arguments.starts_with("prune"));
+        let before = is_read_only.then(|| self.tree());
+        let outcome = Outcome::of(self.run(&format!("{arguments} --format=json")));
+        before.iter().for_each(|before| self.assert_tree(before));
+        for finding in
+            outcome.findings().filter(|_| !["--rev", "--staged", "--user"].iter().any(|flag| arguments.contains(flag)))
+        {
+            let file = self.repo.join(finding["location"]["file"].as_str().unwrap());
+            assert!(file.symlink_metadata().is_ok_and(|metadata| metadata.is_file()), "bad location: {finding}");
+        }
+        outcome
+    }
+
+    #[track_caller]
+    pub fn audit(&self) -> Outcome {
+        self.report("audit")
+    }
+
+    /// The line that the first error or warning of `outcome` points at.
+    pub fn line_at(&self, outcome: &Outcome) -> String {
+        let place = &outcome.findings().find(|finding| finding["level"] != "note").unwrap()["location"];
+        self.read(place["file"].as_str().unwrap())
+            .lines()
+            .nth(place["line"].as_u64().unwrap() as usize - 1)
+            .unwrap()
+            .trim()
+            .to_owned()
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub struct State {
+    pub bytes: Vec<u8>,
+    pub is_link: bool,
+    pub executable: bool,
+}
+
+impl Run {
+    pub fn of(command: Command) -> Self {
+        let output =
+            assert_cmd::Command::from_std(command).timeout(std::time::Duration::from_secs(120)).output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { code: output.status.code().expect("it hung, or was killed"), stdout, stderr }
+    }
+
+    /// Asserts that the run could not be done, for this reason.
+    #[track_caller]
+    pub fn refused(&self, reason: &str) {
+        assert!(self.code == 2 && self.stderr.contains(reason), "exit {}: {}{}", self.code, self.stdout, self.stderr);
+    }
+}
+
+/// A JSON report.
+pub struct Outcome {
+    pub code: i32,
+    pub json: Value,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn of(run: Run) -> Self {
+        let json = serde_json::from_str(&run.stdout).unwrap_or_else(|_| panic!("exit {}: {}", run.code, run.stderr));
+        Self { code: run.code, json }
+    }
+
+    pub fn findings(&self) -> impl Iterator<Item = &Value> {
+        self.json["findings"].as_array().unwrap().iter()
+    }
+
+    /// Each finding at one of `levels`, as `check/code` with its path or else its package. A warning starts with `?`.
+    pub fn described(&self, levels: &[&str]) -> Vec<String> {
+        let describe = |finding: &Value| {
+            let [check, code, level] = ["check", "code", "level"].map(|key| finding[key].as_str().unwrap());
+            let subject = finding["path"].as_str().or(finding["package"].as_str()).unwrap_or_default();
+            format!("{}{check}/{code} {subject}", if level == "warning" { "?" } else { "" }).trim_end().to_owned()
+        };
+        self.findings().filter(|finding| levels.iter().any(|level| finding["level"] == *level)).map(describe).collect()
+    }
+
+    /// Asserts exactly these errors and warnings, in order, and the exit code that goes with them.
+    #[track_caller]
+    pub fn finds(&self, wanted: &[&str]) -> &Self {
+        let messages: Vec<_> = self.findings().map(|finding| &finding["message"]).collect();
+        assert_eq!(self.described(&["error", "warning"]), wanted, "{messages:#?}");
+        assert_eq!(self.code, i32::from(wanted.iter().any(|finding| !finding.starts_with('?'))));
+        self
+    }
+
+    #[track_caller]
+    pub fn is_clean(&self) -> &Self {
+        self.finds(&[])
+    }
+
+    #[track_caller]
+    pub fn notes(&self, wanted: &[&str]) -> &Self {
+        assert_eq!(self.described(&["note"]), wanted);
+        self
+    }
+
+    /// Asserts that exactly these packages have `status`.
+    #[track_caller]
+    pub fn has(&self, status: &str, wanted: &[&str]) -> &Self {
+        let packages = self.json["projects"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .flat_map(|project| project["packages"].as_array().unwrap());
+        let names: Vec<&Value> =
+            packages.filter(|package| package["status"] == status).map(|package| &package["name"]).collect();
+        assert_eq!(names, wanted, "{:#}", self.json["projects"]);
+        self
+    }
+
+    /// Asserts no finding, and that there are packages and all are verified.
+    #[track_caller]
+    pub fn all_verified(&self) -> &Self {
+        assert_ne!(self.json["summary"]["verified"], 0);
+        self.is_clean().has("unverified", &[]).has("drifted", &[])
+    }
+
+    #[track_caller]
+    pub fn says(&self, text: &str) -> &Self {
+        assert!(self.json.to_string().contains(text), "no `{text}` in {:#}", self.json);
+        self
+    }
+}
