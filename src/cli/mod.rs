@@ -38,7 +38,8 @@ pub fn run() -> ExitCode {
 fn dispatch(command: Command, console: &Console) -> Result<bool> {
     let auditor = Auditor::new();
     let open = |mut settings: Settings| {
-        settings.shows_progress = !console.is_quiet();
+        // Some CI runners give a job a terminal, and keep every redraw in the log.
+        settings.shows_progress = !console.is_quiet() && std::env::var_os("CI").is_none();
         if settings.online.is_some() {
             let threads = std::thread::available_parallelism().map_or(1, usize::from).max(FETCHING_THREADS);
             // Failing that, the default pool does the same work more slowly.

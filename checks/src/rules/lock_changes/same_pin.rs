@@ -86,8 +86,9 @@ impl Change<'_> {
     fn of_file(&self, path: &str) -> Option<Finding> {
         let (old, new) = (&self.old, &self.new);
         let (file, found) = (new.files.get(path), new.contents.get(path));
-        // Where the source or a folder's hash speaks, other checks have already judged the file.
-        let sourced = file.is_some_and(|file| !matches!(file.source, Supplied::Unknown));
+        // The source bears the record out, or another check has already judged the file against it or a folder's hash.
+        let sourced = file
+            .is_some_and(|file| !matches!(file.source, Supplied::Unknown) && file.contradicts_source() != Some(true));
         let listing = new.listing_around(path).map(|(_, listing)| listing);
         let judged_unlisted = file.is_none() && found.is_some() && listing == Some(&Listing::Complete);
         if sourced
