@@ -6,9 +6,13 @@ pub const MIB: u64 = 1 << 20;
 
 /// A lockfile of 100,000 files has about 50 MiB and 2.4 million values.
 pub const YAML_BYTES: u64 = 96 * MIB;
+pub const YAML_SEPARATORS: usize = 2_000_000;
 pub const DOCUMENT_VALUES: usize = 4_000_000;
+/// In one list or mapping.
+pub const ENTRIES: usize = 200_000;
 /// These parsers build a tree many times the size of their input.
 pub const JSON_BYTES: u64 = 8 * MIB;
+pub const JSON_SEPARATORS: usize = 500_000;
 pub const TOML_BYTES: u64 = MIB;
 pub const NESTING: usize = 64;
 pub const ALIAS_VALUES: usize = 100_000;

@@ -50,7 +50,8 @@ pub struct Builder<'a> {
     source: &'a str,
     nodes: Vec<Raw>,
     decoded: String,
-    open: Vec<usize>,
+    /// Each collection that has not ended, and the number of nodes directly in it.
+    open: Vec<(usize, usize)>,
     /// Reused by each mapping, to spare an allocation.
     keys: Vec<usize>,
     aliased_values: usize,
@@ -78,7 +79,21 @@ impl<'a> Builder<'a> {
         Ok(&mut self.nodes[index])
     }
 
+    fn count_entry(&mut self, start: usize) -> Result<(), Fault> {
+        let Some((parent, count)) = self.open.last_mut() else { return Ok(()) };
+        *count += 1;
+        let per_entry = if self.nodes[*parent].kind == Kind::Map { 2 } else { 1 };
+        if *count > limits::ENTRIES * per_entry {
+            return Err(Fault::new(
+                start,
+                format!("a list or mapping is over the limit of {} entries", limits::ENTRIES),
+            ));
+        }
+        Ok(())
+    }
+
     pub fn scalar(&mut self, kind: Kind, text: &str, span: Range<usize>) -> Result<(), Fault> {
+        self.count_entry(span.start)?;
         let spelt = self.source.get(span.clone()) == Some(text);
         let start = if spelt { span.start } else { self.decoded.len() };
         if !spelt {
@@ -96,14 +111,15 @@ impl<'a> Builder<'a> {
         if self.open.len() >= limits::NESTING {
             return Err(too_deep(start));
         }
-        self.open.push(self.nodes.len());
+        self.count_entry(start)?;
+        self.open.push((self.nodes.len(), 0));
         self.push(kind, &(start..start))?.flow = flow;
         Ok(())
     }
 
     /// Ends the innermost collection. One in block style ends with its last value, not at `end`.
     pub fn close(&mut self, end: usize) -> Result<(), Fault> {
-        let Some(index) = self.open.pop() else { return Ok(()) };
+        let Some((index, _)) = self.open.pop() else { return Ok(()) };
         let size = (self.nodes.len() - index) as u32;
         let raw = &mut self.nodes[index];
         if raw.flow {
@@ -140,7 +156,8 @@ impl<'a> Builder<'a> {
 
     /// Repeats the subtree at `target`, as written at `span`.
     pub fn alias(&mut self, target: usize, span: Range<usize>) -> Result<(), Fault> {
-        if self.open.contains(&target) {
+        self.count_entry(span.start)?;
+        if self.open.iter().any(|(index, _)| *index == target) {
             return Err(Fault::new(span.start, "an alias refers to a value that contains it"));
         }
         let subtree = target..target + self.nodes[target].size as usize;
@@ -172,6 +189,6 @@ impl<'a> Builder<'a> {
     }
 }
 
-fn too_deep(offset: usize) -> Fault {
+pub fn too_deep(offset: usize) -> Fault {
     Fault::new(offset, format!("it nests deeper than the limit of {} levels", limits::NESTING))
 }

@@ -5,6 +5,7 @@ mod edit;
 mod encoding;
 mod json;
 mod node;
+mod screen;
 mod toml;
 mod yaml;
 
@@ -83,7 +84,7 @@ impl Document {
         }
         let (text, encoding) =
             decode(bytes).map_err(|(line, cause)| ParseError { at: Location::new(file, line, 1), cause })?;
-        let built = conflict_marker(&text).and_then(|()| {
+        let built = screen::screen(&text, syntax).and_then(|()| {
             let mut builder = Builder::new(&text);
             match syntax {
                 Syntax::Yaml => yaml::parse(&text, &mut builder),
@@ -115,7 +116,8 @@ impl Document {
 
     fn locate(&self, offset: usize) -> Location {
         let starts = self.line_starts.get_or_init(|| {
-            let breaks = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|at| at as u32 + 1);
+            let breaks = memchr::memchr_iter(b'\n', self.text.as_bytes()).take(limits::YAML_SEPARATORS);
+            let breaks = breaks.map(|at| at as u32 + 1);
             // The end of the last line starts no further line.
             std::iter::once(0).chain(breaks.filter(|start| (*start as usize) < self.text.len())).collect()
         });
@@ -125,16 +127,6 @@ impl Document {
         let is_char_start = |byte: &&u8| **byte & 0xC0 != 0x80 && **byte != b'\n';
         let column = if before.len() > 4096 { 0 } else { before.iter().filter(is_char_start).count() };
         Location::new(self.file.clone(), line as u32, column as u32 + 1)
-    }
-}
-
-fn conflict_marker(text: &str) -> Result<(), Fault> {
-    let markers = ["<<<<<<<", ">>>>>>>"].map(|marker| {
-        memchr::memmem::find_iter(text.as_bytes(), marker).find(|at| *at == 0 || text[..*at].ends_with('\n'))
-    });
-    match markers.into_iter().flatten().min() {
-        Some(offset) => Err(Fault::new(offset, "it has a merge conflict marker")),
-        None => Ok(()),
     }
 }
 

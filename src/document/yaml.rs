@@ -3,7 +3,8 @@
 use granit_parser::{Event, Parser, ScalarStyle, StructureStyle};
 use rustc_hash::FxHashMap;
 
-use super::builder::{Builder, Fault, Kind};
+use super::builder::{Builder, Fault, Kind, too_deep};
+use crate::limits;
 
 pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
     // Line breaks in YAML 1.1, but content in 1.2: two readers would see two documents.
@@ -19,11 +20,20 @@ pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
 
     let mut anchors = FxHashMap::default();
     for next in Parser::new_from_str(text) {
-        let (event, span) =
-            next.map_err(|error| Fault::new(error.marker().byte_offset().unwrap_or(0), error.info()))?;
+        let (event, span) = next.map_err(|error| match (error.marker().byte_offset().unwrap_or(0), error.info()) {
+            // The scanner reads ahead, and meets its own limit before the builder meets ours.
+            (offset, cause) if cause.contains("recursion limit") => too_deep(offset),
+            (offset, cause) => Fault::new(offset, cause),
+        })?;
         let span = span.byte_range().unwrap_or_default();
         if let Some(id) = event.anchor_id() {
             anchors.insert(id, builder.next_index());
+            if anchors.len() > limits::ALIAS_VALUES {
+                return Err(Fault::new(
+                    span.start,
+                    format!("it is over the limit of {} anchors", limits::ALIAS_VALUES),
+                ));
+            }
         }
         match event {
             Event::Scalar { value, style, tag, .. } => {

@@ -111,7 +111,8 @@ pub fn refuse(project: &mut Project, code: &'static str, at: &Location, cause: &
 
 /// Whether the lockfile's version, under `key`, is one of `known`. If not, that is reported.
 pub fn has_version(project: &mut Project, root: Node<'_>, key: &str, known: &[&str]) -> bool {
-    let version = root.text(key).unwrap_or("absent");
+    // To JavaScript, 1.0 is 1.
+    let version = root.text(key).map_or("absent", |text| text.strip_suffix(".0").unwrap_or(text));
     if !known.contains(&version) {
         refuse(
             project,

@@ -106,8 +106,13 @@ fn other_tools_files_are_left_alone() {
 #[test]
 fn input_past_a_limit_is_refused_by_cause() {
     let aliases: String = (1..13).map(|n| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(8))).collect();
-    for (more, cause) in [(format!("a0: &a0 x\n{aliases}"), "aliases"), (format!("deep: {}", "[".repeat(100_000)), "")]
-    {
+    for (more, cause) in [
+        (format!("a0: &a0 x\n{aliases}"), "aliases"),
+        (format!("deep: {}", "[".repeat(100_000)), "nests deeper"),
+        ("\n".repeat(2_000_001), "2000000 lines"),
+        (format!("wide:\n{}", "- x\n".repeat(200_001)), "200000 entries"),
+        (format!("named:\n{}", "- &a x\n".repeat(100_001)), "100000 anchors"),
+    ] {
         Sandbox::with("apm-basic")
             .append(LOCK, &more)
             .audit()
@@ -115,6 +120,7 @@ fn input_past_a_limit_is_refused_by_cause() {
             .says(cause);
     }
     Sandbox::empty().put("skills-lock.json", &" ".repeat(9 << 20)).audit().says("over the limit of 8 MiB");
+    Sandbox::empty().put("skills-lock.json", &"[1],".repeat(250_001)).audit().says("500000 lines");
     let long = format!("  - .claude/rules/{}x\n  - {RULE}\n", "a/".repeat(100_000));
     Sandbox::with("apm-basic")
         .replace(LOCK, &format!("  - {RULE}\n"), &long)

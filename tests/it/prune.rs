@@ -100,6 +100,8 @@ fn what_may_be_needed_or_is_in_doubt_is_spared() {
     };
     spared(Sandbox::with("apm-0.12").replace("apm.yml", "    - acme/base-rules#v0.3.0\n", ""), "prune --force");
     spared(Sandbox::with("apm-basic").replace("apm.yml", STANDARDS, "    - acme/typo\n"), "prune --force --unclaimed");
+    spared(Sandbox::with("apm-basic").put("apm.yml", "dependencies: [acme/team-standards]"), "prune --force");
+    spared(Sandbox::with("capa-json").replace("capabilities.json", "\"gitlab\"", "\"GitLab\""), "prune --force");
     spared(&Sandbox::with("capa-yaml"), "prune --unclaimed");
     spared(Sandbox::with("capa-json").drop_json("capabilities.json", "/skills/0"), "prune");
     spared(Sandbox::with("capa-json").drop_json("capabilities.json", "/plugins/0"), "prune");

@@ -58,6 +58,19 @@ fn spelt_one_way(key: &str) -> String {
 }
 
 pub fn declare(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
+    // A slip in the outline must not make every package an orphan.
+    for group in ["dependencies", "devDependencies"].into_iter().filter_map(|name| manifest.get(name)) {
+        let is_list = |node: Node<'_>| node.is_list() || node.is_map() && node.entries().next().is_none();
+        if !(group.is_map() && group.get("apm").is_none_or(is_list)
+            || group.is_list() && group.items().next().is_none())
+        {
+            let finding =
+                Finding::error("unreadable", &group.at_key("apm"), "dependencies must be a list under the key `apm`");
+            project.report(Topic::Manifest, finding);
+            project.declarations = None;
+            return;
+        }
+    }
     let finder = Finder::new(lock);
     let mut declarations = Vec::new();
     for item in items(manifest, "apm") {

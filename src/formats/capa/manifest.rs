@@ -6,6 +6,8 @@ use super::repo::{self, Request};
 use super::{Entry, Section};
 use crate::document::Node;
 
+const SKILL_TYPES: [&str; 8] = ["github", "gitlab", "git", "inline", "local", "remote", "installed", "plugin"];
+
 /// Whether a `capabilities` file is capa's: the name is a common one.
 pub fn is_ours(root: Node<'_>) -> bool {
     let is_item = |item: Node<'_>| item.text("type").is_some() && item.get("def").is_some_and(Node::is_map);
@@ -50,6 +52,17 @@ pub fn declare(root: Node<'_>, entries: &[Entry<'_>], project: &mut Project) {
     let hooks =
         root.list("hooks").filter(is_locked).map(|item| (Section::Hooks, item, item.get("source").unwrap_or(item)));
 
+    // A slip in such an item must not make its skill an orphan.
+    for item in root
+        .list("skills")
+        .filter(|item| item.text("id").is_none() || !item.text("type").is_some_and(|kind| SKILL_TYPES.contains(&kind)))
+    {
+        let message = format!("this skill needs an `id`, and a `type` that is one of {}", SKILL_TYPES.join(", "));
+        project.report(
+            Topic::Manifest,
+            Finding::error("unreadable", &item.at_key("type"), message).key(item.text("id").unwrap_or_default()),
+        );
+    }
     let mut declarations: Vec<Declaration> = Vec::new();
     for (section, item, source) in skills.chain(plugins).chain(hooks) {
         let request = request(source, section);
