@@ -72,7 +72,7 @@ impl Judge<'_> {
         let context = self.session.context(self.workspace, &self.session.sources, &project.root);
         // Offline, sources are looked for only once there is something that they could settle.
         let is_open = !has_originals || judgement.findings.iter().any(|judged| judged.is_error_of("lock-changes"));
-        let reread = (is_open && !context.thorough)
+        let reread = (is_open && !context.thorough && !project.packages.is_empty())
             .then(|| discover::read_project(self.session, format, &Context { thorough: true, ..context }));
         match reread.flatten().filter(|again| count_sourced(again) > count_sourced(project)) {
             Some(mut again) => {

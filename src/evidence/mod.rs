@@ -28,6 +28,10 @@ pub struct Gatherer<'a> {
 
 type Observations = Vec<(String, Seen)>;
 
+fn is_worth_scanning(folder: &str) -> bool {
+    !OPAQUE.contains(&path::name(folder)) && !path::is_by_product(folder) && path::name(folder) != ".venv"
+}
+
 impl Gatherer<'_> {
     pub fn gather(&self, project: &Project) -> Evidence {
         let (packages, (unclaimed, others)) = rayon::join(
@@ -94,19 +98,47 @@ impl Gatherer<'_> {
             }
         }
 
+        let behind_links = self.behind_links(package, &seen);
         let respelt: FxHashSet<String> = seen.iter().filter_map(|(_, seen)| seen.real.clone()).collect();
         let mut unlisted = Vec::new();
         for (folder, (_, place)) in
             package.folders.iter().zip(&folders).filter(|(_, (_, place))| matches!(place.entry, Entry::Folder))
         {
-            let extras = self.extras(folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
+            let mut extras = self.extras(folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
+            if !extras.is_empty() {
+                // A source that was found after the claims were made may have named more files.
+                let listed: FxHashSet<&str> = package.paths().collect();
+                extras.retain(|(path, _)| !listed.contains(path.as_str()));
+            }
             if !extras.is_empty() {
                 unlisted.push((folder.path.clone(), extras.iter().map(|(path, _)| path.clone()).collect()));
                 seen.extend(extras);
             }
         }
         seen.extend(folders);
+        seen.extend(behind_links);
         (seen, unlisted)
+    }
+
+    /// The files that agents read through the package's links, or in their place, and that nothing lists.
+    fn behind_links(&self, package: &Package, seen: &Observations) -> Observations {
+        let links = &seen[package.files.len()..];
+        let mut folders: Vec<&String> = links
+            .iter()
+            .filter_map(|(path, seen)| match &seen.entry {
+                Entry::Link(_, leads) => leads.as_ref(),
+                Entry::Folder => Some(path),
+                _ => None,
+            })
+            .filter(|real| !real.is_empty() && !self.claims.leads_to_some(real))
+            .collect();
+        folders.dedup();
+        let files = folders.into_iter().flat_map(|folder| self.workspace.walk(folder, &is_worth_scanning));
+        files
+            .filter(|(path, _)| !path::is_by_product(path))
+            .map(|(path, _)| (observe::file(self.workspace, &path, None), path))
+            .map(|(seen, path)| (path, seen))
+            .collect()
     }
 
     fn file(&self, file: &LockedFile, folders: &Observations) -> Seen {
@@ -180,15 +212,12 @@ impl Gatherer<'_> {
                     pending.extend((*kind == Kind::Folder).then_some(path));
                     continue;
                 }
-                let enter = |path: &str| {
-                    !OPAQUE.contains(&path::name(path)) && !path::is_by_product(path) && path::name(path) != ".venv"
-                };
                 // Agents follow a link to the project's own skill, so its text is scanned too.
                 let real = workspace
                     .follow(&path)
                     .ok()
                     .filter(|real| !real.is_empty() && !self.claims.covers(real) && !self.claims.leads_to_some(real));
-                let inside = real.as_ref().map(|real| workspace.walk(real, &enter)).unwrap_or_default();
+                let inside = real.as_ref().map(|real| workspace.walk(real, &is_worth_scanning)).unwrap_or_default();
                 if *kind != Kind::Folder || inside.iter().any(|(file, _)| !path::is_by_product(file)) {
                     files.extend(inside.into_iter().map(|(file, _)| file).chain(real));
                     unclaimed.push(path);

@@ -61,11 +61,14 @@ impl<'a> Gate<'a> {
             package.folders.iter().any(|f| f.listing != Listing::Complete && !evidence.unlisted_in(&f.path).is_empty());
         let has_unknown_files =
             self.audited.project.has_unknown_files && package.doubt.is_some() && package.paths().next().is_none();
-        if self.request.force {
+        if has_unknown_files {
+            // Its record is the only way to find its files, so not even force takes that first.
+            Some("its files are not known offline, so it stays: run `lockdrift prune --online`".to_owned())
+        } else if self.request.force {
             None
         } else if self.edited.contains(package.name.as_str()) {
             Some("it has been edited, so it stays: keep what you need, then run `lockdrift prune --force`".to_owned())
-        } else if has_unproven_file || has_unproven_folder || has_unknown_files {
+        } else if has_unproven_file || has_unproven_folder {
             Some("its files cannot be verified, so it stays: run `lockdrift prune --online`, or `lockdrift prune --force`".to_owned())
         } else {
             None

@@ -108,6 +108,8 @@ pub struct Pin {
     pub label: Option<String>,
     /// The tag, branch, commit or range that was asked for.
     pub requested: Option<String>,
+    /// The part of the source that is taken, where the package's name does not say.
+    pub part: Option<String>,
 }
 
 /// Why a package is in the lockfile.

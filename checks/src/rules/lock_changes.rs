@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::support::changes::{self, RunChange, Side};
 use crate::support::{path, policy, reach, text};
-use crate::{Check, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject};
+use crate::{Check, Content, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject};
 
 pub struct LockChanges;
 
@@ -30,6 +30,7 @@ impl Check for LockChanges {
         findings.extend(swapped_sources(base.0, head.0));
         for new in head.0.packages.iter().filter(|package| package.origin != Origin::Repository) {
             match before.get(new.name.as_str()).filter(|old| old.origin == new.origin) {
+                Some(old) if changes::takes_other_part(old, new) && is_asked_for(base.0, head.0, &new.name) => {}
                 Some(old) if old.pin.id == new.pin.id => findings.extend(same_pin::judge(base, old, head, new)),
                 Some(old) => findings.extend(moved_pin(old, new)),
                 None => {}
@@ -57,7 +58,17 @@ fn is_asked_for(base: &Project, head: &Project, name: &str) -> bool {
 }
 
 fn unlocked((base, base_evidence): Side<'_>, (head, evidence): Side<'_>) -> Vec<Finding> {
-    let stays = |path: &&str| evidence.abandoned.contains(*path) && !evidence.seen(path).is_absent();
+    // A manager may leave the files of a client that the manifest no longer names.
+    let is_of_dropped_client = |path: &str| {
+        let same = |(was, now): (&Content, &Content)| was.same_text(now);
+        base.choices != head.choices
+            && head.lockfile.is_some()
+            && !head.managed_folders.iter().any(|folder| path::within(path, folder))
+            && base_evidence.seen(path).content().zip(evidence.seen(path).content()).is_some_and(same)
+    };
+    let stays = |path: &&str| {
+        evidence.abandoned.contains(*path) && !evidence.seen(path).is_absent() && !is_of_dropped_client(path)
+    };
     let remote = base.packages.iter().filter(|package| package.origin != Origin::Repository);
     let mut left: Vec<(&Package, Vec<&str>)> = remote
         .map(|package| (package, changes::contents(package, base_evidence).into_keys().filter(stays).collect()))

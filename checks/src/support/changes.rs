@@ -54,7 +54,11 @@ pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
     let mut changes = Vec::new();
     let mut push = |change, package: &Package, old: Option<&Package>, new: Option<&Package>| {
         let moved_source = old.zip(new).is_some_and(|(old, new)| old.origin != new.origin);
-        let describe = |package| version(package, moved_source);
+        let moved_part = old.zip(new).is_some_and(|(old, new)| takes_other_part(old, new));
+        let describe = |package: &Package| match package.pin.part.as_ref().filter(|_| moved_part) {
+            Some(part) => format!("{part} at {}", version(package, moved_source)),
+            None => version(package, moved_source),
+        };
         changes.push(PackageChange {
             change,
             package: package.name.clone(),
@@ -66,7 +70,7 @@ pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
     for new in head.packages.iter().filter(|package| package.name != ".") {
         match before.get(new.name.as_str()) {
             None => push("added", new, None, Some(new)),
-            Some(old) if old.pin.id != new.pin.id || old.origin != new.origin => {
+            Some(old) if old.pin.id != new.pin.id || old.origin != new.origin || takes_other_part(old, new) => {
                 push("moved", new, Some(old), Some(new));
             }
             Some(_) => {}
@@ -76,6 +80,11 @@ pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
         push("removed", old, Some(old), None);
     }
     changes
+}
+
+/// Whether `new` is another folder of its source than `old`.
+pub fn takes_other_part(old: &Package, new: &Package) -> bool {
+    old.pin.part.as_ref().zip(new.pin.part.as_ref()).is_some_and(|(was, now)| was != now)
 }
 
 fn version(package: &Package, with_source: bool) -> String {

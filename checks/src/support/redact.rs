@@ -7,7 +7,9 @@ const SECRET_WORDS: [&str; 10] =
     ["token", "secret", "pass", "key", "auth", "credential", "bearer", "header", "cookie", "pwd"];
 /// Options that commonly carry a password, token or header.
 const SECRET_OPTIONS: [&str; 8] = ["-H", "-p", "-k", "-t", "-u", "--pat", "--user", "Basic"];
-const SECRET_BLOCKS: [&str; 5] = ["env", "environment", "headers", "http_headers", "args"];
+const SECRET_BLOCKS: [&str; 7] = ["env", "environment", "headers", "http_headers", "args", "oauth", "bearer_token"];
+/// Where a client's settings keep the values, secret or not, that packages are configured with.
+const PACKAGE_SETTINGS: [&str; 1] = ["packages"];
 const LAUNCH_KEYS: [&str; 8] = ["command", "cmd", "bash", "args", "url", "httpUrl", "serverUrl", "origin"];
 
 /// Masks the user, password and query of every URL in `text`.
@@ -108,6 +110,7 @@ pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + us
     let wholly = name.starts_with(".env") || name.ends_with(".env");
     let kinds = [".json", ".jsonc", ".yaml", ".yml", ".toml", ".lock"];
     let structured = kinds.iter().any(|kind| name.ends_with(kind));
+    let is_client_file = !name.contains("lock") && !name.ends_with("ml") || name.ends_with(".toml");
     let mut block: Option<Block> = None;
     text.lines().map(move |line| {
         let indent = line.len() - line.trim_start().len();
@@ -118,7 +121,9 @@ pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + us
         if wholly || block.is_some() {
             return format!("{}{MASK}", &line[..indent]);
         }
-        let Some((end, is_command)) = structured.then(|| sensitive_key(line)).flatten() else { return urls(line) };
+        let Some((end, is_command)) = structured.then(|| sensitive_key(line, is_client_file)).flatten() else {
+            return urls(line);
+        };
         let table = line.trim_start().starts_with('[') && line.trim_end().ends_with(']');
         let key_column = line.len() - line.trim_start_matches([' ', '\t', '-']).len();
         block = Some(Block { indent: key_column, depth: nesting(&line[end..]), table });
@@ -157,7 +162,7 @@ fn nesting(text: &str) -> isize {
 
 /// The end of the first key in `line` whose value may be secret, with its `:`, `=`, `]` or `.`, and
 /// whether the line holds no more than a command or an address.
-fn sensitive_key(line: &str) -> Option<(usize, bool)> {
+fn sensitive_key(line: &str, is_client_file: bool) -> Option<(usize, bool)> {
     let first_of = |keys: &[&str]| {
         let ends = keys.iter().flat_map(|key| line.match_indices(key)).filter_map(|(at, key)| {
             let starts_word = !line[..at].ends_with(|c: char| c.is_alphanumeric() || "/-".contains(c));
@@ -166,7 +171,8 @@ fn sensitive_key(line: &str) -> Option<(usize, bool)> {
         });
         ends.min()
     };
-    let (secret, command) = (first_of(&SECRET_BLOCKS), first_of(&LAUNCH_KEYS));
+    let settings = first_of(&PACKAGE_SETTINGS).filter(|_| is_client_file);
+    let (secret, command) = (first_of(&SECRET_BLOCKS).into_iter().chain(settings).min(), first_of(&LAUNCH_KEYS));
     Some((secret.into_iter().chain(command).min()?, secret.is_none()))
 }
 
@@ -199,6 +205,7 @@ mod tests {
             ("a.json", "\"env\": {\n\"A\": \"SECRET\"\n},\n\"shown\": 1"),
             ("a.json", "\"command\": \"shown --token SECRET\","),
             ("a.json", "\"shown\": {\"command\": [\n\"SECRET\"\n]}"),
+            ("settings.json", "\"packages\": {\n\"p\": {\n\"A\": \"SECRET\"}},\n\"shown\": 1"),
             ("a.toml", "[s.env]\nA = \"SECRET\"\n[shown]"),
         ] {
             let shown: Vec<_> = lines(file, text).collect();

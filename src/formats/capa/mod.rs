@@ -7,7 +7,7 @@ mod skills;
 mod source;
 
 use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Finding, Location, Manager, Project, Remedy, Step, Topic};
+use lockdrift_checks::{Digest, Finding, Hook, Location, Manager, Project, Remedy, Step, Topic};
 use rayon::prelude::*;
 
 use super::{Context, Format, context};
@@ -242,4 +242,10 @@ fn fill(context: &Context<'_>, lock: Option<Node<'_>>, manifest: Option<Node<'_>
     project.choices = Some(Digest::of(choices.concat().as_bytes()));
     manifest::declare(manifest, &entries, project);
     providers::servers(context, manifest, project);
+    for item in manifest.list("hooks") {
+        // Hooks are not locked, so the manifest stands for what each provider loads.
+        let mut hook = Hook::new(item.text("on").unwrap_or_default(), &item.at().file);
+        hook.loaded = Some(item.located(item));
+        project.hooks.push(hook);
+    }
 }

@@ -56,6 +56,7 @@ impl Installer<'_> {
         let label = request.version.or(entry.record.text("resolvedVersion"));
         (package.pin.id, package.pin.is_commit) = (commit.clone(), true);
         package.pin.label = label.map(str::to_owned);
+        package.pin.part = Some(request.target.to_owned());
         package.pin.requested = request.commit.or(request.version).map(str::to_owned);
 
         if entry.section == Section::Hooks {

@@ -41,7 +41,11 @@ pub fn expect(
         package,
         faults,
     );
-    let shipped = record.archive.iter().flat_map(Tree::keys).filter(|name| listed.is_empty() || is_present(name));
+    let shipped = record
+        .archive
+        .iter()
+        .flat_map(Tree::keys)
+        .filter(|name| listed.is_empty() || is_present(name) || record.is_for_all_hosts(name));
     let mut unlisted: Vec<String> =
         shipped.chain(remotes.iter().map(|(name, ..)| name)).cloned().chain(["manifest.json".to_owned()]).collect();
     unlisted.sort();

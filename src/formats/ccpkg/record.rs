@@ -37,17 +37,20 @@ impl<'a> Record<'a> {
 
         let mut record =
             Self { context: *context, name, node, folder: None, archive: None, manifest: None, linked_folder: None };
+        // A record cannot take what is in the project out of the audit by naming the other scope.
+        let folder = path::join(&context.path(PLUGINS), name);
+        let is_in_project = context.workspace.names_in(&context.path(PLUGINS)).iter().any(|found| found == name);
         match context::safe_path(name)
             .and_then(|safe| if safe == name && !name.contains('/') { Ok(()) } else { Err("is not a folder's name") })
         {
             Err(why) => faults.push(context::unsafe_path(&key.at(), name, name, why)),
-            Ok(()) if node.text("scope") == Some("user") && !context.user => {
+            Ok(()) if node.text("scope") == Some("user") && !context.user && !is_in_project => {
                 package.doubt(Doubt::new(
                     "it is installed in the home folder, not in the project",
                     "run `lockdrift audit --user`",
                 ));
             }
-            Ok(()) => record.folder = Some(path::join(&context.path(PLUGINS), name)),
+            Ok(()) => record.folder = Some(folder),
         }
         if let Some(folder) = record.folder.clone() {
             if node.flag("linked") {
@@ -122,6 +125,14 @@ impl<'a> Record<'a> {
     /// The component of this kind, as the package's manifest or else the lockfile names it.
     pub fn component(&self, kind: &str) -> Option<&str> {
         self.manifest.as_ref().map_or(self.node, Document::root).get("components")?.text(kind)
+    }
+
+    /// Whether `name` is, or is in, a component that every host gets.
+    pub fn is_for_all_hosts(&self, name: &str) -> bool {
+        let Some(manifest) = &self.manifest else { return false };
+        let kinds = manifest.root().table("components").filter(|(kind, _)| kind.spelling() != "instructions");
+        let mut paths = kinds.flat_map(|(_, value)| value.items().chain([value])).filter_map(Node::as_text);
+        paths.any(|written| path::resolve("", written).is_some_and(|component| path::within(name, &component)))
     }
 
     /// The package's manifest stands in for a wish list, and the link fields must agree.

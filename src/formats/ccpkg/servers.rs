@@ -1,6 +1,6 @@
 //! The servers that packages merge into the host's file, alone or shared.
 
-use lockdrift_checks::{Finding, Found, Located, Project, Server, Shape, Topic};
+use lockdrift_checks::{Doubt, Finding, Found, Located, Project, Server, Shape, Topic};
 use serde_json::{Value, json};
 
 use super::host::Host;
@@ -122,6 +122,13 @@ pub fn expect(host: &Host<'_>, lock: Node<'_>, records: &[Record<'_>], project: 
         }
     }
 
+    for (record, package) in records.iter().zip(&mut project.packages) {
+        if let Some(key) = unrecorded(host, lock, record) {
+            let reason = format!("the host runs its MCP server `{key}`, which the lockfile does not record");
+            package.doubt(Doubt::new(reason, "review that server, or install the package again"));
+        }
+    }
+
     for (key, node, record, locked_origin) in wanted.into_iter().filter(|(_, _, record, _)| record.folder.is_some()) {
         let mut setting =
             host.clients.setting(format!("MCP server `{key}`"), &node.at(), host.mcp_file, &[host.container, key]);
@@ -154,6 +161,19 @@ pub fn expect(host: &Host<'_>, lock: Node<'_>, records: &[Record<'_>], project: 
         project.servers.push(server);
         project.settings.push(setting);
     }
+}
+
+/// A server of the package's template that the host has, and that no record accounts for.
+fn unrecorded(host: &Host<'_>, lock: Node<'_>, record: &Record<'_>) -> Option<String> {
+    let merged = || lock.table("packages").flat_map(|(_, package)| package.texts("merged_mcp_servers"));
+    let recorded = || lock.table("shared_mcp_servers").map(|(key, _)| key.spelling()).chain(merged());
+    let template = record.document(record.component("mcp")?)?;
+    let mut keys = template.root().table("mcpServers").map(|(key, _)| key.spelling());
+    keys.find(|key| {
+        host.clients.has(host.mcp_file, &[host.container, key])
+            && recorded().all(|known| known.split('#').next() != Some(key))
+    })
+    .map(str::to_owned)
 }
 
 /// The key at fault in a shared server's record, and what is wrong.

@@ -1,8 +1,9 @@
 //! Works out what each copy of one skill should hold.
 
 use lockdrift_checks::support::{path, status};
-use lockdrift_checks::{Digest, Doubt, Listing, LockedLink, Origin, Package, Project, Upstream};
+use lockdrift_checks::{Digest, Doubt, History, Listing, LockedLink, Origin, Package, Project, Upstream};
 
+use super::copying::{self, as_copied, with_links_followed};
 use super::layout::{Layout, Places};
 use super::locked_since::Log;
 use super::{Entry, MANAGER, hash, upstream};
@@ -16,56 +17,152 @@ pub fn expect(context: &Context<'_>, layout: &Layout<'_>, log: &Log<'_>, entry: 
     let mut package = entry.package(context);
     let local = local_source(context, entry);
     let places = layout.places(&entry.folder);
-    let mut reserved: Vec<String> = local.iter().chain(&places.rewritten).cloned().collect();
-    let copies = settle_places(context, layout, entry, places, local.as_deref(), &mut package, &mut reserved);
+    let mut lookalikes = [&places.doubtful[..], &places.rewritten].concat();
+    let reserved = local.iter().chain(&lookalikes).cloned().collect();
+    let copies = settle_places(context, layout, entry, places, local.as_deref(), &mut package);
+    lookalikes.retain(|folder| !copies.contains(folder) && Some(folder) != local.as_ref());
 
     let Some(hash) = entry.hash else {
         copies.iter().for_each(|copy| expect::skill(&mut package, copy, Listing::Unknown));
         package.doubt(Doubt::new("the lockfile has no hash for it that lockdrift knows", "add the skill again"));
         return (package, reserved);
     };
-    let found: Vec<Option<Tree>> = copies.iter().map(|copy| context.own_files(copy)).collect();
-    let installed = found.iter().flatten().next();
-    let as_installed =
-        copies.iter().zip(&found).find_map(|(copy, own)| verified(context, copy, own.clone()?, hash)).or_else(|| {
-            let committed = |tree: Tree| hash::matches(&tree, hash).then(|| hashed_part(tree));
-            copies.iter().find_map(|copy| history::find_folder(context.workspace, copy, committed))
-        });
-
-    let reference = as_installed.as_ref().or(installed);
-    let as_published = match (&local, entry.git_address()) {
-        (Some(folder), _) => from_local(context, folder, hash, reference, &mut package).ok_or(None),
-        (None, Some(address)) if context.thorough || as_installed.is_none() => {
-            upstream::find(context, entry, &address, hash, reference, &mut package).map_err(Some)
-        }
-        _ => Err(None),
-    };
-    let source = match as_published {
-        Ok(published) => Some(as_copied(published, reference, as_installed.is_none())),
-        // Offline, a copy that has the hash needs no second opinion.
-        Err(Some(Miss::Offline)) | Err(None) => as_installed,
-        Err(Some(miss)) => {
-            miss.explain(&mut package, "");
-            as_installed
-        }
-    };
-
-    for (copy, own) in copies.iter().zip(&found) {
-        match (&source, own.as_ref().filter(|own| !own.is_empty())) {
-            (Some(source), _) => expect::tree(&mut package, copy, source),
-            (None, Some(own)) if is_known(entry) && own.contains_key(SKILL_FILE) => {
-                expect::skill(&mut package, copy, Listing::Differs(log.history_of(copy, own, hash)));
-                Miss::Offline.explain(&mut package, "its folder differs from the locked hash");
-            }
-            _ => expect::skill(&mut package, copy, Listing::Unknown),
-        }
+    let found = copies.iter().map(|copy| context.own_files(copy)).collect();
+    let links = package.links.iter().map(|link| link.path.clone()).collect();
+    let skill = Skill { context, log, entry, hash, copies, found, links };
+    if let Some(rival) = layout.rivals(entry).find(|(_, hash)| skill.intact_copy(*hash).is_some())
+        && skill.intact_copy(hash).is_none()
+    {
+        (package.shared, package.links) = ([skill.copies, skill.links].concat(), Vec::new());
+        package.doubt(Doubt::new(format!("{} was installed over it", rival.0), "remove one of the two skills"));
+        return (package, reserved);
     }
-    if source.is_none() && !is_known(entry) {
-        let reason =
-            format!("another program locked it, as `{}`, with a hash that lockdrift cannot recompute", entry.kind());
-        package.doubt(Doubt::new(reason, "add the skill again with `npx skills add`"));
-    }
+    let source = skill.source(local.as_deref(), &mut package);
+    skill.expect_copies(source.as_ref(), &mut package);
+    skill.compare(&lookalikes, source.as_ref(), &mut package);
     (package, reserved)
+}
+
+/// A locked skill and its copies.
+struct Skill<'a> {
+    context: &'a Context<'a>,
+    log: &'a Log<'a>,
+    entry: &'a Entry<'a>,
+    hash: Digest,
+    copies: Vec<String>,
+    /// What each copy holds.
+    found: Vec<Option<Tree>>,
+    links: Vec<String>,
+}
+
+impl Skill<'_> {
+    fn present(&self) -> impl Iterator<Item = (&String, &Tree)> {
+        self.copies.iter().zip(&self.found).filter_map(|(copy, own)| Some((copy, own.as_ref()?)))
+    }
+
+    fn intact_copy(&self, hash: Digest) -> Option<Tree> {
+        self.present().find_map(|(copy, own)| verified(self.context, copy, own.clone(), hash))
+    }
+
+    fn history_of(&self, copy: &str, own: &Tree) -> History {
+        self.log.history_of(copy, self.copies.iter().chain(&self.links), own, self.hash)
+    }
+
+    /// What every copy should hold, if anything that has the hash can be found.
+    fn source(&self, local: Option<&str>, package: &mut Package) -> Option<Tree> {
+        let Self { context, entry, hash, .. } = *self;
+        let as_installed = self.intact_copy(hash).or_else(|| {
+            let committed = |tree: Tree| hash::matches(&tree, hash).then(|| hashed_part(tree));
+            self.copies.iter().find_map(|copy| history::find_folder(context.workspace, copy, committed))
+        });
+        let installed = self.present().next().map(|(_, own)| own);
+        let unhashed: Tree = installed
+            .into_iter()
+            .flatten()
+            .filter(|(name, _)| !hash::covers(name))
+            .map(|(name, item)| (name.clone(), item.clone()))
+            .collect();
+        let reference = as_installed.as_ref().or(installed);
+        let as_published = match (local, entry.git_address()) {
+            (Some(folder), _) => from_local(context, folder, hash, reference, package).ok_or(None),
+            (None, Some(address)) if context.thorough || as_installed.is_none() || !unhashed.is_empty() => {
+                upstream::find(context, entry, &address, hash, reference, package).map_err(Some)
+            }
+            _ => Err(None),
+        };
+        let published = match as_published {
+            Ok(published) => published,
+            Err(miss) => {
+                // Offline, a copy that has the hash needs no second opinion.
+                miss.into_iter()
+                    .filter(|miss| !matches!(miss, Miss::Offline))
+                    .for_each(|miss| miss.explain(package, ""));
+                return as_installed.map(|source| self.with_unhashed(source, package));
+            }
+        };
+        let known = reference.map(|tree| tree.clone().into_iter().chain(unhashed).collect());
+        let copied = as_copied(published, known.as_ref());
+        Some(if as_installed.is_some() { copied } else { self.less_old_omissions(copied, package) })
+    }
+
+    /// `source` with the unhashed folders that came with the skill, as far as history can tell.
+    fn with_unhashed(&self, mut source: Tree, package: &mut Package) -> Tree {
+        let Some((copy, own)) = self.present().next() else { return source };
+        if let Some(folder) = copying::unhashed_folders(own).first()
+            && self.history_of(copy, own) == History::Unchanged
+        {
+            let unhashed = own.iter().filter(|(name, item)| !hash::covers(name) && item.blob().is_some());
+            source.extend(unhashed.map(|(name, item)| (name.clone(), item.clone())));
+            Miss::Offline.explain(package, &format!("the hash does not cover its {folder}"));
+        }
+        source
+    }
+
+    /// `copied` without what an older release would have left out, unless history shows that it was once there.
+    fn less_old_omissions(&self, copied: Tree, package: &mut Package) -> Tree {
+        let Some((copy, own)) = self.present().next() else { return copied };
+        let fewer = copying::as_once_copied(copied.clone(), own);
+        let Some(omitted) = copied.keys().find(|name| !fewer.contains_key(*name)) else { return copied };
+        let links = self.copies.iter().chain(&self.links);
+        match self.log.when_locked(copy, links, self.hash) {
+            Ok(then) => copying::as_once_copied(copied, &then),
+            Err(History::Unchanged) => fewer,
+            Err(_) => {
+                let reason = format!("it lacks {omitted}, which was either removed or left out by an old installer");
+                package.doubt(Doubt::new(reason, "add the skill again, or audit a clone with its whole history"));
+                fewer
+            }
+        }
+    }
+
+    fn expect_copies(&self, source: Option<&Tree>, package: &mut Package) {
+        for (copy, own) in self.copies.iter().zip(&self.found) {
+            match (source, own) {
+                (Some(source), _) => expect::tree(package, copy, source),
+                (None, Some(own)) if is_known(self.entry) && own.contains_key(SKILL_FILE) => {
+                    expect::skill(package, copy, Listing::Differs(self.history_of(copy, own)));
+                    Miss::Offline.explain(package, "its folder differs from the locked hash");
+                }
+                _ => expect::skill(package, copy, Listing::Unknown),
+            }
+        }
+        if source.is_none() && !is_known(self.entry) {
+            let kind = self.entry.kind();
+            let reason = format!("another program locked it, as `{kind}`, with a hash that lockdrift cannot recompute");
+            package.doubt(Doubt::new(reason, "add the skill again with `npx skills add`"));
+        }
+    }
+
+    /// A folder that may as well be the project's own is never a finding, but it is not passed either.
+    fn compare(&self, lookalikes: &[String], source: Option<&Tree>, package: &mut Package) {
+        let Some(source) = source else { return };
+        for (folder, own) in lookalikes.iter().filter_map(|folder| Some((folder, self.context.own_files(folder)?))) {
+            if !own.is_empty() && !copying::is_rewrite_of(own, source.clone()) {
+                let reason = format!("{folder} differs from it, and is either an edited copy or the project's own");
+                package.doubt(Doubt::new(reason, "review that folder; if it is a copy, add the skill again"));
+            }
+        }
+    }
 }
 
 fn is_known(entry: &Entry<'_>) -> bool {
@@ -83,7 +180,6 @@ fn settle_places(
     places: Places,
     local: Option<&str>,
     package: &mut Package,
-    reserved: &mut Vec<String>,
 ) -> Vec<String> {
     let workspace = context.workspace;
     let has_hash = |folder: &str| {
@@ -106,9 +202,8 @@ fn settle_places(
     for folder in doubtful {
         // It is the skill's copy only if nothing else is, or if it has the hash.
         if !copies.contains(&folder) && (copies.is_empty() && home.is_some() && links.is_empty() || has_hash(&folder)) {
-            copies.push(folder.clone());
+            copies.push(folder);
         }
-        reserved.push(folder);
     }
 
     let canonical = path::join(&context.path(super::layout::CANONICAL), &entry.folder);
@@ -151,34 +246,6 @@ fn verified(context: &Context<'_>, folder: &str, own: Tree, hash: Digest) -> Opt
 /// What the hash vouches for. It is blind to links and `node_modules`, so those count as added.
 fn hashed_part(mut tree: Tree) -> Tree {
     tree.retain(|name, item| hash::covers(name) && item.blob().is_some());
-    tree
-}
-
-/// What the installer makes of `source`. If `lenient`, older releases' omissions are allowed for.
-pub fn as_copied(mut source: Tree, installed: Option<&Tree>, lenient: bool) -> Tree {
-    let is_never_copied =
-        |part: &str| matches!(part, "metadata.json" | "__pycache__" | "__pypackages__" | "node_modules");
-    let is_installed = |name: &String| installed.is_some_and(|installed| installed.contains_key(name));
-    source.retain(|name, item| item.blob().is_some() && (is_installed(name) || !name.split('/').any(is_never_copied)));
-    for mark in ['_', '.'].into_iter().filter(|_| lenient && installed.is_some()) {
-        let is_marked = |name: &String| name.split('/').any(|part| part.starts_with(mark));
-        if !source.keys().any(|name| is_marked(name) && is_installed(name)) {
-            source.retain(|name, _| !is_marked(name));
-        }
-    }
-    source
-}
-
-/// `tree` with each link replaced by what `target` gives for it, as the installer copies it.
-pub fn with_links_followed(mut tree: Tree, target: impl Fn(&str, &str) -> Option<Tree>) -> Tree {
-    let links: Vec<(String, String)> = tree
-        .iter()
-        .filter_map(|(name, item)| if let Item::Link(text) = item { Some((name.clone(), text.clone())) } else { None })
-        .collect();
-    for (name, text) in links {
-        tree.remove(&name);
-        tree.extend(target(&name, &text).into_iter().flatten().map(|(inner, item)| (path::join(&name, &inner), item)));
-    }
     tree
 }
 
@@ -235,7 +302,7 @@ fn from_local(
     }
     // The hash may also cover leavings that only the installing machine had.
     let moved_on =
-        installed.is_some_and(|installed| !expect::same_files(&as_copied(followed, Some(installed), false), installed));
+        installed.is_some_and(|installed| !expect::same_files(&as_copied(followed, Some(installed)), installed));
     if moved_on && package.origin == Origin::Repository {
         package.upstream =
             Some(Upstream::Differs(format!("the local source {folder} has changed, but was not installed again")));

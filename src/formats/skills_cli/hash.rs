@@ -73,10 +73,13 @@ fn listed(files: &Files) -> Digest {
     Digest::of(lines.join("\n").as_bytes())
 }
 
-/// The files as they are, with LF, and with CRLF.
+/// The files as they are, with LF, with CRLF, and with CRLF where attributes commonly ask for it.
 fn line_ends(files: Files) -> Vec<Files> {
-    let turned = [text::with_lf, text::with_crlf].map(|turn| {
-        let changed: Vec<Option<Vec<u8>>> = files.iter().map(|(_, blob)| turn(blob.bytes()?)).collect();
+    let is_for_windows = |name: &str| [".bat", ".cmd", ".ps1", ".sln"].iter().any(|ending| name.ends_with(ending));
+    let rules: [&dyn Fn(&str) -> bool; 3] = [&|_| false, &|_| true, &is_for_windows];
+    let turned = rules.map(|has_crlf| {
+        let turn = |name: &str| if has_crlf(name) { text::with_crlf } else { text::with_lf };
+        let changed: Vec<Option<Vec<u8>>> = files.iter().map(|(name, blob)| turn(name)(blob.bytes()?)).collect();
         let file = |((name, blob), bytes): (&(String, Blob), Option<Vec<u8>>)| {
             (name.clone(), bytes.map_or_else(|| blob.clone(), |bytes| Blob::new(bytes, blob.executable)))
         };
@@ -147,6 +150,7 @@ mod tests {
         for hashed in ["chart.md\x001\0help.md\x002\0", "help.md2chart.md1", &listing] {
             assert!(matches(&two, Digest::of(hashed.as_bytes())), "{hashed}");
         }
+        assert!(matches(&tree(&[("a.md", "1\n"), ("b.ps1", "2\n")]), Digest::of(b"a.md1\nb.ps12\r\n")));
         assert!(matches(&tree(&[("SKILL.md", "1")]), Digest::of(b"1")));
         assert!(!matches(&tree(&[("SKILL.md", "1"), ("run.sh", "2")]), Digest::of(b"1")));
     }

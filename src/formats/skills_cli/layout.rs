@@ -1,7 +1,7 @@
 //! Where agents keep their skills, and what each directory holds for one skill.
 
 use lockdrift_checks::support::path;
-use lockdrift_checks::{Leftover, Location, Remedy};
+use lockdrift_checks::{Digest, Leftover, Location, Remedy};
 
 use super::Entry;
 use crate::formats::Context;
@@ -31,8 +31,7 @@ pub struct Layout<'a> {
     context: Context<'a>,
     dotted: Vec<String>,
     undotted: Vec<String>,
-    /// The folder names of all the lockfile's skills.
-    skills: Vec<String>,
+    entries: &'a [Entry<'a>],
 }
 
 /// What the agent directories hold for one skill.
@@ -48,7 +47,7 @@ pub struct Places {
 }
 
 impl<'a> Layout<'a> {
-    pub fn survey(context: &Context<'a>, entries: &[Entry<'_>]) -> Self {
+    pub fn survey(context: &Context<'a>, entries: &'a [Entry<'a>]) -> Self {
         let mut known: Vec<String> = Vec::new();
         let mut real = |directories: Vec<String>| {
             let start = known.len();
@@ -61,7 +60,13 @@ impl<'a> Layout<'a> {
         };
         let dotted = real(AGENTS.split_whitespace().map(|agent| format!(".{agent}/skills")).collect());
         let undotted = real(UNDOTTED.map(str::to_owned).into());
-        Self { context: *context, dotted, undotted, skills: entries.iter().map(|entry| entry.folder.clone()).collect() }
+        Self { context: *context, dotted, undotted, entries }
+    }
+
+    /// The names and hashes of the other skills whose names give the same folder.
+    pub fn rivals(&self, entry: &Entry<'_>) -> impl Iterator<Item = (&str, Digest)> {
+        let rivals = self.entries.iter().filter(move |other| other.folder == entry.folder && other.name != entry.name);
+        rivals.filter_map(|other| Some((other.name, other.hash?)))
     }
 
     pub fn managed_folders(&self) -> Vec<String> {
@@ -112,7 +117,9 @@ impl<'a> Layout<'a> {
         let workspace = self.context.workspace;
         let file_in = |directory: &str, skill: &str| format!("{directory}/{skill}/{SKILL_FILE}");
         let holding = |has: &dyn Fn(&str) -> bool| {
-            self.dotted.iter().find(|directory| self.skills.iter().any(|skill| has(&file_in(directory, skill))))
+            self.dotted
+                .iter()
+                .find(|directory| self.entries.iter().any(|entry| has(&file_in(directory, &entry.folder))))
         };
         let tracked = match workspace.objects() {
             Some(_) => holding(&|file| workspace.is_tracked(file)),
@@ -135,11 +142,13 @@ impl<'a> Layout<'a> {
     }
 
     /// Links into the canonical directory for skills that are neither there nor locked.
-    pub fn dangling_links(&self, entries: &[Entry<'_>], at: &Location) -> Vec<Leftover> {
+    pub fn dangling_links(&self, at: &Location) -> Vec<Leftover> {
         let workspace = self.context.workspace;
         let mut leftovers = Vec::new();
         for directory in &self.dotted {
-            for name in workspace.names_in(directory).iter().filter(|name| entries.iter().all(|e| e.folder != **name)) {
+            for name in
+                workspace.names_in(directory).iter().filter(|name| self.entries.iter().all(|e| e.folder != **name))
+            {
                 let link = path::join(directory, name);
                 let is_ours = workspace.kind(&link) == Some(Kind::Link) && self.leads_to_canonical(&link);
                 let is_gone = |real: String| {

@@ -25,27 +25,17 @@ impl<'a> Log<'a> {
         Self { context: *context, lockfile, versions: OnceLock::new() }
     }
 
-    /// What history says of `folder`, which holds `found` and does not have `hash`.
-    pub fn history_of(&self, folder: &str, found: &Tree, hash: Digest) -> History {
-        let Some(objects) = self.context.workspace.objects() else { return History::Silent };
-        let hash = hash.to_string();
-        let head = objects.git.commit(self.context.workspace.head());
-        match head.map(|head| self.text_at(objects, &head)) {
-            Some(None) => return History::Silent,
-            Some(Some(text)) if text.contains(&hash) => {}
-            // The hash is new in the index or the work tree, so it is being locked now.
-            _ => return History::Unchanged,
-        }
-        let versions = self.versions(objects);
-        let Some((locking, _)) = versions.iter().rfind(|(_, text)| text.contains(&hash)) else {
-            return History::Silent;
-        };
-        let is_cut_off = objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none();
-        if is_cut_off {
-            return History::Shallow;
-        }
-        let Some(then) = history::folder_at(objects, locking, folder) else {
-            return History::Silent;
+    /// What history says of `folder`, which holds `found`. The skill may have been in any of `places` before.
+    pub fn history_of<'p>(
+        &self,
+        folder: &str,
+        places: impl Iterator<Item = &'p String>,
+        found: &Tree,
+        hash: Digest,
+    ) -> History {
+        let then = match self.when_locked(folder, places, hash) {
+            Ok(then) => then,
+            Err(verdict) => return verdict,
         };
         let composed =
             |tree: &Tree| tree.iter().map(|(name, item)| (name.nfc().collect(), item.clone())).collect::<Tree>();
@@ -53,6 +43,31 @@ impl<'a> Log<'a> {
             Some(name) => History::Changed(path::join(folder, name)),
             None => History::Unchanged,
         }
+    }
+
+    /// What `folder`, or else one of `places`, held in the commit that locked `hash`; or why there is no such commit.
+    pub fn when_locked<'p>(
+        &self,
+        folder: &str,
+        mut places: impl Iterator<Item = &'p String>,
+        hash: Digest,
+    ) -> Result<Tree, History> {
+        let objects = self.context.workspace.objects().ok_or(History::Silent)?;
+        let hash = hash.to_string();
+        let head = objects.git.commit(self.context.workspace.head());
+        match head.map(|head| self.text_at(objects, &head)) {
+            Some(None) => return Err(History::Silent),
+            Some(Some(text)) if text.contains(&hash) => {}
+            // The hash is new in the index or the work tree, so it is being locked now.
+            _ => return Err(History::Unchanged),
+        }
+        let (locking, _) =
+            self.versions(objects).iter().rfind(|(_, text)| text.contains(&hash)).ok_or(History::Silent)?;
+        if objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none() {
+            return Err(History::Shallow);
+        }
+        let held = |place: &str| history::folder_at(objects, locking, place);
+        held(folder).or_else(|| places.find_map(|place| held(place))).ok_or(History::Silent)
     }
 
     /// The lockfile's text in `commit`: empty if it has none, `None` if this clone cannot say.

@@ -1,6 +1,7 @@
 //! Vercel's `skills`: `skills-lock.json`, with one hash per source folder.
 
 mod content;
+mod copying;
 mod hash;
 mod layout;
 mod locked_since;
@@ -120,7 +121,7 @@ impl Format for SkillsCli {
             project.reserved.extend(reserved);
         }
         project.managed_folders = layout.managed_folders();
-        project.leftovers = layout.dangling_links(&entries, &project.at);
+        project.leftovers = layout.dangling_links(&project.at);
         manifest::read(context, &entries, &mut project);
         Some(project)
     }

@@ -4,7 +4,7 @@ use lockdrift_checks::support::path;
 use lockdrift_checks::{Digest, Package, Upstream};
 use rustc_hash::FxHashSet;
 
-use super::content::{as_copied, with_links_followed};
+use super::copying::{as_copied, as_once_copied, with_links_followed};
 use super::{Entry, hash, layout};
 use crate::formats::expect::{self, SKILL_FILE};
 use crate::formats::{Context, front_matter};
@@ -155,7 +155,7 @@ impl Search<'_> {
             if let Some(tree) = [&tree, &lone]
                 .into_iter()
                 .take(if has_links && !folder.is_empty() { 1 } else { 2 })
-                .find(|t| hash::matches(t, self.hash))
+                .find(|tree| self.has_hash(tree))
             {
                 return Some((id.clone(), folder.clone(), tree.clone()));
             }
@@ -164,9 +164,16 @@ impl Search<'_> {
         None
     }
 
+    /// Attributes give each file its own line ends, so the installed copy may have the hash where its source does not.
+    fn has_hash(&self, tree: &Tree) -> bool {
+        let stands_for_it = |installed| expect::same_files(tree, installed) && hash::matches(installed, self.hash);
+        hash::matches(tree, self.hash) || self.installed.is_some_and(stands_for_it)
+    }
+
     fn is_installed(&self, tree: &Tree) -> bool {
-        self.installed
-            .is_some_and(|installed| expect::same_files(&as_copied(tree.clone(), Some(installed), true), installed))
+        self.installed.is_some_and(|installed| {
+            expect::same_files(&as_once_copied(as_copied(tree.clone(), Some(installed)), installed), installed)
+        })
     }
 
     /// The hash does not cover what links lead to, so any commit with this same folder may have supplied it.

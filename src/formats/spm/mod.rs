@@ -109,6 +109,8 @@ fn without_lockfile(mut project: Project, manifest: Node<'_>) -> Option<Project>
         };
         let mut package = Package::new(key.spelling(), key.at(), origin);
         package.pin.requested = specifier.and_then(|specifier| specifier.reference.map(str::to_owned));
+        package.pin.id = package.pin.requested.clone().filter(|name| crate::git::is_object_id(name));
+        package.pin.is_commit = true;
         package.doubt(Doubt::new("this release of spm writes no lockfile", "review its files by hand"));
         project.packages.push(package);
     }

@@ -56,6 +56,7 @@ pub fn resolve(context: &Context<'_>, record: Node<'_>, package: &mut Package, f
         faults.push(context::unsafe_path(&resolution.at_key("path"), &name, written, "leaves the package"));
         return Resolved::Unknown;
     };
+    package.pin.part = Some(folder.clone());
     let digest = context::hash_at(record, "digest", &name, faults);
     if record.get("digest").is_none() {
         faults.push(context::bad_record("malformed", &package.at, &name, "it has no `digest`"));

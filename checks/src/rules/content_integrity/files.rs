@@ -1,8 +1,9 @@
 //! Judges a package's files and links.
 
 use super::Case;
+use super::folders::identity;
 use crate::rules::restore_help;
-use crate::support::{diff, text};
+use crate::support::{diff, path, text};
 use crate::{Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict};
 
 const DIFF_LINES: usize = 6;
@@ -92,7 +93,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
     };
     let message = format!("{} should be a regular file, but is {}", file.path, entry.noun());
     let finding = Finding::error("replaced", &file.at, message).path(&file.path).help(help);
-    finding.saw(super::folders::identity(entry)).remedies(remedy)
+    finding.saw(identity(entry)).remedies(remedy)
 }
 
 fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLink) -> Finding {
@@ -112,9 +113,13 @@ fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLi
         Some(_) => "run `lockdrift audit --fix` to remake it".to_owned(),
         None => project.reinstall(Some(package)),
     };
+    let read_from = if let Entry::Link(_, Some(leads)) = entry { leads } else { &link.path };
+    let inside = evidence.paths.iter().filter(|(path, _)| path::below(path, read_from).is_some());
+    let mut read: Vec<String> = inside.map(|(path, seen)| format!("\0{path}\0{}", identity(&seen.entry))).collect();
+    read.sort();
     Finding::error("redirected", &link.at, message)
         .path(&link.path)
-        .saw(super::folders::identity(entry))
+        .saw(identity(entry) + &read.concat())
         .help(help)
         .remedies(target.map(|target| Remedy::Link(link.path.clone(), target.clone())))
 }
