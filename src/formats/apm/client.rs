@@ -23,13 +23,14 @@ const fn client(
     Client { runtime, project_file: some(project_file), user_file: some(user_file), container }
 }
 
-pub static MCP_CLIENTS: [Client; 9] = [
+pub static MCP_CLIENTS: [Client; 10] = [
     client("vscode", ".vscode/mcp.json", "", "servers"),
     client("claude", ".mcp.json", ".claude.json", "mcpServers"),
     client("copilot", ".github/mcp.json", ".copilot/mcp-config.json", "mcpServers"),
     client("cursor", ".cursor/mcp.json", ".cursor/mcp.json", "mcpServers"),
     client("codex", ".codex/config.toml", ".codex/config.toml", "mcp_servers"),
     client("gemini", ".gemini/settings.json", ".gemini/settings.json", "mcpServers"),
+    client("antigravity", ".agents/mcp_config.json", ".gemini/config/mcp_config.json", "mcpServers"),
     client("kiro", ".kiro/settings/mcp.json", ".kiro/settings/mcp.json", "mcpServers"),
     client("opencode", "opencode.json", ".config/opencode/opencode.json", "mcp"),
     client("windsurf", "", ".codeium/windsurf/mcp_config.json", "mcpServers"),
@@ -111,8 +112,12 @@ impl Renderer<'_> {
                 Shape::OneOf(vec![text(&literal), Shape::of(value)])
             };
             // These clients get a reference in place of a literal, which might be a secret.
-            let hidden = is_env && matches!(self.runtime, "copilot" | "kiro") && !literal.contains("${");
-            let shape = if hidden { Shape::OneOf(vec![text(&format!("${{{key}}}")), shape]) } else { shape };
+            let hidden = text(&format!("${{{key}}}"));
+            let shape = match self.runtime {
+                "copilot" | "kiro" if is_env && literal.contains("${") => Shape::OneOf(vec![shape, hidden]),
+                "copilot" | "kiro" if is_env => Shape::OneOf(vec![hidden, shape]),
+                _ => shape,
+            };
             (
                 key.clone(),
                 if value.is_null() || literal.is_empty() {
@@ -173,7 +178,7 @@ impl Renderer<'_> {
     fn kind(&self, own: &str, others: &[&str]) -> (&'static str, Shape) {
         let shape = Shape::OneOf(std::iter::once(&own).chain(others).map(|kind| text(kind)).collect());
         let shape = match self.runtime {
-            "codex" | "gemini" | "kiro" | "windsurf" => shape.optional(),
+            "antigravity" | "codex" | "gemini" | "kiro" | "windsurf" => shape.optional(),
             _ if self.may_be_resolved => shape.usual(),
             _ => shape,
         };
@@ -209,7 +214,7 @@ impl Renderer<'_> {
             _ => "http",
         };
         let address_key = match self.runtime {
-            "gemini" if transport != "sse" => "httpUrl",
+            "antigravity" | "gemini" if transport != "sse" => "httpUrl",
             "windsurf" => "serverUrl",
             _ => "url",
         };

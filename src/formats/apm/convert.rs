@@ -95,6 +95,22 @@ impl Conversion<'_> {
         let given = front.map(front_matter::fields).unwrap_or_default();
         bodies.iter().any(|body| self.same_but_links(body.trim(), found.trim()))
             && fields.iter().all(|(key, values)| self.accounts_for(key, values, &given, body))
+            && (self.folder.is_none() || self.is_up_to_date(&given, &fields))
+    }
+
+    /// Whether `deployed` has the fields that every release passes on, which a local source may have gained since.
+    fn is_up_to_date(&self, given: &Fields, deployed: &Fields) -> bool {
+        let is_in = |folders: &[&str]| folders.iter().any(|folder| self.to.contains(folder));
+        let has_value = |part: &str| deployed.iter().flat_map(|(_, values)| values).any(|value| value.contains(part));
+        given.iter().all(|(key, values)| match (key.as_str(), &values[..]) {
+            ("applyTo", [scope])
+                if is_in(&[".claude/rules/", ".cursor/rules/", ".windsurf/rules/", ".kiro/steering/"]) =>
+            {
+                globs(scope).into_iter().all(|glob| ["**", "**/*"].contains(&glob) || has_value(glob))
+            }
+            ("allowed-tools", _) if is_in(&[".claude/commands/"]) => values.iter().all(|tool| has_value(tool)),
+            _ => true,
+        })
     }
 
     fn same_but_links(&self, source: &str, deployed: &str) -> bool {
@@ -134,7 +150,10 @@ impl Conversion<'_> {
                 .map(|value| (*value).to_owned()),
         );
         match key {
-            "name" => allowed.extend(path::name(self.to).split('.').next().map(str::to_owned)),
+            "name" => {
+                let file = path::name(self.to);
+                allowed.extend(file.match_indices('.').map(|(dot, _)| file[..dot].to_owned()));
+            }
             "arguments" | "argument-hint" => allowed.extend(with_arguments(body).1.into_iter().map(str::to_owned)),
             "description" if allowed.is_empty() => {
                 let first = body
@@ -146,6 +165,12 @@ impl Conversion<'_> {
                     || values.concat().is_empty();
             }
             _ => {}
+        }
+        // To APM's parser these are booleans.
+        for (words, boolean) in [(["yes", "on"], "true"), (["no", "off"], "false")] {
+            if allowed.iter().any(|value| words.contains(&value.to_lowercase().as_str())) {
+                allowed.push(boolean.to_owned());
+            }
         }
         let is_allowed =
             |part: &str| allowed.iter().any(|value| value.eq_ignore_ascii_case(part) || globs(value).contains(&part));

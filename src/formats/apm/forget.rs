@@ -121,6 +121,16 @@ fn forget_servers(
     for section in ["servers", "configs", "config_provenance"] {
         edits.sift(&[key(section)], protocol.section(lock.root, section), &is_gone);
     }
+    for server in project.servers.iter().filter(|server| server.protocol == protocol.name) {
+        let providers = protocol.providers(lock, &server.name);
+        let heir = lock.entries.iter().find(|entry| Some(&entry.key) == server.package.as_ref());
+        if let Some(heir) = heir.filter(|heir| !packages.contains(&heir.key.as_str()))
+            && !providers.is_empty()
+            && providers.iter().all(|key| packages.contains(key))
+        {
+            edits.put(&[key("config_provenance"), server.name.as_str().into()], Some(heir.name().into()));
+        }
+    }
     let given = protocol.section(lock.root, "target_servers").into_iter().flat_map(Node::entries);
     let emptied: Vec<bool> = given
         .map(|(runtime, list)| edits.sift(&[key("target_servers"), runtime.spelling().into()], Some(list), &is_gone))

@@ -1,15 +1,13 @@
 //! Hooks that APM merges into a client's settings, with a record of them beside it.
 
 use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Finding, Found, Hook, Located, Package, Project, Shape, Topic};
-use regex_lite::{Captures, Regex};
+use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Topic};
 use serde_json::Value;
 
 use super::{Lock, OWN};
-use crate::document::{Document, Node, ParseError, Syntax};
+use crate::document::{Node, ParseError};
 use crate::formats::Context;
 use crate::formats::clients::Clients;
-use crate::workspace::Tree;
 
 /// Each client's settings file, and the key that holds its hooks.
 pub const SETTINGS: [(&str, &str); 6] = [
@@ -98,78 +96,27 @@ pub fn read(context: &Context<'_>, clients: &Clients<'_>, lock: &Lock<'_>, proje
         }
         project.hooks.extend(hooks);
     }
+
+    let scripts = context.path(".claude/hooks");
+    for package in &mut project.packages {
+        let scripts = package.files.iter().map(|file| file.path.as_str()).filter(|file| path::within(file, &scripts));
+        if let Some(file) = native_settings(context, scripts)
+            && !project.hooks.iter().any(|hook| hook.file == file && hook.package.as_ref() == Some(&package.name))
+        {
+            let reason =
+                format!("its hook scripts are deployed, but nothing records which hooks in {file} are its own");
+            package.doubt(Doubt::new(reason, format!("restore {}, or run `apm install`", record_beside(&file))));
+        }
+    }
+}
+
+/// Claude Code's settings, if one of `paths` is deployed for that client and the file should be there.
+pub fn native_settings<'a>(context: &Context<'_>, mut paths: impl Iterator<Item = &'a str>) -> Option<String> {
+    let file = context.path(SETTINGS[0].0);
+    let is_due = || context.workspace.exists(&file) || !context.workspace.may_be_absent(&file, false);
+    (paths.any(|path| path::within(path, path::parent(&file))) && is_due()).then_some(file)
 }
 
 fn shared_start(a: &Value, b: &Value) -> usize {
     a.to_string().bytes().zip(b.to_string().bytes()).take_while(|(a, b)| a == b).count()
-}
-
-/// What a package's hook definitions say, with the paths that APM rewrites reduced to file names.
-pub struct Commands {
-    defined: Vec<String>,
-    /// The package's deployed files, by their paths from the project.
-    deployed: Vec<String>,
-    paths: Option<Regex>,
-}
-
-/// Keys whose values a client's converter chooses, and that run nothing.
-const LABELS: [&str; 8] = ["type", "matcher", "name", "trigger", "version", "description", "shell", SOURCE_KEY];
-
-fn strings<'a>(value: &'a Value, found: &mut Vec<&'a str>) {
-    match value {
-        Value::String(text) => found.push(text),
-        Value::Array(items) => items.iter().for_each(|item| strings(item, found)),
-        Value::Object(fields) => {
-            fields.iter().filter(|(key, _)| !LABELS.contains(&key.as_str())).for_each(|(_, v)| strings(v, found))
-        }
-        _ => {}
-    }
-}
-
-impl Commands {
-    pub fn new(context: &Context<'_>, source: &Tree, package: &Package) -> Self {
-        let is_definition =
-            |name: &String| name.ends_with(".json") && (name.contains("hooks") || name.ends_with("plugin.json"));
-        let definitions = source.iter().filter(|(name, _)| is_definition(name));
-        let values: Vec<Value> = definitions.filter_map(|(_, item)| parse(item.bytes()?)).collect();
-        let deployed =
-            package.paths().filter(|_| !values.is_empty()).filter_map(|file| path::below(file, context.root));
-        let paths = (!values.is_empty()).then(|| Regex::new(r#"[\w$:{}./\\@~-]*[/\\][\w.@-]+"#).ok()).flatten();
-        let mut commands = Self { defined: Vec::new(), deployed: deployed.map(str::to_owned).collect(), paths };
-        let mut found = Vec::new();
-        values.iter().for_each(|value| strings(value, &mut found));
-        commands.defined = found.into_iter().map(|text| commands.reduced(text)).collect();
-        commands
-    }
-
-    /// `text` with each path into the package, as written or as deployed, cut to its file name.
-    fn reduced(&self, text: &str) -> String {
-        let text = text.replace(['"', '\''], "");
-        let reduce = |found: &Captures<'_>| {
-            let written = found[0].replace('\\', "/");
-            let is_start = |start: &str| start.is_empty() || start.contains("PROJECT_DIR") || path::is_absolute(start);
-            let is_deployed =
-                self.deployed.iter().any(|file| written.strip_suffix(file.as_str()).is_some_and(is_start));
-            let is_in_package = (written.starts_with("./")
-                || written.starts_with('$') && written.contains("PLUGIN_ROOT"))
-                && !written.contains("/hooks/../");
-            if is_deployed || is_in_package { path::name(&written).to_owned() } else { written }
-        };
-        self.paths.as_ref().map_or(text.clone(), |paths| paths.replace_all(&text, reduce).into_owned())
-    }
-
-    /// Whether everything that `hook` runs is in the package's definitions.
-    pub fn supply(&self, hook: &Value) -> bool {
-        let mut found = Vec::new();
-        strings(hook, &mut found);
-        found.into_iter().all(|text| self.defined.contains(&self.reduced(text)))
-    }
-
-    pub fn supply_file(&self, deployed: &Content) -> bool {
-        deployed.bytes.as_deref().and_then(parse).is_some_and(|value| self.supply(&value))
-    }
-}
-
-fn parse(bytes: &[u8]) -> Option<Value> {
-    Document::parse("", bytes.into(), Syntax::Jsonc).ok().map(|document| document.root().value())
 }

@@ -15,9 +15,12 @@ mod source;
 mod supply;
 mod targets;
 
+use std::sync::OnceLock;
+
 use lockdrift_checks::support::path;
 use lockdrift_checks::{Finding, Location, Manager, Package, Project, Remedy, Topic};
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::clients::Clients;
 use super::{Context, Format, context};
@@ -41,9 +44,18 @@ struct Lock<'a> {
     entries: Vec<Entry<'a>>,
     /// The release that wrote it.
     writer: Option<[u64; 3]>,
+    listed: OnceLock<FxHashSet<String>>,
 }
 
 impl Lock<'_> {
+    /// Whether some package lists `file`, a path from the project.
+    fn lists(&self, file: &str) -> bool {
+        let listed = || self.entries.iter().flat_map(|entry| entry.record.texts("deployed_files"));
+        self.listed
+            .get_or_init(|| listed().chain(self.root.texts("local_deployed_files")).map(str::to_owned).collect())
+            .contains(file)
+    }
+
     /// Whether it was written by this release or a later one. An unknown writer counts as old.
     fn since(&self, release: [u64; 3]) -> bool {
         self.writer.is_some_and(|writer| writer >= release)
@@ -163,7 +175,7 @@ fn read_lock<'a>(root: Node<'a>, project: &mut Project) -> Option<Lock<'a>> {
     let mut faults = Vec::new();
     let entries = entry::read_all(root, &mut faults);
     context::report_records(project, faults);
-    Some(Lock { root, entries, writer })
+    Some(Lock { root, entries, writer, listed: OnceLock::new() })
 }
 
 /// Compares each package with its source where that is called for, and returns what each source declares.
@@ -179,7 +191,8 @@ fn compare_with_sources(
     let compare = |(index, package): (usize, &mut Package)| {
         let entry = lock.entries.get(index);
         let source = source::find(context, lock, entry, needs_manifests, package)?;
-        let lacking = source.is_for_files.then(|| supply::compare(context, entry, &source, hooks, unsourced, package));
+        let lacking =
+            source.is_for_files.then(|| supply::compare(context, lock, entry, &source, hooks, unsourced, package));
         Some((source.declared(), source.folder, lacking.unwrap_or_default()))
     };
     let compared: Vec<_> = project.packages.par_iter_mut().enumerate().map(compare).collect();

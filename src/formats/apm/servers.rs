@@ -1,9 +1,11 @@
 //! MCP and language servers: in the manifests, in the lockfile, and in the clients' files.
 
+use lockdrift_checks::support::reach;
 use lockdrift_checks::{Digest, Found, Located, Origin, Project, Server, Setting, Shape};
 use serde_json::{Map, Value, json};
 
 use super::client::{Client, LSP_CLIENTS, MCP_CLIENTS, Renderer};
+use super::entry::Entry;
 use super::source::Declared;
 use super::{Lock, manifest};
 use crate::document::Node;
@@ -142,14 +144,23 @@ fn servers(
     }
 
     let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root, "config_provenance").is_some();
+    let orphans = if servers.is_empty() { Default::default() } else { reach::orphans(project) };
     for server in servers.iter_mut().filter(|server| server.declared.is_none()) {
         let providers = protocol.providers(lock, &server.name);
         server.package = providers.first().map(|key| (*key).to_owned());
         let Some(locked) = server.locked.clone() else { continue };
         let sources = lock.entries.iter().zip(manifests).zip(&project.packages);
-        for ((entry, source), package) in
-            sources.filter(|((e, _), _)| providers.contains(&e.key.as_str()) || !has_provenance)
-        {
+        // The lockfile names one package, but another may declare the same server, and outlive it.
+        let is_heir = |entry: &Entry<'_>, source: &Option<Declared>| {
+            let declared = || protocol.declared_by(source.as_ref()?, &server.name, &locked);
+            !providers.is_empty()
+                && providers.iter().all(|key| orphans.contains(key))
+                && !orphans.contains(entry.key.as_str())
+                && declared().is_some_and(|declared| Shape::of(&locked.value).accepts(&declared.value))
+        };
+        let heir = sources.clone().find(|((entry, source), _)| is_heir(entry, source));
+        let named = sources.filter(|((entry, _), _)| providers.contains(&entry.key.as_str()) || !has_provenance);
+        for ((entry, source), package) in heir.into_iter().chain(named) {
             match source.as_ref().and_then(|source| protocol.declared_by(source, &server.name, &locked)) {
                 Some(declared) => {
                     // A remote package's manifest is no file of this repository, so the lockfile's line stands for it.
@@ -164,6 +175,36 @@ fn servers(
                         || entry.record.get("discovered_via").is_some()
                 }
             }
+        }
+    }
+    for (key, name, declared) in of_local_packages(protocol, lock, manifests, project) {
+        if servers.iter().all(|server| server.name != name) && !orphans.contains(key) {
+            let mut server = Server::new(&name, protocol.name);
+            (server.declared, server.package) = (Some(declared), Some(key.to_owned()));
+            servers.push(server);
+        }
+    }
+    servers
+}
+
+/// The servers that direct, local packages declare. APM may withhold those of other packages.
+fn of_local_packages<'a>(
+    protocol: &Protocol,
+    lock: &'a Lock<'_>,
+    manifests: &[Option<Declared>],
+    project: &Project,
+) -> Vec<(&'a str, String, Located)> {
+    let mut servers = Vec::new();
+    for ((entry, source), package) in lock.entries.iter().zip(manifests).zip(&project.packages) {
+        let is_direct = || project.declarations.iter().flatten().any(|declared| declared.name == entry.key);
+        let manifest = source.as_ref().filter(|source| !source.is_plugin).and_then(|source| source.manifest.as_ref());
+        if let Some(group) = manifest.and_then(|manifest| manifest.root().get("dependencies"))
+            && package.origin == Origin::Repository
+            && lock.since([0, 35, 0])
+            && is_direct()
+        {
+            let declared = group.list(protocol.key).filter_map(|item| protocol.declaration(item));
+            servers.extend(declared.map(|(name, declared)| (entry.key.as_str(), name, declared)));
         }
     }
     servers

@@ -30,14 +30,17 @@ pub struct Declared {
 }
 
 impl Source {
+    pub fn is_plugin(&self) -> bool {
+        self.tree.keys().any(|name| path::name(name) == "plugin.json" && name.matches('/').count() <= 2)
+    }
+
     /// `None` if its manifest cannot be read.
     pub fn declared(&self) -> Option<Declared> {
         let parse = |name: &str, syntax| {
             let file = path::join(self.folder.as_deref().unwrap_or_default(), name);
             Some(Document::parse(&file, self.tree.get(name)?.bytes()?.into(), syntax))
         };
-        let is_plugin =
-            self.tree.keys().any(|name| path::name(name) == "plugin.json" && name.matches('/').count() <= 2);
+        let is_plugin = self.is_plugin();
         let files = [".mcp.json", ".claude-plugin/plugin.json", "plugin.json"].into_iter().filter(|_| is_plugin);
         let mut plugin_servers = Map::new();
         for document in files.filter_map(|name| parse(name, Syntax::Jsonc)?.ok()) {

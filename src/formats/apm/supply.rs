@@ -1,5 +1,6 @@
 //! Works out what a package's source supplies for each of its deployed files.
 
+mod hooks;
 mod skill;
 mod undeployed;
 
@@ -7,9 +8,9 @@ use lockdrift_checks::support::{path, text};
 use lockdrift_checks::{Content, Doubt, Finding, Hook, LockedFile, Package, Supplied, Upstream};
 use rustc_hash::FxHashSet;
 
+use super::Lock;
 use super::convert::Conversion;
 use super::entry::Entry;
-use super::hooks;
 use super::source::Source;
 use super::targets::{self, Primitive, Target};
 use crate::formats::expect;
@@ -18,6 +19,7 @@ use crate::workspace::{Blob, Tree};
 
 struct Supply<'a> {
     context: &'a Context<'a>,
+    lock: &'a Lock<'a>,
     source: &'a Source,
     tree: &'a Tree,
 }
@@ -26,13 +28,14 @@ struct Supply<'a> {
 /// returns a finding for each selected skill that it lacks.
 pub fn compare(
     context: &Context<'_>,
+    lock: &Lock<'_>,
     entry: Option<&Entry<'_>>,
     source: &Source,
     merged: &[Hook],
     unsourced: &[String],
     package: &mut Package,
 ) -> Vec<Finding> {
-    let supply = Supply { context, source, tree: &source.tree };
+    let supply = Supply { context, lock, source, tree: &source.tree };
     let mut undeployed = Vec::new();
     let mut placed = FxHashSet::default();
     for index in 0..package.folders.len() {
@@ -58,23 +61,14 @@ pub fn compare(
         ));
     }
 
-    let own_hooks = merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
-    let stray = own_hooks
-        .filter_map(|hook| Some((hook, hook.record.as_ref()?)))
-        .find(|(_, record)| !commands.supply(&record.value));
+    hooks::compare(context, &source.tree, &commands, merged, package);
     if source.folder.is_some() {
         undeployed.extend(supply.new_primitives(package, &placed));
     }
     undeployed.sort();
     undeployed.dedup();
-    let how = match stray {
-        Some((hook, _)) => {
-            Some(format!("a merged {} hook in {} is not what its source defines", hook.event, hook.file))
-        }
-        None => (!undeployed.is_empty())
-            .then(|| format!("its source has {}, which is not deployed or locked", text::list(&undeployed))),
-    };
-    if let Some(how) = how {
+    if !undeployed.is_empty() {
+        let how = format!("its source has {}, which is not deployed or locked", text::list(&undeployed));
         package.upstream.get_or_insert(Upstream::Differs(how));
     }
 
@@ -137,7 +131,10 @@ impl Supply<'_> {
                 // Releases up to 0.7 marked what they deployed with `-apm`.
                 let wanted = [stem(&file.path), stem(&file.path).trim_end_matches("-apm")];
                 let is_alone = self.tree.len() == 1;
-                primitive_of(name).map_or(is_alone, |(kind, name)| kind == primitive && wanted.contains(&name))
+                // A plugin can name any file as a command or an agent.
+                let is_named = || name.ends_with(".md") && wanted.contains(&stem(name)) && self.source.is_plugin();
+                primitive_of(name)
+                    .map_or_else(|| is_alone || is_named(), |(kind, name)| kind == primitive && wanted.contains(&name))
             }
             _ => path::name(name) == path::name(&file.path) && !file.is_hook,
         };
@@ -150,7 +147,9 @@ impl Supply<'_> {
                 .zip(file.hash.or_else(|| Some(self.deployed(file)?.raw)))
                 .is_some_and(|(c, hash)| c.has_hash(hash))
         };
-        match (candidates.iter().find(fits).or(candidates.first()), primitive) {
+        // APM makes up a `package.json` beside JavaScript hooks.
+        let may_be_made_up = primitive == Primitive::Hook && path::name(&file.path) == "package.json";
+        match (candidates.iter().find(fits).or(candidates.first().filter(|_| !may_be_made_up)), primitive) {
             (Some(supplied), Primitive::Other) if !fits(&supplied) => Supplied::Unknown,
             (Some(supplied), _) => supplied.clone(),
             (None, Primitive::Hook) if file.path.ends_with(".json") => match self.as_locked(file) {
@@ -159,7 +158,7 @@ impl Supply<'_> {
                 None => Supplied::Unknown,
             },
             (None, Primitive::Other | Primitive::Skill) => Supplied::Unknown,
-            // A plugin can name any file as a command or an agent, and a link can stand for one.
+            // A marketplace, too, can name any file as a command or an agent, and a link can stand for one.
             (None, _)
                 if self.tree.iter().any(|(name, item)| {
                     stem(name) == stem(&file.path) && (item.blob().is_none() || self.source.folder.is_none())

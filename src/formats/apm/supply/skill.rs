@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use super::Supply;
 use crate::formats::apm::{OWN, targets};
 use crate::formats::expect::{self, SKILL_FILE};
+use crate::workspace::Item;
 
 /// Whether a skill's file is one that APM leaves out, always or in some releases.
 fn may_be_left_out(name: &str) -> bool {
@@ -25,6 +26,21 @@ impl Supply<'_> {
 
     pub(super) fn all_skills(&self) -> impl Iterator<Item = &str> {
         self.tree.keys().filter(|file| path::name(file) == SKILL_FILE).map(|file| path::parent(file))
+    }
+
+    /// The link that `file` is or lies behind, and its text.
+    fn link_above<'s>(&'s self, file: &'s str) -> Option<(&'s str, &'s str)> {
+        path::ancestors(file).chain([file]).find_map(|path| match self.tree.get(path)? {
+            Item::Link(text) => Some((path, text.as_str())),
+            _ => None,
+        })
+    }
+
+    /// The source's file that APM copies for `file`, where a link leads to it.
+    fn through_link(&self, file: &str) -> Option<String> {
+        let (link, text) = self.link_above(file)?;
+        let real = path::resolve(path::parent(link), text)? + &file[link.len()..];
+        self.tree.contains_key(&real).then_some(real)
     }
 
     /// Judges one skill folder, and returns the source's files that the lockfile lacks.
@@ -78,16 +94,19 @@ impl Supply<'_> {
                 continue;
             }
             let is_optional = may_be_left_out(name) || self.is_ignored(from);
+            // Of two skills with one name, the later overwrites the earlier file by file.
+            let is_anothers = || path::below(&to, self.context.root).is_some_and(|file| self.lock.lists(file));
             match was_unknown {
                 true if !is_optional || self.context.workspace.exists(&to) && !path::is_by_product(name) => {
                     package.files.push(LockedFile::new(to, &at))
                 }
-                false if !is_optional => undeployed.push(from.clone()),
+                false if !is_optional && !is_anothers() => undeployed.push(from.clone()),
                 _ => {}
             }
         }
         for file in package.files.iter_mut().filter(|file| is_inside(file)) {
             let from = path::join(origin, path::below(&file.path, &folder).unwrap_or_default());
+            let from = self.through_link(&from).unwrap_or(from);
             file.source = match self.tree.get(&from) {
                 Some(item) => item.blob().map_or(Supplied::Unknown, |blob| self.made_from(file, &from, blob, None)),
                 // A by-product or an ignored file was there on the installing machine only.
@@ -95,6 +114,7 @@ impl Supply<'_> {
                     .deployed(file)
                     .filter(|_| self.source.folder.is_some())
                     .map_or(Supplied::Unknown, expect::roughly),
+                None if self.link_above(&from).is_some() => Supplied::Unknown,
                 None => Supplied::Nothing,
             };
         }

@@ -1,0 +1,146 @@
+//! Holds deployed and merged hooks against their definitions in the source.
+
+use lockdrift_checks::support::path;
+use lockdrift_checks::{Content, Doubt, Hook, Package, Upstream};
+use regex_lite::{Captures, Regex};
+use serde_json::Value;
+
+use crate::document::{Document, Syntax};
+use crate::formats::Context;
+use crate::formats::apm::hooks::{self, SOURCE_KEY};
+use crate::workspace::Tree;
+
+/// What a package's hook definitions say, with the paths that APM rewrites reduced to file names.
+pub struct Commands {
+    defined: Vec<String>,
+    /// The package's deployed files, by their paths from the project.
+    deployed: Vec<String>,
+    paths: Option<Regex>,
+}
+
+/// Keys whose values a client's converter chooses, and that run nothing.
+const LABELS: [&str; 8] = ["type", "matcher", "name", "trigger", "version", "description", "shell", SOURCE_KEY];
+
+fn strings<'a>(value: &'a Value, found: &mut Vec<&'a str>) {
+    match value {
+        Value::String(text) => found.push(text),
+        Value::Array(items) => items.iter().for_each(|item| strings(item, found)),
+        Value::Object(fields) => {
+            fields.iter().filter(|(key, _)| !LABELS.contains(&key.as_str())).for_each(|(_, v)| strings(v, found))
+        }
+        _ => {}
+    }
+}
+
+impl Commands {
+    pub fn new(context: &Context<'_>, source: &Tree, package: &Package) -> Self {
+        let is_definition =
+            |name: &String| name.ends_with(".json") && (name.contains("hooks") || name.ends_with("plugin.json"));
+        let definitions = source.iter().filter(|(name, _)| is_definition(name));
+        let values: Vec<Value> = definitions.filter_map(|(_, item)| parse(item.bytes()?)).collect();
+        let deployed =
+            package.paths().filter(|_| !values.is_empty()).filter_map(|file| path::below(file, context.root));
+        let paths = (!values.is_empty()).then(|| Regex::new(r#"[\w$:{}./\\@~-]*[/\\][\w.@-]+"#).ok()).flatten();
+        let mut commands = Self { defined: Vec::new(), deployed: deployed.map(str::to_owned).collect(), paths };
+        let mut found = Vec::new();
+        values.iter().for_each(|value| strings(value, &mut found));
+        commands.defined = found.into_iter().map(|text| commands.reduced(text)).collect();
+        commands
+    }
+
+    /// `text` with each path into the package, as written or as deployed, cut to its file name.
+    fn reduced(&self, text: &str) -> String {
+        let text = text.replace(['"', '\''], "");
+        let reduce = |found: &Captures<'_>| {
+            let written = found[0].replace('\\', "/");
+            let is_start = |start: &str| start.is_empty() || start.contains("PROJECT_DIR") || path::is_absolute(start);
+            let is_deployed =
+                self.deployed.iter().any(|file| written.strip_suffix(file.as_str()).is_some_and(is_start));
+            let is_in_package = (written.starts_with("./")
+                || written.starts_with('$') && written.contains("PLUGIN_ROOT"))
+                && !written.contains("/hooks/../");
+            // For Copilot the path of a JSON file is rewritten, although the file is not deployed.
+            let is_withheld = written.starts_with(".github/hooks/scripts/") && written.ends_with(".json");
+            if is_deployed || is_in_package || is_withheld && !written.contains("..") {
+                path::name(&written).to_owned()
+            } else {
+                written
+            }
+        };
+        self.paths.as_ref().map_or(text.clone(), |paths| paths.replace_all(&text, reduce).into_owned())
+    }
+
+    /// Whether everything that `hook` runs is in the package's definitions.
+    fn supply(&self, hook: &Value) -> bool {
+        let mut found = Vec::new();
+        strings(hook, &mut found);
+        found.into_iter().all(|text| self.defined.contains(&self.reduced(text)))
+    }
+
+    /// Whether `merged` runs what `defined` runs, for the same tools.
+    fn same(&self, defined: &Value, merged: &Value) -> bool {
+        let meaning = |hook: &Value| {
+            let handlers = hook["hooks"].as_array().into_iter().flatten();
+            let commands: Vec<String> =
+                handlers.filter_map(|handler| Some(self.reduced(handler["command"].as_str()?))).collect();
+            (hook["matcher"].as_str().filter(|matcher| *matcher != "*").unwrap_or_default().to_owned(), commands)
+        };
+        meaning(defined) == meaning(merged)
+    }
+
+    pub fn supply_file(&self, deployed: &Content) -> bool {
+        deployed.bytes.as_deref().and_then(parse).is_some_and(|value| self.supply(&value))
+    }
+}
+
+fn parse(bytes: &[u8]) -> Option<Value> {
+    Document::parse("", bytes.into(), Syntax::Jsonc).ok().map(|document| document.root().value())
+}
+
+/// Notes where the `merged` hooks of `package` are not those of its `source`.
+pub fn compare(context: &Context<'_>, source: &Tree, commands: &Commands, merged: &[Hook], package: &mut Package) {
+    let own = || merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
+    if let Some(hook) = own().find(|hook| hook.record.as_ref().is_some_and(|record| !commands.supply(&record.value))) {
+        let how = format!("a merged {} hook in {} is not what its source defines", hook.event, hook.file);
+        package.upstream.get_or_insert(Upstream::Differs(how));
+        return;
+    }
+    // Only this client gets events and matchers as they are defined.
+    let Some(file) = hooks::native_settings(context, package.paths()) else { return };
+    let is_loaded = |(event, defined): &(String, Value)| {
+        let loaded = merged.iter().filter(|hook| hook.file == file && hook.event == *event);
+        // A hook that differs from its record is reported as that.
+        loaded.flat_map(|hook| hook.loaded.iter().chain(&hook.record)).any(|hook| commands.same(defined, &hook.value))
+    };
+    let Some((event, _)) = native_definitions(source).into_iter().find(|defined| !is_loaded(defined)) else { return };
+    let how = format!("its source defines a {event} hook that {file} does not have");
+    if own().any(|hook| hook.file == file) {
+        package.upstream.get_or_insert(Upstream::Differs(how));
+    } else {
+        // APM holds a package's hooks back until they are approved.
+        package.doubt(Doubt::new(how, "find out whether it was removed; `apm install` merges it again"));
+    }
+}
+
+/// The events and hooks that APM merges into Claude Code's settings unconverted.
+fn native_definitions(source: &Tree) -> Vec<(String, Value)> {
+    const CLIENTS: [&str; 9] =
+        ["antigravity", "claude", "codex", "copilot", "cursor", "gemini", "kiro", "vscode", "windsurf"];
+    let is_definition = |name: &str| name.ends_with(".json") && [".apm/hooks", "hooks"].contains(&path::parent(name));
+    let mut files: Vec<_> = source.iter().filter(|(name, _)| is_definition(name)).collect();
+    // A client's name in a file's name routes the files, by rules that vary between releases.
+    if files.iter().any(|(name, _)| CLIENTS.iter().any(|client| name.to_lowercase().contains(client))) {
+        return Vec::new();
+    }
+    files.retain(|(name, _)| name.starts_with(".apm") || !source.contains_key(&path::join(".apm", name)));
+    let mut defined = Vec::new();
+    for file in files.into_iter().filter_map(|(_, item)| parse(item.bytes()?)) {
+        let events = file["hooks"].as_object().into_iter().flatten();
+        for (event, items) in events.filter(|(event, _)| event.starts_with(char::is_uppercase) && *event != "AgentStop")
+        {
+            let items = items.as_array().into_iter().flatten().filter(|item| item["hooks"][0]["command"].is_string());
+            defined.extend(items.map(|item| (event.clone(), item.clone())));
+        }
+    }
+    defined
+}
