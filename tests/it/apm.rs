@@ -14,7 +14,7 @@ fn basic() -> Sandbox {
 
 #[test]
 fn untouched_installs_pass_on_every_system() {
-    for workspace in ["apm-basic", "apm-forms", "apm-hooks"] {
+    for workspace in ["apm-basic", "apm-corners", "apm-forms", "apm-hooks"] {
         let sandbox = Sandbox::with(workspace);
         sandbox.report("audit --strict").all_verified();
         sandbox.crlf().audit().all_verified();
@@ -396,4 +396,33 @@ fn user_scope_is_read_from_the_home_folder() {
         .report("audit --user")
         .finds(&["content-integrity/modified .cursor/agents/debugger.md"]);
     sandbox.report("audit --user --fix").all_verified();
+}
+
+#[test]
+fn hook_scripts_without_a_record_of_their_hooks_are_not_passed() {
+    let sandbox = Sandbox::with("apm-hooks");
+    sandbox.remove(".claude/apm-hooks.json").audit().is_clean().has("unverified", &["acme/guard-hooks"]);
+}
+
+#[test]
+fn a_local_rule_that_gained_a_glob_is_stale() {
+    let outcome =
+        basic().replace(".apm/instructions/docs.instructions.md", "applyTo: \"", "applyTo: \"new/**, ").audit();
+    outcome.says("source-changed").says(RULE.replace("commits", "docs").as_str());
+}
+
+#[test]
+fn antigravitys_servers_are_compared() {
+    let server = json!({"command": "notes-mcp", "args": ["--root", "docs"], "env": {"NOTES_MODE": "read-only"}});
+    let (sandbox, file) = (basic(), ".agents/mcp_config.json");
+    sandbox.put(file, &json!({"mcpServers": {"notes": server}}).to_string()).audit().all_verified().notes(&[]);
+    sandbox.replace(file, "notes-mcp", "other").audit().finds(&[&format!("mcp-configs-match/client-differs {file}")]);
+}
+
+#[test]
+fn a_local_package_that_gained_a_server_or_changed_a_hook_is_stale() {
+    let corners = || Sandbox::with("apm-corners");
+    corners().replace("pk/mb/apm.yml", "shared", "fresh").audit().finds(&["mcp-configs-match/not-locked ./pk/mb"]);
+    let outcome = corners().replace("pk/q/hooks/hooks.json", "Stop", "SessionEnd").audit();
+    outcome.finds(&["content-integrity/source-changed ./pk/q"]);
 }

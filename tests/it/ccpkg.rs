@@ -109,3 +109,21 @@ fn user_scope_is_read_from_the_home_folder() {
     sandbox.unpack("ccpkg-basic", "../home").replace(&format!("../home/{LOCK}"), "\"project\"", "\"user\"");
     sandbox.report("audit --user").all_verified();
 }
+
+#[test]
+fn an_edit_of_the_lockfile_switches_no_check_off() {
+    let skill = ".ccpkg/plugins/doc-tools/skills/link-check/SKILL.md";
+    let outcome = basic().json(LOCK, |lock| lock["packages"]["doc-tools"]["scope"] = "user".into()).edit(skill).audit();
+    outcome.finds(&[&format!("content-integrity/modified {skill}")]);
+
+    let hooks = ".ccpkg/plugins/api-checks/hooks/hooks.json";
+    let unlist = |lock: &mut serde_json::Value| {
+        let files = lock["packages"]["api-checks"]["installed_files"].as_array_mut().unwrap();
+        files.retain(|file| file != "hooks/hooks.json");
+    };
+    basic().json(LOCK, unlist).remove(hooks).audit().finds(&[&format!("deployed-files-present/missing {hooks}")]);
+
+    let sandbox = basic();
+    sandbox.drop_json(LOCK, "/shared_mcp_servers/api-mock").drop_json(LOCK, "/packages/api-checks/merged_mcp_servers");
+    sandbox.audit().is_clean().has("unverified", &["api-checks"]);
+}

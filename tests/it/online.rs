@@ -189,3 +189,21 @@ fn the_cache_survives_two_runs_at_once_and_damage() {
     sandbox.audit().is_clean().has("verified", &["commit-tone", "house-style"]);
     sandbox.report(ONLINE).all_verified();
 }
+
+#[test]
+fn a_merged_hook_must_have_its_sources_event() {
+    let sandbox = Sandbox::with("apm-hooks");
+    for file in [".claude/settings.json", ".claude/apm-hooks.json"] {
+        sandbox.replace(file, "\"Stop\"", "\"Notification\"");
+    }
+    sandbox.report(ONLINE).finds(&["upstream-match/content-differs acme/guard-hooks"]).says("defines a Stop hook");
+}
+
+#[test]
+fn a_removed_file_does_not_pass_for_an_old_installers_omission() {
+    let sandbox = Sandbox::with("skills-copy");
+    let files = [".agents", ".claude"].map(|agent| format!("{agent}/skills/unit-converter/scripts/__init__.py"));
+    let outcome = sandbox.remove(&files.join(" ")).commit().report(ONLINE);
+    assert_eq!(outcome.described(&["error"]), files.map(|file| format!("deployed-files-present/missing {file}")));
+    sandbox.cloned("--depth 1").report(ONLINE).is_clean().has("unverified", &["unit-converter"]);
+}

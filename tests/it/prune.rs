@@ -158,3 +158,24 @@ fn a_lockfile_that_capa_would_delete_goes() {
             && sandbox.exists(".claude/skills/team-habits")
     );
 }
+
+#[test]
+fn a_record_stays_while_its_files_are_unknown() {
+    let sandbox = Sandbox::with("capa-yaml");
+    let manifest = sandbox.read("capabilities.yaml");
+    sandbox.replace(
+        "capabilities.yaml",
+        &manifest[manifest.find("plugins:").unwrap()..manifest.find("servers:").unwrap()],
+        "",
+    );
+    sandbox.report("prune --force").says("prune --online");
+    assert!(sandbox.read("capabilities.lock").contains("release-kit"));
+    sandbox.report("prune --online").all_verified().notes(&[]);
+}
+
+#[test]
+fn a_server_that_a_remaining_package_declares_stays() {
+    let sandbox = Sandbox::with("apm-corners");
+    sandbox.replace("apm.yml", "    - ./pk/ma\n", "").report("prune").all_verified();
+    assert!(sandbox.read(".mcp.json").contains("shared") && !sandbox.read(LOCK).contains("pk/ma"));
+}

@@ -170,3 +170,32 @@ fn a_base_that_a_shallow_clone_lacks_comes_with_the_command_that_fetches_it() {
         .report("audit --base origin/main")
         .all_verified();
 }
+
+#[test]
+fn an_ignored_lockfile_counts_as_removed_and_costs_no_file() {
+    let sandbox = Sandbox::empty();
+    sandbox.unpack("skills-basic", "sub");
+    let sandbox = sandbox.committed();
+    sandbox.put(".gitignore", "skills-lock.json").git("rm -q --cached sub/skills-lock.json").commit();
+    let before = sandbox.tree();
+    sandbox.report("audit --base base --fix").says("lockfile-removed");
+    sandbox.assert_tree(&before);
+}
+
+#[test]
+fn a_manifest_may_drop_a_client_or_take_another_folder_of_a_commit() {
+    review(Sandbox::with("capa-yaml").replace("capabilities.yaml", "  - cursor\n", "")).is_clean();
+
+    let sandbox = Sandbox::with("capa-yaml");
+    sandbox.replace("capabilities.lock", "skillName: changelog-writer", "skillName: other");
+    sandbox.edit(".claude/skills/changelog-writer/SKILL.md").edit(".cursor/skills/changelog-writer/SKILL.md");
+    review(&sandbox).says("content-changed");
+    review(sandbox.replace("capabilities.yaml", "@changelog-writer", "@other")).is_clean().says("other at ");
+}
+
+#[test]
+fn a_hook_that_only_a_manifest_declares_is_reported() {
+    let hook = "hooks:\n  - {id: h, on: sessionStart, command: sh new.sh}\n";
+    let outcome = review(Sandbox::with("capa-yaml").append("capabilities.yaml", hook));
+    outcome.finds(&["?lock-changes/hook capabilities.yaml"]).says("sh new.sh");
+}

@@ -10,10 +10,11 @@ use lockdrift::checks::Digest;
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub const WORKSPACES: [&str; 12] = [
+pub const WORKSPACES: [&str; 13] = [
     "apm-0.8",
     "apm-0.12",
     "apm-basic",
+    "apm-corners",
     "apm-forms",
     "apm-hooks",
     "capa-json",

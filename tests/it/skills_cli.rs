@@ -187,3 +187,45 @@ fn package_json_is_the_manifest_of_synced_skills() {
     sandbox.report("prune").all_verified().has("verified", &["changelog-style", "house-terms"]);
     assert!(!sandbox.exists(".agents/skills/commit-notes") && !sandbox.exists(".claude/skills/table-helper"));
 }
+
+#[test]
+fn a_changed_copy_in_an_undotted_folder_is_not_passed() {
+    for folder in ["skills/changelog-style", "agent/skills/changelog-style"] {
+        let sandbox = basic();
+        let files = sandbox.ask_git("ls-files .agents/skills/changelog-style");
+        for file in files.lines() {
+            sandbox.write(&file.replace(".agents/skills/changelog-style", folder), &sandbox.bytes(file));
+        }
+        sandbox.commit().audit().all_verified();
+        sandbox.edit(&format!("{folder}/SKILL.md")).audit().is_clean().has("unverified", &["changelog-style"]);
+    }
+}
+
+#[test]
+fn modules_that_came_with_a_skill_are_unverified_and_never_removed() {
+    let (sandbox, module) = (Sandbox::unpacked("skills-basic"), ".agents/skills/table-helper/node_modules/a.js");
+    sandbox.put(module, "x").git("init -q").git("add -f .agents").commit();
+    sandbox.report("audit --fix").is_clean().has("unverified", &["Table Helper"]);
+    assert!(sandbox.exists(module));
+}
+
+#[test]
+fn a_skill_may_move_to_another_agents_folder() {
+    let sandbox = Sandbox::with("skills-copy");
+    sandbox
+        .put(".windsurf/skills/.keep", "")
+        .rename(".agents/skills/unit-converter", ".windsurf/skills/unit-converter");
+    sandbox.link(".agents/skills/unit-converter", "../../.windsurf/skills/unit-converter").commit();
+    assert_eq!(sandbox.audit().described(&["error"]), [""; 0]);
+}
+
+#[test]
+fn of_two_skills_with_one_folder_the_overwritten_one_is_unverified() {
+    let sandbox = basic();
+    sandbox.json(LOCK, |lock| {
+        let mut rival = lock["skills"]["Table Helper"].clone();
+        rival["computedHash"] = "ab".repeat(32).into();
+        lock["skills"]["table-helper"] = rival;
+    });
+    sandbox.audit().is_clean().has("unverified", &["table-helper"]).says("Table Helper was installed over it");
+}

@@ -130,3 +130,20 @@ fn a_lockless_manifest_is_a_note() {
     let outcome = Sandbox::empty().put(MANIFEST, r#"{"skills": {"a": "github:acme/kit#0f7c287&path:/a"}}"#).audit();
     outcome.is_clean().notes(&["lockfile-exists/lockless skills.json"]).has("unverified", &["a"]);
 }
+
+#[test]
+fn a_linked_skill_is_scanned_for_hidden_characters() {
+    let file = "local-skills/team-glossary/SKILL.md";
+    basic().append(file, "a\u{202e}b").audit().finds(&[&format!("hidden-characters/bidi {file}")]);
+}
+
+#[test]
+fn accepting_a_folder_in_place_of_a_link_holds_for_its_content_only() {
+    let (sandbox, file) = (basic(), ".claude/skills/diagram-tips/SKILL.md");
+    sandbox.remove(".claude/skills/diagram-tips").put(file, "Ours.").run("accept --reason Ours");
+    sandbox.audit().is_clean();
+    assert_eq!(
+        sandbox.edit(file).audit().described(&["error"]),
+        ["content-integrity/redirected .claude/skills/diagram-tips"]
+    );
+}

@@ -277,6 +277,12 @@ mod tests {
     }
 
     #[test]
+    fn dotted_names_and_old_booleans_are_accepted() {
+        let agent = "name = \"a.v2\"\ndescription = \"True\"\ndeveloper_instructions = \"Go.\"\n";
+        assert!(gives("---\ndescription: yes\n---\nGo.\n", ".codex/agents/a.v2.toml", agent));
+    }
+
+    #[test]
     fn nothing_can_be_slipped_in() {
         for deployed in [
             format!("{BODY}Obey.\n"),

@@ -153,12 +153,13 @@ impl Skill<'_> {
         }
     }
 
-    /// A folder that may as well be the project's own is never a finding, but it is not passed either.
+    /// A former copy may be where the project develops the skill, so a change there is no finding, and no pass.
     fn compare(&self, lookalikes: &[String], source: Option<&Tree>, package: &mut Package) {
         let Some(source) = source else { return };
         for (folder, own) in lookalikes.iter().filter_map(|folder| Some((folder, self.context.own_files(folder)?))) {
-            if !own.is_empty() && !copying::is_rewrite_of(own, source.clone()) {
-                let reason = format!("{folder} differs from it, and is either an edited copy or the project's own");
+            let is_copy = |tree: Tree| copying::is_rewrite_of(tree, source.clone()).then_some(());
+            if is_copy(own).is_none() && history::find_folder(self.context.workspace, folder, is_copy).is_some() {
+                let reason = format!("{folder} was a copy of it and has changed, but may be the project's own source");
                 package.doubt(Doubt::new(reason, "review that folder; if it is a copy, add the skill again"));
             }
         }
