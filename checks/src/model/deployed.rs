@@ -31,7 +31,7 @@ impl LockedFile {
     }
 
     /// Whether the verified source contradicts the lockfile's hash. `None` if either is unknown.
-    pub fn contradicts_source(&self) -> Option<bool> {
+    pub(crate) fn contradicts_source(&self) -> Option<bool> {
         let hash = self.hash?;
         match &self.source {
             Supplied::Unknown => None,

@@ -85,7 +85,8 @@ impl Commands {
                 handlers.filter_map(|handler| Some(self.reduced(handler["command"].as_str()?))).collect();
             (hook["matcher"].as_str().filter(|matcher| *matcher != "*").unwrap_or_default().to_owned(), commands)
         };
-        meaning(defined) == meaning(merged)
+        let ((matcher, commands), (found_matcher, found)) = (meaning(defined), meaning(merged));
+        matcher == found_matcher && commands.iter().all(|command| found.contains(command))
     }
 
     pub fn supply_file(&self, deployed: &Content) -> bool {
