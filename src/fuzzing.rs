@@ -92,6 +92,12 @@ mod tests {
         prop::collection::vec(prop::sample::select(alphabet), 0..14).prop_map(|pieces| pieces.concat())
     }
 
+    #[test]
+    fn a_tagged_item_after_a_kept_one_is_refused_and_does_not_loop() {
+        let removal = [(vec!["l".into(), Step::Index(1)], None)];
+        assert!(document::edit("f.yaml", b"l:\n- a\n- ! b\n".into(), &removal).is_err());
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(1000) })]
 

@@ -112,7 +112,7 @@ fn cut_block(
             out.push((line_start(start)..line_end, String::new()));
         } else {
             // It shares its line with its parent's dash, so the first survivor moves up there.
-            index = first_kept?;
+            index = first_kept.filter(|kept| *kept >= index)?;
             out.push((start..start_of(&children[index])?, String::new()));
         }
     }
