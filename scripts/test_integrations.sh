@@ -205,7 +205,8 @@ hooks() (
 
 packages() (
   cd "$source"
-  exits 0 cargo package --workspace --locked
+  # In a folder that it has seen before, cargo would verify against an earlier package of the checks.
+  exits 0 cargo package --workspace --locked --target-dir "$scratch/packaged"
   exits 0 maturin build --release --locked --out "$scratch/wheels"
   cd "$scratch"
   python3 -m venv wheel

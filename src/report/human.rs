@@ -148,7 +148,7 @@ fn repair(repair: &Repair, style: Style) -> String {
         (false, true) => Style { verbose: true, ..style }
             .list(&format!("Would make {changes}; this is a dry run:"), repair.actions.iter().map(line).collect()),
         (false, false) => style.list(
-            &format!("Made {changes}; `lockdrift undo` takes them back:"),
+            &format!("Made {changes}; `lockdrift undo` takes that back:"),
             repair.actions.iter().map(line).collect(),
         ),
     }
