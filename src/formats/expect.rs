@@ -1,7 +1,7 @@
 //! Says what a package's folder should hold.
 
 use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Listing, LockedFile, LockedFolder, Package, Supplied};
+use lockdrift_checks::{Content, Doubt, Listing, LockedFile, LockedFolder, LockedLink, Package, Supplied};
 
 use super::Context;
 use crate::workspace::{Item, Tree};
@@ -36,6 +36,14 @@ pub fn skill_from(package: &mut Package, folder: &str, source: Option<&Tree>) {
     match source {
         Some(source) => tree(package, folder, source),
         None => skill(package, folder, Listing::Unknown),
+    }
+}
+
+/// `folder` should hold the links of `source`, whose targets cannot be known for this `reason`.
+pub fn unknown_links(package: &mut Package, folder: &str, source: Option<&Tree>, reason: &str) {
+    for (name, _) in source.into_iter().flatten().filter(|(_, item)| matches!(item, Item::Link(_))) {
+        package.links.push(LockedLink::new(path::join(folder, name), &package.at, None));
+        package.doubt(Doubt::new(reason, "replace the link in its source"));
     }
 }
 

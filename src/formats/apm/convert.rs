@@ -2,7 +2,10 @@
 //!
 //! Releases lay out the same content differently, so bytes are compared only to restore a file.
 
+use std::sync::LazyLock;
+
 use lockdrift_checks::support::path;
+use regex_lite::Regex;
 
 use crate::document::{Document, Syntax};
 use crate::formats::front_matter;
@@ -55,7 +58,9 @@ fn globs(value: &str) -> Vec<&str> {
 
 /// `${input:name}` as `$name`, and the names.
 fn with_arguments(body: &str) -> (String, Vec<&str>) {
-    let input = regex_lite::Regex::new(r"\$\{\{?\s*input\s*:\s*([\w-]+)\s*\}?\}").ok();
+    static INPUT: LazyLock<Option<Regex>> =
+        LazyLock::new(|| Regex::new(r"\$\{\{?\s*input\s*:\s*([\w-]+)\s*\}?\}").ok());
+    let input = INPUT.as_ref();
     let names = input
         .iter()
         .flat_map(|input| input.captures_iter(body))

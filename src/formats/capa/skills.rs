@@ -1,7 +1,7 @@
 //! Says what each skill and plugin should have put in the providers' folders.
 
 use lockdrift_checks::support::path;
-use lockdrift_checks::{Doubt, Finding, LockedLink, Origin, Package, Requirement};
+use lockdrift_checks::{Doubt, Finding, Origin, Package, Requirement};
 
 use super::source::{self, Filter};
 use super::{Entry, Section, manifest, providers};
@@ -38,13 +38,7 @@ impl Installer<'_> {
             .filter(|folder| Some(folder.as_str()) != own_source)
         {
             expect::skill_from(package, &folder, source);
-            for (name, _) in source.into_iter().flatten().filter(|(_, item)| item.blob().is_none()) {
-                package.links.push(LockedLink::new(path::join(&folder, name), &package.at, None));
-                package.doubt(Doubt::new(
-                    "it holds a symbolic link into the manager's cache",
-                    "replace the link in its source",
-                ));
-            }
+            expect::unknown_links(package, &folder, source, "it holds a symbolic link into the manager's cache");
         }
     }
 

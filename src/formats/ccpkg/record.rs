@@ -38,19 +38,18 @@ impl<'a> Record<'a> {
         let mut record =
             Self { context: *context, name, node, folder: None, archive: None, manifest: None, linked_folder: None };
         // A record cannot take what is in the project out of the audit by naming the other scope.
-        let folder = path::join(&context.path(PLUGINS), name);
-        let is_in_project = context.workspace.names_in(&context.path(PLUGINS)).iter().any(|found| found == name);
+        let is_in_project = || context.workspace.names_in(&context.path(PLUGINS)).iter().any(|found| found == name);
         match context::safe_path(name)
             .and_then(|safe| if safe == name && !name.contains('/') { Ok(()) } else { Err("is not a folder's name") })
         {
             Err(why) => faults.push(context::unsafe_path(&key.at(), name, name, why)),
-            Ok(()) if node.text("scope") == Some("user") && !context.user && !is_in_project => {
+            Ok(()) if node.text("scope") == Some("user") && !context.user && !is_in_project() => {
                 package.doubt(Doubt::new(
                     "it is installed in the home folder, not in the project",
                     "run `lockdrift audit --user`",
                 ));
             }
-            Ok(()) => record.folder = Some(folder),
+            Ok(()) => record.folder = Some(path::join(&context.path(PLUGINS), name)),
         }
         if let Some(folder) = record.folder.clone() {
             if node.flag("linked") {

@@ -6,7 +6,7 @@ use lockdrift_checks::{Digest, Doubt, History, Listing, LockedLink, Origin, Pack
 use super::copying::{self, as_copied, with_links_followed};
 use super::layout::{Layout, Places};
 use super::locked_since::Log;
-use super::{Entry, MANAGER, hash, upstream};
+use super::{Entry, MANAGER, SOURCE_TYPES, hash, upstream};
 use crate::formats::expect::{self, SKILL_FILE};
 use crate::formats::{Context, front_matter};
 use crate::sources::{Miss, history};
@@ -64,8 +64,12 @@ impl Skill<'_> {
         self.present().find_map(|(copy, own)| verified(self.context, copy, own.clone(), hash))
     }
 
+    fn places(&self) -> impl Iterator<Item = &String> {
+        self.copies.iter().chain(&self.links)
+    }
+
     fn history_of(&self, copy: &str, own: &Tree) -> History {
-        self.log.history_of(copy, self.copies.iter().chain(&self.links), own, self.hash)
+        self.log.history_of(copy, self.places(), own, self.hash)
     }
 
     /// What every copy should hold, if anything that has the hash can be found.
@@ -97,7 +101,7 @@ impl Skill<'_> {
                 miss.into_iter()
                     .filter(|miss| !matches!(miss, Miss::Offline))
                     .for_each(|miss| miss.explain(package, ""));
-                return as_installed.map(|source| self.with_unhashed(source, package));
+                return as_installed.map(|source| self.with_unhashed(source, unhashed, package));
             }
         };
         let known = reference.map(|tree| tree.clone().into_iter().chain(unhashed).collect());
@@ -105,15 +109,14 @@ impl Skill<'_> {
         Some(if as_installed.is_some() { copied } else { self.less_old_omissions(copied, package) })
     }
 
-    /// `source` with the unhashed folders that came with the skill, as far as history can tell.
-    fn with_unhashed(&self, mut source: Tree, package: &mut Package) -> Tree {
+    /// `source` with the `unhashed` files of the first copy, if history shows that they came with the skill.
+    fn with_unhashed(&self, mut source: Tree, unhashed: Tree, package: &mut Package) -> Tree {
         let Some((copy, own)) = self.present().next() else { return source };
-        if let Some(folder) = copying::unhashed_folders(own).first()
+        if let Some(folder) = unhashed.keys().find_map(|name| path::ancestors(name).find(|above| hash::covers(above)))
             && self.history_of(copy, own) == History::Unchanged
         {
-            let unhashed = own.iter().filter(|(name, item)| !hash::covers(name) && item.blob().is_some());
-            source.extend(unhashed.map(|(name, item)| (name.clone(), item.clone())));
             Miss::Offline.explain(package, &format!("the hash does not cover its {folder}"));
+            source.extend(unhashed.into_iter().filter(|(_, item)| item.blob().is_some()));
         }
         source
     }
@@ -123,8 +126,7 @@ impl Skill<'_> {
         let Some((copy, own)) = self.present().next() else { return copied };
         let fewer = copying::as_once_copied(copied.clone(), own);
         let Some(omitted) = copied.keys().find(|name| !fewer.contains_key(*name)) else { return copied };
-        let links = self.copies.iter().chain(&self.links);
-        match self.log.when_locked(copy, links, self.hash) {
+        match self.log.when_locked(copy, self.places(), self.hash) {
             Ok(then) => copying::as_once_copied(copied, &then),
             Err(History::Unchanged) => fewer,
             Err(_) => {
@@ -167,10 +169,7 @@ impl Skill<'_> {
 }
 
 fn is_known(entry: &Entry<'_>) -> bool {
-    matches!(
-        entry.kind(),
-        "github" | "git" | "gitlab" | "local" | "node_modules" | "well-known" | "autoskills-registry"
-    )
+    SOURCE_TYPES.contains(&entry.kind()) || entry.kind() == "autoskills-registry"
 }
 
 /// Adds the skill's links to `package`, and returns the folders that should each be a copy of it.
@@ -244,7 +243,7 @@ fn verified(context: &Context<'_>, folder: &str, own: Tree, hash: Digest) -> Opt
     wider.find(|all| all.len() > own.len() && hash::matches(all, hash)).map(hashed_part)
 }
 
-/// What the hash vouches for. It is blind to links and `node_modules`, so those count as added.
+/// What the hash vouches for. It is blind to links and `node_modules`.
 fn hashed_part(mut tree: Tree) -> Tree {
     tree.retain(|name, item| hash::covers(name) && item.blob().is_some());
     tree

@@ -2,7 +2,6 @@
 
 use lockdrift_checks::support::path;
 
-use super::hash;
 use crate::formats::expect::{self, SKILL_FILE};
 use crate::formats::front_matter;
 use crate::workspace::{Item, Tree};
@@ -38,14 +37,6 @@ pub fn with_links_followed(mut tree: Tree, target: impl Fn(&str, &str) -> Option
         tree.extend(target(&name, &text).into_iter().flatten().map(|(inner, item)| (path::join(&name, &inner), item)));
     }
     tree
-}
-
-/// The outermost folders of `tree` that are copied, but not hashed.
-pub fn unhashed_folders(tree: &Tree) -> Vec<&str> {
-    let unhashed = tree.keys().filter(|name| !hash::covers(name));
-    let mut folders: Vec<&str> = unhashed.filter_map(|name| path::ancestors(name).find(|f| hash::covers(f))).collect();
-    folders.dedup();
-    folders
 }
 
 /// Whether `copy` is `skill`, but for front matter that Eve's installer drops.

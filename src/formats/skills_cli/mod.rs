@@ -20,6 +20,8 @@ pub(super) use hash::locale_order;
 use layout::Layout;
 
 const LOCKFILE: &str = "skills-lock.json";
+/// The tool's own. Other programs add theirs.
+const SOURCE_TYPES: [&str; 6] = ["github", "git", "gitlab", "local", "node_modules", "well-known"];
 const MANAGER: Manager =
     Manager::new("skills-cli", "run `npx skills experimental_install`", "run `npx skills experimental_sync`");
 
@@ -148,10 +150,7 @@ fn is_foreign(root: Node<'_>) -> bool {
 fn entry<'a>(key: Node<'a>, record: Node<'a>, faults: &mut Vec<Finding>) -> Entry<'a> {
     let name = key.spelling();
     let has_hash = record.text("computedHash") != Some("") && record.get("computedHash").is_some();
-    let is_known = matches!(
-        record.text("sourceType"),
-        Some("github" | "git" | "gitlab" | "local" | "node_modules" | "well-known")
-    );
+    let is_known = record.text("sourceType").is_some_and(|kind| SOURCE_TYPES.contains(&kind));
     let hash = match is_known && has_hash {
         true => context::hash_at(record, "computedHash", name, faults),
         // Other programs write here too, and their hashes need not be ours.

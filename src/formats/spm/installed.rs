@@ -12,7 +12,7 @@ use super::source::{self, Resolved};
 use crate::document::Node;
 use crate::formats::{Context, context, expect};
 use crate::sources::history;
-use crate::workspace::{Item, Kind, Tree};
+use crate::workspace::{Kind, Tree};
 
 const MARKER: &str = ".skills-pm.json";
 const INSTALLER: &str = "skills-package-manager";
@@ -178,14 +178,7 @@ fn expect_copy(context: &Context<'_>, folder: &str, record: Node<'_>, source: Op
     let supplied = marker_content(context, &marker, record, &package.name, source.is_some());
     package.files.push(LockedFile::supplied(marker, &record.at_key("digest"), supplied));
 
-    let links = source.into_iter().flatten().filter(|(_, item)| matches!(item, Item::Link(_)));
-    for (name, _) in links {
-        package.links.push(LockedLink::new(path::join(folder, name), &package.at, None));
-        package.doubt(Doubt::new(
-            "it holds a symbolic link, which the installer rewrites",
-            "replace the link in its source",
-        ));
-    }
+    expect::unknown_links(package, folder, source, "it holds a symbolic link, which the installer rewrites");
     let is_whole_clone = record
         .get("resolution")
         .is_some_and(|r| r.text("type") == Some("git") && r.text("path").is_none_or(|p| p == "/"));

@@ -1,5 +1,7 @@
 //! Holds deployed and merged hooks against their definitions in the source.
 
+use std::sync::LazyLock;
+
 use lockdrift_checks::support::path;
 use lockdrift_checks::{Content, Doubt, Hook, Package, Upstream};
 use regex_lite::{Captures, Regex};
@@ -15,7 +17,6 @@ pub struct Commands {
     defined: Vec<String>,
     /// The package's deployed files, by their paths from the project.
     deployed: Vec<String>,
-    paths: Option<Regex>,
 }
 
 /// Keys whose values a client's converter chooses, and that run nothing.
@@ -40,8 +41,7 @@ impl Commands {
         let values: Vec<Value> = definitions.filter_map(|(_, item)| parse(item.bytes()?)).collect();
         let deployed =
             package.paths().filter(|_| !values.is_empty()).filter_map(|file| path::below(file, context.root));
-        let paths = (!values.is_empty()).then(|| Regex::new(r#"[\w$:{}./\\@~-]*[/\\][\w.@-]+"#).ok()).flatten();
-        let mut commands = Self { defined: Vec::new(), deployed: deployed.map(str::to_owned).collect(), paths };
+        let mut commands = Self { defined: Vec::new(), deployed: deployed.map(str::to_owned).collect() };
         let mut found = Vec::new();
         values.iter().for_each(|value| strings(value, &mut found));
         commands.defined = found.into_iter().map(|text| commands.reduced(text)).collect();
@@ -50,6 +50,7 @@ impl Commands {
 
     /// `text` with each path into the package, as written or as deployed, cut to its file name.
     fn reduced(&self, text: &str) -> String {
+        static PATHS: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r#"[\w$:{}./\\@~-]*[/\\][\w.@-]+"#).ok());
         let text = text.replace(['"', '\''], "");
         let reduce = |found: &Captures<'_>| {
             let written = found[0].replace('\\', "/");
@@ -67,7 +68,7 @@ impl Commands {
                 written
             }
         };
-        self.paths.as_ref().map_or(text.clone(), |paths| paths.replace_all(&text, reduce).into_owned())
+        PATHS.as_ref().map_or(text.clone(), |paths| paths.replace_all(&text, reduce).into_owned())
     }
 
     /// Whether everything that `hook` runs is in the package's definitions.
