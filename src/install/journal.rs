@@ -40,7 +40,14 @@ pub struct Journal {
 pub struct Journals {
     pub disk: Disk,
     pub folder: PathBuf,
-    _lock: File,
+    lock: File,
+}
+
+impl Drop for Journals {
+    fn drop(&mut self) {
+        // Closing is not enough: a child that another thread is starting shares the lock until it runs its program.
+        let _ = self.lock.unlock();
+    }
 }
 
 /// In the git folder, which moves with the repository and needs no home. Outside git, in the user's state folder.
@@ -98,7 +105,7 @@ impl Journals {
             }
             other => other.doing(&what)?,
         }
-        Ok(Self { disk: Disk::open(&folder).doing(&what)?, folder, _lock: lock })
+        Ok(Self { disk: Disk::open(&folder).doing(&what)?, folder, lock })
     }
 
     /// The newest journal. A folder with no record is of a repair that never began, and is cleared away.
