@@ -10,6 +10,7 @@ mod library;
 mod online;
 mod properties;
 mod prune;
+mod released;
 mod repair;
 mod reports;
 mod review;

@@ -110,7 +110,12 @@ impl Sandbox {
     }
 
     pub fn unpack(&self, workspace: &str, folder: &str) -> &Self {
-        let archive = fs::File::open(testdata(&format!("workspaces/{workspace}.tar.gz"))).unwrap();
+        self.unpack_archive(&format!("workspaces/{workspace}.tar.gz"), folder)
+    }
+
+    /// Unpacks `archive`, a path in `testdata/`.
+    pub fn unpack_archive(&self, archive: &str, folder: &str) -> &Self {
+        let archive = fs::File::open(testdata(archive)).unwrap();
         tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(self.repo.join(folder)).unwrap();
         self
     }
