@@ -69,6 +69,10 @@ impl<'a> Builder<'a> {
         self.nodes.len()
     }
 
+    pub fn is_in_brackets(&self) -> bool {
+        self.open.iter().any(|(index, _)| self.nodes[*index].flow)
+    }
+
     fn push(&mut self, kind: Kind, span: &Range<usize>) -> Result<&mut Raw, Fault> {
         let index = self.nodes.len();
         if index >= limits::DOCUMENT_VALUES {

@@ -6,6 +6,8 @@ mod encoding;
 mod json;
 mod node;
 mod screen;
+#[cfg(test)]
+mod second_opinion;
 mod toml;
 mod yaml;
 

@@ -37,13 +37,22 @@ pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
         }
         match event {
             Event::Scalar { value, style, tag, .. } => {
-                let plain = matches!(style, ScalarStyle::Plain { .. }) && tag.is_none_or(|tag| tag.suffix() != "str");
+                let is_unquoted = matches!(style, ScalarStyle::Plain { .. });
+                let plain = is_unquoted && tag.is_none_or(|tag| tag.suffix() != "str");
                 let kind = match &*value {
                     "" | "~" | "null" | "Null" | "NULL" if plain => Kind::Null,
                     _ if plain => Kind::Plain,
                     _ => Kind::Text,
                 };
-                builder.scalar(kind, &value, span)
+                if is_unquoted
+                    && hides_key_mark(text.get(..span.start).unwrap_or_default(), &value)
+                    && builder.is_in_brackets()
+                {
+                    return Err(Fault::new(span.start, "it has a `?` in brackets, which parsers read differently"));
+                }
+                let is_block = matches!(style, ScalarStyle::Literal { .. } | ScalarStyle::Folded { .. });
+                let value = if is_block { without_invented_break(text, &value, span.end) } else { &value };
+                builder.scalar(kind, value, span)
             }
             Event::SequenceStart { style, .. } => builder.open(Kind::List, span.start, style == StructureStyle::Flow),
             Event::MappingStart { style, .. } => builder.open(Kind::Map, span.start, style == StructureStyle::Flow),
@@ -59,4 +68,22 @@ pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
         }?;
     }
     Ok(())
+}
+
+/// The parser ends a block scalar with a line break even where the file has none. libyaml does not.
+fn without_invented_break<'a>(text: &str, value: &'a str, end: usize) -> &'a str {
+    if end < text.len() {
+        return value;
+    }
+    let last_line = text.rsplit(['\n', '\r']).next().unwrap_or_default();
+    let is_content = |shorter: &&str| {
+        let ends_in_kept_spaces = shorter.ends_with(' ') && shorter.trim_end_matches(' ').ends_with('\n');
+        !last_line.trim_start_matches(' ').is_empty() || !last_line.is_empty() && ends_in_kept_spaces
+    };
+    value.strip_suffix('\n').filter(is_content).unwrap_or(value)
+}
+
+/// In brackets, YAML 1.1 takes `?` for the mark of a key whatever follows it, so `{?a: 1}` has the key `a`.
+fn hides_key_mark(before: &str, scalar: &str) -> bool {
+    scalar.starts_with('?') || scalar.starts_with(':') && before.trim_end().ends_with('?')
 }
