@@ -4,6 +4,7 @@ mod base;
 mod discover;
 mod judge;
 mod session;
+pub(crate) mod status;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

@@ -1,7 +1,6 @@
 //! What must hold of our own parsers on any input. The targets in `fuzz/` and the seeded tests below both call these.
 
-use lockdrift_checks::Step;
-use lockdrift_checks::support::{path, redact};
+use lockdrift_checks::{Step, path, redact};
 use serde_json::json;
 
 use crate::document::{self, Document, Edit, Node, Syntax};

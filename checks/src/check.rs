@@ -1,5 +1,4 @@
-use crate::support::policy::Policy;
-use crate::{Evidence, Finding, Project};
+use crate::{Evidence, Finding, Policy, Project};
 
 /// One question asked of every project.
 pub trait Check: Send + Sync {

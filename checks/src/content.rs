@@ -1,9 +1,14 @@
+#[doc(hidden)]
+pub mod diff;
+#[doc(hidden)]
+pub mod line_ends;
+#[doc(hidden)]
+pub mod unicode;
+
 use std::fmt;
 use std::sync::Arc;
 
 use sha2::{Digest as _, Sha256};
-
-use crate::support::text;
 
 /// A SHA-256 value. It displays as bare lower-case hex.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -76,7 +81,7 @@ impl Content {
 
     /// Hashes `bytes` without keeping them.
     pub fn summary(bytes: &[u8], executable: bool) -> Self {
-        let lf = text::with_lf(bytes).map(|text| Digest::of(&text));
+        let lf = line_ends::with_lf(bytes).map(|text| Digest::of(&text));
         Self { lf, ..Self::hashed(Digest::of(bytes), executable) }
     }
 
@@ -93,7 +98,7 @@ impl Content {
 
     /// Whether the content has this hash, with the line ends of text turned either way.
     pub fn has_hash(&self, hash: Digest) -> bool {
-        let as_crlf = || text::with_crlf(self.bytes.as_ref()?).map(|text| Digest::of(&text));
+        let as_crlf = || line_ends::with_crlf(self.bytes.as_ref()?).map(|text| Digest::of(&text));
         self.raw == hash || self.lf == Some(hash) || self.crlf.or_else(as_crlf) == Some(hash)
     }
 

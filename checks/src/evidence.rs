@@ -1,8 +1,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::support::path;
-use crate::support::unicode::Hidden;
-use crate::{Content, Digest, Location, LockedFile, LockedLink, Package, Supplied};
+use crate::unicode::Hidden;
+use crate::{Content, Digest, Location, LockedFile, LockedLink, Package, Supplied, path};
 
 /// What is at a path.
 #[derive(Clone, Debug, Default)]

@@ -1,3 +1,8 @@
+#[doc(hidden)]
+pub mod redact;
+#[doc(hidden)]
+pub mod wording;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};

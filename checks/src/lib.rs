@@ -14,10 +14,6 @@ mod model;
 mod rules;
 mod shape;
 
-// Shared with the `lockdrift` crate only, and free to change in any release.
-#[doc(hidden)]
-pub mod support;
-
 pub use check::{Check, Rule, Subject};
 pub use content::{Content, Digest};
 pub use evidence::{Entry, Evidence, Seen, Verdict};
@@ -25,3 +21,11 @@ pub use finding::{Finding, Level, Location, Remedy, Step};
 pub use model::*;
 pub use rules::builtin;
 pub use shape::Shape;
+
+// Shared with the `lockdrift` crate only, and free to change in any release.
+#[doc(hidden)]
+pub use {
+    content::{diff, line_ends, unicode},
+    finding::{redact, wording},
+    rules::lock_changes::changes,
+};

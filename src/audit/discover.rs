@@ -3,8 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Found, Location, Project};
+use lockdrift_checks::{Found, Location, Project, path};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 

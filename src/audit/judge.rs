@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::support::changes::{self, PackageChange, RunChange};
+use lockdrift_checks::changes::{self, PackageChange, RunChange};
 use lockdrift_checks::{Evidence, Finding, Level, Project, Rule, Subject};
 use rayon::prelude::*;
 

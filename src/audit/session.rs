@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use lockdrift_checks::support::text;
+use lockdrift_checks::wording;
 
 use super::Auditor;
 use crate::error::{Error, Result};
@@ -110,10 +110,13 @@ fn resolve(git: &Git, revision: &str) -> Result<String> {
             true => format!("git fetch{deepen} origin"),
             false if crate::git::is_object_id(name) => format!("git fetch{deepen} origin {name}"),
             false if name == revision => {
-                format!("git fetch{deepen} origin {}", text::shell_word(&format!("{name}:{name}")))
+                format!("git fetch{deepen} origin {}", wording::shell_word(&format!("{name}:{name}")))
             }
             false => {
-                format!("git fetch{deepen} origin {}", text::shell_word(&format!("{name}:refs/remotes/origin/{name}")))
+                format!(
+                    "git fetch{deepen} origin {}",
+                    wording::shell_word(&format!("{name}:refs/remotes/origin/{name}"))
+                )
             }
         };
         Error::new(format_args!("this clone has no commit `{revision}`"))
@@ -125,7 +128,7 @@ fn merge_base(git: &Git, revision: &str, view: &View) -> Result<View> {
     let (base, head) = (resolve(git, revision)?, if let View::Commit(id) = view { id } else { "HEAD" });
     git.lines(&["merge-base", &base, head]).pop().map(View::Commit).ok_or_else(|| {
         let error =
-            Error::new(format_args!("this clone has no commit that `{revision}` and {} share", text::short(head)));
+            Error::new(format_args!("this clone has no commit that `{revision}` and {} share", wording::short(head)));
         if is_shallow(git) {
             error.with_help("it is shallow: fetch the rest with `git fetch --unshallow origin`")
         } else {

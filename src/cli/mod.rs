@@ -7,7 +7,7 @@ mod output;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use lockdrift_checks::support::text;
+use lockdrift_checks::wording;
 
 use crate::Auditor;
 use crate::audit::{Session, Settings};
@@ -109,7 +109,7 @@ fn describe(undone: &Undone) -> String {
     let what =
         if undone.was_interrupted { "Rolled back a repair that was cut short" } else { "Took back the last repair" };
     let paths = undone.paths.iter().map(|path| format!("  put back {}\n", inert(path)));
-    format!("{what}: {} as before.\n{}", text::count(undone.paths.len(), "path"), paths.take(20).collect::<String>())
+    format!("{what}: {} as before.\n{}", wording::count(undone.paths.len(), "path"), paths.take(20).collect::<String>())
 }
 
 fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool> {
@@ -123,7 +123,7 @@ fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool
         0 => "There is nothing to accept.\n".to_owned(),
         number => format!(
             "{lines}Waived {} in {}, each for today's content only. Commit that file.\n",
-            text::count(number, "finding"),
+            wording::count(number, "finding"),
             inert(&file)
         ),
     })

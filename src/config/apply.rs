@@ -1,8 +1,7 @@
 //! Applies levels and waivers to an audit's findings, and judges the configuration itself.
 
 use jiff::tz::Offset;
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Finding, Level, Location};
+use lockdrift_checks::{Content, Finding, Level, Location, path};
 
 use super::{Config, Waiver};
 use crate::audit::{Audited, Judged, Session};
@@ -125,7 +124,7 @@ fn could_have_matched(session: &Session<'_>, projects: &[Audited], waiver: &Waiv
         projects.iter().flat_map(|audited| audited.project.packages.iter().map(move |package| (audited, package)));
     let is_unproven = packages.any(|(audited, package)| {
         package.folders.iter().any(|folder| path::within(fixed_part.trim_end_matches('/'), &folder.path))
-            && lockdrift_checks::support::status::doubt(&audited.project, package, &audited.evidence).is_some()
+            && crate::audit::status::doubt(&audited.project, package, &audited.evidence).is_some()
     });
     has_run && !is_unproven && session.root.searched.iter().any(|folder| path::within(fixed_part, folder))
 }

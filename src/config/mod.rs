@@ -8,9 +8,7 @@ mod waiver;
 use std::path::PathBuf;
 
 use globset::GlobSet;
-use lockdrift_checks::Level;
-use lockdrift_checks::support::path;
-use lockdrift_checks::support::policy::Policy;
+use lockdrift_checks::{Level, Policy, path};
 
 use crate::audit::Session;
 use crate::error::{Doing, Result};

@@ -3,8 +3,7 @@
 use std::fmt::Display;
 
 use globset::{Glob, GlobBuilder, GlobSet};
-use lockdrift_checks::support::policy::Policy;
-use lockdrift_checks::{Digest, Level};
+use lockdrift_checks::{Digest, Level, Policy};
 
 use super::{Config, Waiver};
 use crate::Auditor;

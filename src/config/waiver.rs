@@ -2,8 +2,7 @@
 
 use globset::GlobMatcher;
 use jiff::civil::Date;
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Finding, Location};
+use lockdrift_checks::{Digest, Finding, Location, path};
 
 use crate::audit::Judged;
 

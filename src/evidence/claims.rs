@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Project, Remedy};
+use lockdrift_checks::{Project, Remedy, path};
 use rustc_hash::FxHashSet;
 use unicode_normalization::UnicodeNormalization;
 

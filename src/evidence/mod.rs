@@ -4,8 +4,7 @@ mod claims;
 mod observe;
 mod originals;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Entry, Evidence, LockedFile, LockedFolder, Package, Project, Seen};
+use lockdrift_checks::{Entry, Evidence, LockedFile, LockedFolder, Package, Project, Seen, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use unicode_normalization::UnicodeNormalization;

@@ -4,9 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use lockdrift_checks::support::text;
-use lockdrift_checks::support::unicode::{self, Hidden};
-use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen};
+use lockdrift_checks::unicode::{self, Hidden};
+use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen, line_ends};
 use sha2::{Digest as _, Sha256};
 
 use crate::workspace::{Kind, Obstacle, Workspace};
@@ -99,7 +98,7 @@ fn examine(
     if wanted.is_some_and(|hash| is_lfs_pointer_to(bytes, hash)) {
         return Err(io::Error::other("it is a Git LFS pointer, and its content is not here"));
     }
-    content.crlf = text::with_crlf(bytes).map(|turned| Digest::of(&turned));
+    content.crlf = line_ends::with_crlf(bytes).map(|turned| Digest::of(&turned));
     if bytes.len() <= KEPT_FILE && KEPT.fetch_add(bytes.len(), Ordering::Relaxed) < KEPT_IN_ALL {
         content.bytes = Some(bytes.into());
     }
@@ -120,7 +119,7 @@ fn scan(path: &str, bytes: &[u8], hidden: &mut Vec<Hidden>) {
         return unicode::scan(text.as_bytes(), 1, hidden);
     }
     // Any bytes turn up in an image, but a stray NUL must not exempt a skill's text.
-    if is_prose() || text::is_text(bytes) {
+    if is_prose() || line_ends::is_text(bytes) {
         unicode::scan(bytes, 1, hidden);
     }
 }
@@ -172,13 +171,13 @@ pub fn summarise_large(feed: Feed<'_>, executable: bool, wanted: Option<Digest>)
     }
     let (mut hashers, mut is_text, mut held_return) = ([Sha256::new(), Sha256::new()], true, false);
     feed(&mut |bytes| {
-        is_text = is_text && text::is_printable(bytes);
+        is_text = is_text && line_ends::is_printable(bytes);
         if is_text {
             // A CR at the end of one piece may belong to an LF at the start of the next.
             let mut piece = [&b"\r"[..usize::from(held_return)], bytes].concat();
             held_return = piece.pop_if(|byte| *byte == b'\r').is_some();
-            hashers[0].update(text::ending_lines_with(&piece, b"\n"));
-            hashers[1].update(text::ending_lines_with(&piece, b"\r\n"));
+            hashers[0].update(line_ends::ending_lines_with(&piece, b"\n"));
+            hashers[1].update(line_ends::ending_lines_with(&piece, b"\r\n"));
         }
     });
     if is_text {

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Finding, Location, Project, Topic};
+use lockdrift_checks::{Digest, Finding, Location, Project, Topic, path};
 
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::git;

@@ -1,7 +1,6 @@
 //! Says what a package's folder should hold.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Doubt, Listing, LockedFile, LockedFolder, LockedLink, Package, Supplied};
+use lockdrift_checks::{Content, Doubt, Listing, LockedFile, LockedFolder, LockedLink, Package, Supplied, path};
 
 use super::Context;
 use crate::workspace::{Item, Tree};

@@ -151,7 +151,7 @@ pub fn complaint(stderr: &[u8]) -> String {
     let text = String::from_utf8_lossy(stderr);
     let telling = text.lines().find_map(|line| line.strip_prefix("fatal: ").or(line.strip_prefix("error: ")));
     let line = telling.or(text.lines().next()).unwrap_or("git failed");
-    lockdrift_checks::support::redact::urls(line.trim())
+    lockdrift_checks::redact::urls(line.trim())
 }
 
 /// Whether `text` is a full commit id.

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Stdio};
 use std::sync::{Mutex, PoisonError};
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use sha2::Digest;
 
 use super::{Git, hex};

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use lockdrift_checks::support::{path, text};
+use lockdrift_checks::{path, wording};
 
 use super::Plan;
 use super::disk::{Disk, State};
@@ -117,8 +117,10 @@ impl Installer {
         if edited.is_empty() {
             return Ok(());
         }
-        let message =
-            format!("cannot take the repair back: {} changed after it, and would be overwritten", text::list(&edited));
+        let message = format!(
+            "cannot take the repair back: {} changed after it, and would be overwritten",
+            wording::list(&edited)
+        );
         let saved = self.journals.place_of(journal);
         Err(Error::new(message).with_help(format_args!(
             "move your version aside and run `lockdrift undo` again; what the repair replaced is in {}",

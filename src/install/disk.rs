@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use cap_std::fs::{Dir, Metadata, OpenOptions};
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 

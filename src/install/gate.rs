@@ -2,8 +2,7 @@
 
 use std::cell::OnceCell;
 
-use lockdrift_checks::support::{path, reach};
-use lockdrift_checks::{Level, Remedy};
+use lockdrift_checks::{Level, Remedy, path};
 use rustc_hash::FxHashSet;
 
 use super::{Request, prune};
@@ -50,7 +49,7 @@ impl<'a> Gate<'a> {
             audited,
             request,
             unvouched,
-            orphans: reach::orphans(&audited.project),
+            orphans: audited.project.orphans(),
             edited: edits.filter_map(|finding| finding.package.as_deref()).collect(),
             is_wholly_unvouched: audited.project.declarations.is_none() || audited.findings.iter().any(is_general),
             is_doubted: is_doubted(audited),
@@ -110,7 +109,7 @@ impl<'a> Gate<'a> {
             .package
             .as_deref()
             .filter(|_| !self.unvouched.is_empty())
-            .is_some_and(|name| reach::lineage(project, name).iter().any(|name| self.unvouched.contains(name)));
+            .is_some_and(|name| project.lineage(name).iter().any(|name| self.unvouched.contains(name)));
         if self.is_wholly_unvouched || is_owner_doubted {
             Err(self.not_vouched())
         } else if judged.finding.package.as_deref().is_some_and(|name| self.orphans.contains(name)) {

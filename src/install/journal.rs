@@ -4,8 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use lockdrift_checks::Digest;
-use lockdrift_checks::support::path;
+use lockdrift_checks::{Digest, path};
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, State};

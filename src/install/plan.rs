@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::support::{diff, path};
-use lockdrift_checks::{Remedy, Step as Route};
+use lockdrift_checks::{Remedy, Step as Route, diff, path};
 use serde::Serialize;
 
 use super::disk::Disk;
@@ -138,5 +137,5 @@ fn describe(edits: &[Edit]) -> String {
         edits.iter().map(|(route, _)| route.iter().take(2).map_while(key).collect::<Vec<_>>().join(".")).collect();
     keys.sort();
     keys.dedup();
-    lockdrift_checks::support::text::list(&keys)
+    lockdrift_checks::wording::list(&keys)
 }

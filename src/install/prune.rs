@@ -1,7 +1,6 @@
 //! Decides which orphans can go, and what goes with each.
 
-use lockdrift_checks::support::{path, reach};
-use lockdrift_checks::{Entry, Listing, Package, Remedy, Verdict};
+use lockdrift_checks::{Entry, Listing, Package, Remedy, Verdict, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Gate;
@@ -30,7 +29,7 @@ impl<'a> Gate<'a> {
         for (package, _) in &orphans {
             // What stays, stays whole, and that includes the packages that it needs.
             if let Some(parent) =
-                reach::lineage(project, &package.name).into_iter().skip(1).find(|name| staying.contains_key(name))
+                project.lineage(&package.name).into_iter().skip(1).find(|name| staying.contains_key(name))
             {
                 staying.entry(&package.name).or_insert(format!("it stays as long as {parent} does"));
             }

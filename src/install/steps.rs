@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
-use lockdrift_checks::Digest;
-use lockdrift_checks::support::path;
+use lockdrift_checks::{Digest, path};
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, State};

@@ -1,12 +1,11 @@
 //! Turns an audit into a report.
 
-use lockdrift_checks::support::{path, redact, status};
-use lockdrift_checks::{Digest, Level};
+use lockdrift_checks::{Digest, Level, path, redact};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::snippet::Lines;
 use super::{Changes, PackageStatus, ProjectStatus, Report, Reported, Status, Summary};
-use crate::audit::{Audit, Audited, Judged, Session};
+use crate::audit::{Audit, Audited, Judged, Session, status};
 use crate::install::{Gate, Request};
 
 impl Report {

@@ -12,7 +12,7 @@ pub fn render(report: &Report) -> String {
     // Only the first ten of each level become annotations, but the log keeps them all.
     let mut lines: Vec<String> = report.by_level().into_iter().map(annotation).collect();
     for (reason, help, names) in report.unverified() {
-        lines.push(inert(&format!("unverified: {}: {reason}; {help}", lockdrift_checks::support::text::list(&names))));
+        lines.push(inert(&format!("unverified: {}: {reason}; {help}", lockdrift_checks::wording::list(&names))));
     }
     lines.push(report.tally());
     lines.join("\n") + "\n"

@@ -4,8 +4,7 @@ mod excerpt;
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::Level;
-use lockdrift_checks::support::text;
+use lockdrift_checks::{Level, wording};
 
 use super::inert::cut;
 use super::{Changes, Repair, Report, Reported, Status, inert, placed};
@@ -88,7 +87,7 @@ pub fn render(report: &Report, style: Style) -> String {
     } else if fixable > 0 && report.repair.is_none() {
         page += &format!(
             "`lockdrift audit --fix` can settle {}, and `lockdrift undo` takes that back.\n",
-            text::count(fixable, "finding")
+            wording::count(fixable, "finding")
         );
     }
     if report.summary.notes > 0 && !style.verbose {
@@ -141,7 +140,7 @@ fn repair(repair: &Repair, style: Style) -> String {
             .map(|line| format!("\n            {}", style.diff_line(line)));
         format!("{:<8}{}{}", action.action, inert(&format!("{}{detail}", action.path)), diff.collect::<String>())
     };
-    let changes = text::count(repair.actions.len(), "change");
+    let changes = wording::count(repair.actions.len(), "change");
     match (repair.actions.is_empty(), repair.dry_run) {
         (true, _) => "Nothing was changed.\n\n".to_owned(),
         // The plan is what a dry run is for, so it is never cut short.
@@ -186,7 +185,7 @@ fn packages(report: &Report, style: Style) -> String {
     let groups = report.unverified().into_iter().map(|(reason, help, names)| {
         format!(
             "{}\n    {}\n    {} {}",
-            inert(&text::list(&names)),
+            inert(&wording::list(&names)),
             inert(&format!("why: {reason}")),
             style.paint(CYAN, "help:"),
             inert(help)

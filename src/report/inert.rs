@@ -1,6 +1,6 @@
 //! Keeps names and snippets from acting on a terminal, a CI runner or a reader.
 
-use lockdrift_checks::support::unicode;
+use lockdrift_checks::unicode;
 
 /// Whether `c` would do something other than show itself.
 pub fn is_active(c: char) -> bool {

@@ -35,9 +35,10 @@ pub fn render(report: &Report) -> String {
     let heads = ["Check", "Where", "What", "What to do"];
     page += &section("Findings", &heads, findings.iter().map(row));
 
-    let unverified = report.unverified().into_iter().map(|(reason, help, names)| {
-        vec![text(&lockdrift_checks::support::text::list(&names)), text(reason), text(help)]
-    });
+    let unverified = report
+        .unverified()
+        .into_iter()
+        .map(|(reason, help, names)| vec![text(&lockdrift_checks::wording::list(&names)), text(reason), text(help)]);
     page += &section("Not verified", &["Packages", "Why", "What would settle it"], unverified);
     if let Some(repair) = &report.repair {
         let rows = repair.actions.iter().map(|action| vec![action.action.to_owned(), code(&action.path)]);

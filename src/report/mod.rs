@@ -10,9 +10,8 @@ mod markdown;
 mod sarif;
 mod snippet;
 
-use lockdrift_checks::support::changes::{PackageChange, RunChange};
-use lockdrift_checks::support::text;
-use lockdrift_checks::{Level, Location, Rule};
+use lockdrift_checks::changes::{PackageChange, RunChange};
+use lockdrift_checks::{Level, Location, Rule, wording};
 use serde::Serialize;
 
 use crate::install::Action;
@@ -209,14 +208,19 @@ impl Report {
     fn tally(&self) -> String {
         let Summary { errors, warnings, notes, waived, verified, drifted, unverified } = self.summary;
         let counts = [(errors, "error"), (warnings, "warning"), (notes, "note"), (waived, "waived finding")];
-        let found: Vec<String> =
-            counts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| text::count(*number, noun)).collect();
+        let found: Vec<String> = counts
+            .iter()
+            .filter(|(number, _)| *number > 0)
+            .map(|(number, noun)| wording::count(*number, noun))
+            .collect();
         let found = if found.is_empty() { "No findings".to_owned() } else { found.join(", ") };
         if self.projects.is_empty() {
             return format!("No project found, so nothing was verified. {found}.");
         }
-        let (packages, projects) =
-            (text::count(verified + drifted + unverified, "package"), text::count(self.projects.len(), "project"));
+        let (packages, projects) = (
+            wording::count(verified + drifted + unverified, "package"),
+            wording::count(self.projects.len(), "project"),
+        );
         format!("{packages} in {projects}: {verified} verified, {drifted} drifted, {unverified} unverified. {found}.")
     }
 }

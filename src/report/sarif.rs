@@ -39,7 +39,7 @@ pub fn render(report: &Report) -> String {
     let cut_notice = (left_out > 0)
         .then(|| format!("{left_out} less severe results were left out, past the limit of {MOST_RESULTS}."));
     let unverified = report.unverified().into_iter().map(|(reason, help, names)| {
-        format!("Unverified: {}: {reason}; {help}.", lockdrift_checks::support::text::list(&names))
+        format!("Unverified: {}: {reason}; {help}.", lockdrift_checks::wording::list(&names))
     });
     let notice = |text: String| Notification::builder().level("warning").message(message(&text)).build();
     let notices: Vec<Notification> = cut_notice.into_iter().chain(unverified.take(100)).map(notice).collect();

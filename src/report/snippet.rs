@@ -1,7 +1,6 @@
 //! The lines that findings point at.
 
-use lockdrift_checks::Location;
-use lockdrift_checks::support::{path, redact, text};
+use lockdrift_checks::{Location, line_ends, path, redact};
 use rustc_hash::FxHashMap;
 
 use crate::workspace::{Kind, Workspace};
@@ -49,7 +48,8 @@ impl<'a> Lines<'a> {
 
     fn read(&self, file: &str) -> Option<Read> {
         let (_, bytes) = self.workspace.read(file, limits::IN_MEMORY_BYTES)?.ok()?;
-        let (decoded, _) = document::decode(bytes).ok().filter(|(decoded, _)| text::is_text(decoded.as_bytes()))?;
+        let (decoded, _) =
+            document::decode(bytes).ok().filter(|(decoded, _)| line_ends::is_text(decoded.as_bytes()))?;
         // Real files are far shorter, and a line costs more memory than its bytes.
         let lines = decoded.lines().map(|line| line.chars().count() as u32).zip(redact::lines(file, &decoded));
         Some(lines.take(500_000).collect())

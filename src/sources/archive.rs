@@ -2,7 +2,7 @@
 
 use std::io::{self, Cursor, Read};
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 
 use crate::limits;
 use crate::workspace::{Blob, Item, Tree};

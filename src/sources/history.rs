@@ -1,7 +1,6 @@
 //! The audited repository's own history as a source.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Digest};
+use lockdrift_checks::{Content, Digest, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pinned::load;

@@ -3,8 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Package, Upstream};
+use lockdrift_checks::{Package, Upstream, path};
 
 use super::{Mirror, Miss, Remote, Sources};
 use crate::git::{self, Mode, TreeEntry};

@@ -1,7 +1,6 @@
 //! An address from a lockfile, parsed and rebuilt before git or the network sees it.
 
-use lockdrift_checks::Origin;
-use lockdrift_checks::support::redact;
+use lockdrift_checks::{Origin, redact};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Remote {

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::sync::{Arc, PoisonError};
 
-use lockdrift_checks::Content;
-use lockdrift_checks::support::{path, text};
+use lockdrift_checks::{Content, line_ends, path};
 
 use super::{Kind, Workspace};
 use crate::limits;
@@ -17,7 +16,7 @@ pub type Tree = BTreeMap<String, Item>;
 pub type Turn = fn(&[u8]) -> Option<Vec<u8>>;
 
 /// What a checkout may have done to the line ends of a folder since it was hashed.
-pub const TURNS: [Turn; 3] = [|_| None, text::with_lf, text::with_crlf];
+pub const TURNS: [Turn; 3] = [|_| None, line_ends::with_lf, line_ends::with_crlf];
 
 #[derive(Clone)]
 pub enum Item {

@@ -1,6 +1,6 @@
 //! Finds files by name.
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 
 use super::{View, Workspace};
 use crate::error::{Error, Result};

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
 use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use rustc_hash::FxHashMap;
 
 use super::{Kind, View, Workspace};

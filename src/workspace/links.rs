@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use unicode_normalization::UnicodeNormalization;
 
 use super::{Kind, View, Workspace};

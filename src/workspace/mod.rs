@@ -14,7 +14,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use rustc_hash::FxHashMap;
 
 use crate::document::{Document, ParseError, Syntax};

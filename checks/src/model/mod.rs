@@ -1,11 +1,19 @@
 //! What a lockfile and its manifest say, in terms that every format shares.
 
 mod deployed;
+mod graph;
 mod package;
+#[doc(hidden)]
+pub mod path;
+mod pin;
+mod policy;
 mod project;
 mod settings;
 
 pub use deployed::{History, Listing, LockedFile, LockedFolder, LockedLink, Supplied};
-pub use package::{Doubt, Origin, Package, Pin, Requirement, Upstream};
+pub use package::{Doubt, Origin, Package, Requirement, Upstream};
+pub use pin::Pin;
+#[doc(hidden)]
+pub use policy::Policy;
 pub use project::{Declaration, Leftover, Manager, Problem, Project, Term, Topic};
 pub use settings::{ClientEntry, Found, Hook, Located, Server, Setting};

@@ -1,4 +1,4 @@
-use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink};
+use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin};
 
 /// One entry of a lockfile.
 #[derive(Clone, Debug)]
@@ -94,22 +94,6 @@ impl Origin {
             Self::Outside(name) | Self::Remote(name) | Self::Insecure(name) => Some(name),
         }
     }
-}
-
-/// Which version of a package is locked.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Pin {
-    /// The commit, checksum or hash that identifies the content.
-    pub id: Option<String>,
-    /// Whether `id` is a commit.
-    pub is_commit: bool,
-    /// The tag, branch or version that led to `id`.
-    pub label: Option<String>,
-    /// The tag, branch, commit or range that was asked for.
-    pub requested: Option<String>,
-    /// The part of the source that is taken, where the package's name does not say.
-    pub part: Option<String>,
 }
 
 /// Why a package is in the lockfile.

@@ -1,5 +1,4 @@
-use crate::support::{path, text};
-use crate::{ClientEntry, Digest, Finding, Hook, Location, Package, Remedy, Server, Setting};
+use crate::{ClientEntry, Digest, Doubt, Finding, Hook, Location, Package, Remedy, Server, Setting, path, wording};
 
 /// The package manager that wrote a project, as far as a finding's advice needs it.
 #[derive(Clone, Copy, Debug)]
@@ -107,10 +106,20 @@ impl Project {
         self.placed(package.and_then(|p| p.reinstall.as_deref()).unwrap_or(self.manager.reinstall))
     }
 
+    /// The doubt about a package whose files, or some of them, are ignored and absent.
+    #[doc(hidden)]
+    pub fn not_installed(&self, partly: bool) -> Doubt {
+        let reason = match partly {
+            true => "partly installed: git ignores some of its files, and they are absent",
+            false => "not installed: git ignores its files, and they are absent",
+        };
+        Doubt::new(reason, format!("{}, then audit the work tree", self.reinstall(None)))
+    }
+
     fn placed(&self, advice: &str) -> String {
         match self.root.as_str() {
             "" => advice.to_owned(),
-            root => format!("{advice} in {}", text::shell_word(path::display(root))),
+            root => format!("{advice} in {}", wording::shell_word(path::display(root))),
         }
     }
 

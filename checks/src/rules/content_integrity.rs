@@ -1,8 +1,7 @@
 mod files;
 mod folders;
 
-use crate::support::{reach, text};
-use crate::{Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict};
+use crate::{Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict, wording};
 
 pub struct ContentIntegrity;
 
@@ -28,14 +27,14 @@ impl Check for ContentIntegrity {
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = Vec::new();
-        let orphans = reach::orphans(project);
+        let orphans = project.orphans();
         for package in &project.packages {
             let case = Case { project, package, evidence, is_orphan: orphans.contains(package.name.as_str()) };
             findings.extend(files::judge(case));
             findings.extend(folders::judge(case));
         }
         findings.extend(project.hooks.iter().filter_map(|hook| changed_hook(project, hook)));
-        findings.extend(line_ends(project, evidence));
+        findings.extend(line_ends_note(project, evidence));
         findings
     }
 }
@@ -56,7 +55,7 @@ fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
     Some(finding.owner(hook.package.as_ref()).path(file).key(event).help(help))
 }
 
-fn line_ends(project: &Project, evidence: &Evidence) -> Option<Finding> {
+fn line_ends_note(project: &Project, evidence: &Evidence) -> Option<Finding> {
     let verdicts = project.packages.iter().flat_map(|package| evidence.files(package));
     let mut files = verdicts.filter(|(_, verdict)| *verdict == Verdict::LineEnds).map(|(file, _)| file);
     let first = files.next()?;
@@ -65,7 +64,7 @@ fn line_ends(project: &Project, evidence: &Evidence) -> Option<Finding> {
         more => format!(
             "{} and {} differ from what was hashed in line ends only",
             first.path,
-            text::count(more, "other file")
+            wording::count(more, "other file")
         ),
     };
     let help = "nothing to do; `-text` in .gitattributes keeps line ends the same on every system";

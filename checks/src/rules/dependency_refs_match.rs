@@ -1,4 +1,3 @@
-use crate::support::changes::by_name;
 use crate::{Check, Finding, Rule, Subject, Topic};
 
 pub struct DependencyRefsMatch;
@@ -15,7 +14,7 @@ impl Check for DependencyRefsMatch {
 
     fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = super::problems(project, Topic::Manifest, "mend this line of the manifest");
-        let packages = by_name(project);
+        let packages = project.packages_by_name();
         let help = format!("if the manifest is right, {}", project.relock());
         for declaration in project.declarations.iter().flatten() {
             let name = &declaration.name;

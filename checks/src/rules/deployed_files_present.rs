@@ -1,7 +1,8 @@
 use std::collections::BTreeMap;
 
-use crate::support::{path, reach, text};
-use crate::{Check, Entry, Evidence, Finding, LockedFile, Package, Project, Remedy, Rule, Subject, Verdict};
+use crate::{
+    Check, Entry, Evidence, Finding, LockedFile, Package, Project, Remedy, Rule, Subject, Verdict, path, wording,
+};
 
 pub struct DeployedFilesPresent;
 
@@ -16,7 +17,7 @@ impl Check for DeployedFilesPresent {
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         // An orphan's files are better gone, and it has its own finding.
-        let orphans = reach::orphans(project);
+        let orphans = project.orphans();
         let wanted = || project.packages.iter().filter(|p| !orphans.contains(p.name.as_str()));
         let findings: Vec<Finding> = wanted()
             .flat_map(|p| missing_files(project, p, evidence).into_iter().chain(missing_links(project, p, evidence)))
@@ -56,7 +57,7 @@ fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> V
     let finding = |(group, files): (&str, Vec<&LockedFile>)| {
         let (path, at, message) = match (&files[..], holder(files[0])) {
             ([_, _, ..], Some(folder)) => {
-                (group, &folder.at, format!("{group} is missing, with its {}", text::count(files.len(), "file")))
+                (group, &folder.at, format!("{group} is missing, with its {}", wording::count(files.len(), "file")))
             }
             _ => (files[0].path.as_str(), &files[0].at, format!("{} is missing", files[0].path)),
         };
@@ -92,7 +93,7 @@ fn nothing_deployed(project: &Project, findings: Vec<Finding>) -> Finding {
     let mut affects: Vec<String> = findings.iter().filter_map(|finding| finding.package.clone()).collect();
     affects.dedup();
     let message =
-        format!("nothing is deployed: no file of {} is on disk", text::count(affects.len(), "locked package"));
+        format!("nothing is deployed: no file of {} is on disk", wording::count(affects.len(), "locked package"));
     let help = format!("{}; if the files are not meant to be committed, have git ignore them", project.reinstall(None));
     let mut finding = Finding::error("nothing-deployed", &project.at, message).help(help);
     finding.affects = affects;

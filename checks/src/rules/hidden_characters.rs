@@ -1,6 +1,5 @@
-use crate::support::unicode::{Family, Hidden};
-use crate::support::{path, text};
-use crate::{Check, Finding, Level, Package, Rule, Subject};
+use crate::unicode::{Family, Hidden};
+use crate::{Check, Finding, Level, Package, Rule, Subject, path, wording};
 
 pub struct HiddenCharacters;
 
@@ -23,7 +22,7 @@ impl Check for HiddenCharacters {
                 let mut at = evidence.line_of(file, hidden.line);
                 at.column = hidden.column;
                 let (level, code, noun) = describe(hidden);
-                let (many, first) = (text::count(hidden.count, noun), hidden.first as u32);
+                let (many, first) = (wording::count(hidden.count, noun), hidden.first as u32);
                 let finding =
                     Finding::new(level, code, &project.at, format!("{file} has {many}, starting with U+{first:04X}"));
                 let help = match owner {

@@ -1,10 +1,13 @@
+#[doc(hidden)]
+pub mod changes;
 mod same_pin;
 
 use rustc_hash::FxHashMap;
 
-use crate::support::changes::{self, RunChange, Side};
-use crate::support::{path, policy, reach, text};
-use crate::{Check, Content, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject};
+use crate::{
+    Check, Content, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject, path, wording,
+};
+use changes::{RunChange, Side};
 
 pub struct LockChanges;
 
@@ -25,7 +28,7 @@ impl Check for LockChanges {
         if head.0.lockfile.is_some() && head.0.packages.is_empty() && head.0.has_unknown_files {
             return Vec::new();
         }
-        let before = changes::by_name(base.0);
+        let before = base.0.packages_by_name();
         let mut findings = unlocked(base, head);
         findings.extend(swapped_sources(base.0, head.0));
         for new in head.0.packages.iter().filter(|package| package.origin != Origin::Repository) {
@@ -49,7 +52,7 @@ fn meaning(project: &Project, name: &str) -> Option<Digest> {
 /// Whether the manifest, or an update of a package above it, accounts for a change to `name`.
 fn is_asked_for(base: &Project, head: &Project, name: &str) -> bool {
     let pin = |project: &Project, name| project.package(name).map(|package| package.pin.id.clone());
-    let lineage = [reach::lineage(base, name), reach::lineage(head, name)].concat();
+    let lineage = [base.lineage(name), head.lineage(name)].concat();
     let is_local = |name| head.package(name).is_some_and(|package| package.origin == Origin::Repository);
     lineage.into_iter().any(|above| {
         let updated = pin(base, above).zip(pin(head, above)).is_some_and(|(old, new)| old != new);
@@ -77,7 +80,7 @@ fn unlocked((base, base_evidence): Side<'_>, (head, evidence): Side<'_>) -> Vec<
 
     let finding = |code, what: String, paths: &[&str]| {
         let message =
-            format!("{what} was removed, but {} stayed: {}", text::count(paths.len(), "file"), text::list(paths));
+            format!("{what} was removed, but {} stayed: {}", wording::count(paths.len(), "file"), wording::list(paths));
         let readable = paths.iter().find(|path| evidence.seen(path).content().is_some());
         let at = readable.map_or_else(|| head.at.clone(), |path| evidence.line_of(path, 1));
         let contents = paths.iter().filter_map(|path| evidence.seen(path).content());
@@ -162,14 +165,14 @@ fn unattributed((base, before): Side<'_>, (head, after): Side<'_>) -> Vec<Findin
 }
 
 fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {
-    let (name, from) = (&new.name, text::short(old.pin.id.as_deref()?));
+    let (name, from) = (&new.name, wording::short(old.pin.id.as_deref()?));
     let finding = match (new.pin.id.as_deref(), new.pin.label.as_deref()) {
         (None, _) => {
             Finding::error("hash-removed", &new.at, format!("{name} lost its pin, {from}")).help("restore the record")
         }
-        (Some(to), Some(tag)) if old.pin.label == new.pin.label && policy::is_release(tag) => {
+        (Some(to), Some(tag)) if old.pin.label == new.pin.label && new.pin.is_release() => {
             let message =
-                format!("{name} moved from {from} to {}, although it is still locked to {tag}", text::short(to));
+                format!("{name} moved from {from} to {}, although it is still locked to {tag}", wording::short(to));
             let help = "a release should not change: run `lockdrift audit --online`, and review the difference";
             Finding::warning("tag-moved", &new.at, message).saw(to).help(help)
         }

@@ -1,8 +1,10 @@
 use serde_json::Value;
 
 use crate::shape::Difference;
-use crate::support::{redact, text};
-use crate::{Check, Finding, Found, Located, Location, Project, Remedy, Rule, Server, Setting, Shape, Subject, Topic};
+use crate::{
+    Check, Finding, Found, Located, Location, Project, Remedy, Rule, Server, Setting, Shape, Subject, Topic, redact,
+    wording,
+};
 
 pub struct McpConfigsMatch;
 
@@ -131,7 +133,7 @@ fn describe(differences: &[Difference<'_>]) -> String {
         (field, Difference { found: None, .. }) => format!("`{field}` is missing"),
         (field, _) => format!("`{field}` differs"),
     };
-    text::list(&differences.iter().map(describe).collect::<Vec<_>>())
+    wording::list(&differences.iter().map(describe).collect::<Vec<_>>())
 }
 
 fn unmanaged(project: &Project) -> impl Iterator<Item = Finding> {

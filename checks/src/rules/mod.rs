@@ -4,7 +4,7 @@ mod content_integrity;
 mod dependency_refs_match;
 mod deployed_files_present;
 mod hidden_characters;
-mod lock_changes;
+pub mod lock_changes;
 mod lockfile_consistent;
 mod lockfile_exists;
 mod mcp_configs_match;

@@ -1,4 +1,3 @@
-use crate::support::reach;
 use crate::{Check, Finding, Remedy, Requirement, Rule, Subject};
 
 pub struct NoOrphanPackages;
@@ -15,7 +14,7 @@ impl Check for NoOrphanPackages {
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = Vec::new();
-        let orphans = reach::orphans(project);
+        let orphans = project.orphans();
         let undeclared =
             |name: &str| project.declarations.as_ref().is_some_and(|all| all.iter().all(|d| d.name != name));
         for package in &project.packages {

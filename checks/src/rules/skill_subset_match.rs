@@ -1,7 +1,6 @@
 use std::collections::BTreeSet;
 
-use crate::support::{changes::by_name, text};
-use crate::{Check, Finding, Rule, Subject, Topic};
+use crate::{Check, Finding, Rule, Subject, Topic, wording};
 
 pub struct SkillSubsetMatch;
 
@@ -18,16 +17,16 @@ impl Check for SkillSubsetMatch {
     fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
         let help = format!("if the manifest is right, {}", project.relock());
         let mut findings = super::problems(project, Topic::Selection, &help);
-        let packages = by_name(project);
+        let packages = project.packages_by_name();
         for declaration in project.declarations.iter().flatten() {
             let Some(package) = packages.get(declaration.name.as_str()) else { continue };
             let difference = match (&declaration.skills, &package.skills) {
                 (None, None) => continue,
                 (Some(some), None) => {
-                    format!("the manifest selects {}, the lockfile all", text::list(some))
+                    format!("the manifest selects {}, the lockfile all", wording::list(some))
                 }
                 (None, Some(some)) => {
-                    format!("the manifest selects all, the lockfile {}", text::list(some))
+                    format!("the manifest selects all, the lockfile {}", wording::list(some))
                 }
                 (Some(declared), Some(locked)) => {
                     let sides = [only_in("manifest", declared, locked), only_in("lockfile", locked, declared)];
@@ -49,5 +48,5 @@ impl Check for SkillSubsetMatch {
 fn only_in(side: &str, these: &[String], those: &[String]) -> Option<String> {
     let others: BTreeSet<&String> = those.iter().collect();
     let only: Vec<&String> = these.iter().filter(|name| !others.contains(name)).collect();
-    (!only.is_empty()).then(|| format!("only the {side} has {}", text::list(&only)))
+    (!only.is_empty()).then(|| format!("only the {side} has {}", wording::list(&only)))
 }

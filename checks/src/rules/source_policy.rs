@@ -1,7 +1,6 @@
 use globset::GlobSet;
 
-use crate::support::policy::{self, Policy};
-use crate::{Check, Finding, Found, Located, Origin, Package, Project, Rule, Subject};
+use crate::{Check, Finding, Found, Located, Origin, Package, Policy, Project, Rule, Subject};
 
 pub struct SourcePolicy;
 
@@ -45,8 +44,7 @@ fn forbidden(package: &Package, policy: &Policy) -> Vec<Finding> {
         forbid("not-allowed", format!("{name} comes from {source}, which `allow-sources` does not list"), remove);
     }
     let requested = package.pin.requested.as_deref();
-    if policy.require_pins && !matches!(package.origin, Origin::Outside(_)) && !requested.is_some_and(policy::is_pinned)
-    {
+    if policy.require_pins && !matches!(package.origin, Origin::Outside(_)) && !package.pin.is_bounded() {
         let follows = requested.map_or("whatever is newest".to_owned(), |name| format!("`{name}`"));
         let help = "ask for a release tag, a commit or a bounded range";
         forbid("unpinned", format!("{name} follows {follows}, but `require-pins` is set"), help);

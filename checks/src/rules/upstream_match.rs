@@ -1,5 +1,4 @@
-use crate::support::text;
-use crate::{Check, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream};
+use crate::{Check, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream, wording};
 
 pub struct UpstreamMatch;
 
@@ -37,7 +36,7 @@ fn forged_file(file: &LockedFile, evidence: &Evidence) -> Finding {
     let finding = Finding::error("content-differs", &file.at, message).path(&file.path);
     let Some(found) = evidence.seen(&file.path).content() else { return finding };
     let bytes = file.source.content().and_then(|source| source.bytes.as_ref()).zip(found.bytes.as_ref());
-    let diff = bytes.and_then(|(old, new)| crate::support::diff::between(&file.path, old, new, 6));
+    let diff = bytes.and_then(|(old, new)| crate::diff::between(&file.path, old, new, 6));
     let mut finding = finding.in_file(evidence.line_of(&file.path, diff.as_ref().map_or(1, |d| d.first_line)), found);
     finding.details.extend(diff.into_iter().flat_map(|diff| diff.lines));
     finding
@@ -46,7 +45,7 @@ fn forged_file(file: &LockedFile, evidence: &Evidence) -> Finding {
 fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
     let (name, at) = (&package.name, &package.at);
     let id = package.pin.id.as_deref().unwrap_or_default();
-    let (commit, source) = (text::short(id), package.origin.name().unwrap_or_default());
+    let (commit, source) = (wording::short(id), package.origin.name().unwrap_or_default());
     let error = |code, message: String| Finding::error(code, at, format!("{name}: {message}")).help(help).saw(id);
     match upstream {
         Upstream::Unreachable(cause) => {
@@ -61,7 +60,7 @@ fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
             ),
         ),
         Upstream::TagMoved(tag, now) => {
-            error("tag-moved", format!("tag {tag} now points to {}, not to the locked {commit}", text::short(now)))
+            error("tag-moved", format!("tag {tag} now points to {}, not to the locked {commit}", wording::short(now)))
         }
         Upstream::Differs(how) => error("content-differs", how.clone()),
     }

@@ -1,7 +1,6 @@
 //! An unpacked bundle, whose lockfile lists every file beside it.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin, Package, Project};
+use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin, Package, Project, path};
 use rustc_hash::FxHashMap;
 
 use super::{Lock, OWN};

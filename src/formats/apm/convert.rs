@@ -4,7 +4,7 @@
 
 use std::sync::LazyLock;
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use regex_lite::Regex;
 
 use crate::document::{Document, Syntax};

@@ -1,6 +1,6 @@
 //! The forms of a dependency in a manifest, and the key that pairs it with a lockfile's entry.
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 use percent_encoding::percent_decode_str;
 
 use crate::document::Node;

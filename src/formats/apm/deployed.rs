@@ -5,8 +5,7 @@ mod ledger;
 
 use std::borrow::Cow;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Project};
+use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Project, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lock, OWN, targets};

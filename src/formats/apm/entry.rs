@@ -1,7 +1,6 @@
 //! One item of the lockfile's `dependencies`.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Finding, Origin, Package};
+use lockdrift_checks::{Digest, Finding, Origin, Package, path};
 use rustc_hash::FxHashSet;
 
 use super::dependency::{self, Address, Kind};

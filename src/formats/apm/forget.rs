@@ -1,7 +1,6 @@
 //! Everything but its files that must go when a package is pruned.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Found, Project, Remedy, Shape, Step};
+use lockdrift_checks::{Found, Project, Remedy, Shape, Step, path};
 use serde_json::Value;
 
 use super::servers::{PROTOCOLS, Protocol};

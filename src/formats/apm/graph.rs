@@ -1,7 +1,6 @@
 //! Says which package brought in which.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Project, Requirement};
+use lockdrift_checks::{Project, Requirement, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Lock;

@@ -1,7 +1,6 @@
 //! Hooks that APM merges into a client's settings, with a record of them beside it.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Topic};
+use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Topic, path};
 use serde_json::Value;
 
 use super::{Lock, OWN};

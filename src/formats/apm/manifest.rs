@@ -1,7 +1,6 @@
 //! Pairs the manifest's dependencies with the lockfile's entries.
 
-use lockdrift_checks::support::{path, redact};
-use lockdrift_checks::{Declaration, Digest, Finding, Project, Topic};
+use lockdrift_checks::{Declaration, Digest, Finding, Project, Topic, path, redact};
 use rustc_hash::FxHashMap;
 
 use super::Lock;

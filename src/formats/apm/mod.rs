@@ -17,8 +17,7 @@ mod targets;
 
 use std::sync::OnceLock;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Finding, Location, Manager, Package, Project, Remedy, Topic};
+use lockdrift_checks::{Finding, Location, Manager, Package, Project, Remedy, Topic, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 

@@ -1,6 +1,5 @@
 //! MCP and language servers: in the manifests, in the lockfile, and in the clients' files.
 
-use lockdrift_checks::support::reach;
 use lockdrift_checks::{Digest, Found, Located, Origin, Project, Server, Setting, Shape};
 use serde_json::{Map, Value, json};
 
@@ -144,7 +143,7 @@ fn servers(
     }
 
     let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root, "config_provenance").is_some();
-    let orphans = if servers.is_empty() { Default::default() } else { reach::orphans(project) };
+    let orphans = if servers.is_empty() { Default::default() } else { project.orphans() };
     for server in servers.iter_mut().filter(|server| server.declared.is_none()) {
         let providers = protocol.providers(lock, &server.name);
         server.package = providers.first().map(|key| (*key).to_owned());

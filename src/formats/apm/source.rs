@@ -1,7 +1,6 @@
 //! Finds the verified source of one package.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Doubt, Listing, Origin, Package, Upstream};
+use lockdrift_checks::{Digest, Doubt, Listing, Origin, Package, Upstream, path};
 use serde_json::{Map, Value};
 use sha2::{Digest as _, Sha256};
 

@@ -4,8 +4,7 @@ mod hooks;
 mod skill;
 mod undeployed;
 
-use lockdrift_checks::support::{path, text};
-use lockdrift_checks::{Content, Doubt, Finding, Hook, LockedFile, Package, Supplied, Upstream};
+use lockdrift_checks::{Content, Doubt, Finding, Hook, LockedFile, Package, Supplied, Upstream, path, wording};
 use rustc_hash::FxHashSet;
 
 use super::Lock;
@@ -68,7 +67,7 @@ pub fn compare(
     undeployed.sort();
     undeployed.dedup();
     if !undeployed.is_empty() {
-        let how = format!("its source has {}, which is not deployed or locked", text::list(&undeployed));
+        let how = format!("its source has {}, which is not deployed or locked", wording::list(&undeployed));
         package.upstream.get_or_insert(Upstream::Differs(how));
     }
 

@@ -1,6 +1,6 @@
 //! The folders that APM deploys to, and what each is for.
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 
 use crate::formats::Context;
 

@@ -6,8 +6,7 @@ pub(crate) mod repo;
 mod skills;
 mod source;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Finding, Hook, Location, Manager, Project, Remedy, Step, Topic};
+use lockdrift_checks::{Digest, Finding, Hook, Location, Manager, Project, Remedy, Step, Topic, path};
 use rayon::prelude::*;
 
 use super::{Context, Format, context};

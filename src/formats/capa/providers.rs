@@ -1,7 +1,6 @@
 //! Each provider's skills folder and MCP file, and the proxy entry that capa puts there.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Located, Project, Server, Shape};
+use lockdrift_checks::{Located, Project, Server, Shape, path};
 
 use crate::document::Node;
 use crate::formats::Context;

@@ -1,7 +1,6 @@
 //! Says what each skill and plugin should have put in the providers' folders.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Doubt, Finding, Origin, Package, Requirement};
+use lockdrift_checks::{Doubt, Finding, Origin, Package, Requirement, path};
 
 use super::source::{self, Filter};
 use super::{Entry, Section, manifest, providers};

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::Upstream;
-use lockdrift_checks::support::path;
+use lockdrift_checks::{Upstream, path};
 use regex_lite::Regex;
 
 use crate::document::{Document, Node, Syntax};

@@ -1,7 +1,8 @@
 //! What a package's folder should hold, given its archive.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied};
+use lockdrift_checks::{
+    Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied, path,
+};
 use serde_json::{Value, json};
 
 use super::record::Record;

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Leftover, Location, Remedy, Step};
+use lockdrift_checks::{Leftover, Location, Remedy, Step, path};
 use serde_json::Value;
 
 use super::host::{self, Host, REGISTRY};

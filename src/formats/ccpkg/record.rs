@@ -1,7 +1,6 @@
 //! One package's record, with its archive and its manifest.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Declaration, Digest, Doubt, Finding, LockedLink, Origin, Package};
+use lockdrift_checks::{Declaration, Digest, Doubt, Finding, LockedLink, Origin, Package, path};
 use serde_json::Value;
 
 use super::{PLUGINS, files};

@@ -1,7 +1,6 @@
 //! Works out what each copy of one skill should hold.
 
-use lockdrift_checks::support::{path, status};
-use lockdrift_checks::{Digest, Doubt, History, Listing, LockedLink, Origin, Package, Project, Upstream};
+use lockdrift_checks::{Digest, Doubt, History, Listing, LockedLink, Origin, Package, Project, Upstream, path};
 
 use super::copying::{self, as_copied, with_links_followed};
 use super::layout::{Layout, Places};
@@ -217,7 +216,7 @@ fn settle_places(
             }
             _ if links.contains(&canonical) => copies.push(canonical.clone()),
             None => {
-                package.doubt(status::not_installed(&Project::new(MANAGER, context.root, ""), false));
+                package.doubt(Project::new(MANAGER, context.root, "").not_installed(false));
                 package.shared.extend(links);
                 return copies;
             }

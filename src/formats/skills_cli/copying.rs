@@ -1,6 +1,6 @@
 //! What the installer makes of a source folder, in each of its releases.
 
-use lockdrift_checks::support::path;
+use lockdrift_checks::path;
 
 use crate::formats::expect::{self, SKILL_FILE};
 use crate::formats::front_matter;

@@ -5,8 +5,7 @@ use std::sync::LazyLock;
 
 use icu_collator::{Collator, CollatorBorrowed};
 use icu_locale_core::Locale;
-use lockdrift_checks::Digest;
-use lockdrift_checks::support::text;
+use lockdrift_checks::{Digest, line_ends};
 use sha2::{Digest as _, Sha256};
 use unicode_normalization::UnicodeNormalization;
 
@@ -78,7 +77,7 @@ fn line_ends(files: Files) -> Vec<Files> {
     let is_for_windows = |name: &str| [".bat", ".cmd", ".ps1", ".sln"].iter().any(|ending| name.ends_with(ending));
     let rules: [&dyn Fn(&str) -> bool; 3] = [&|_| false, &|_| true, &is_for_windows];
     let turned = rules.map(|has_crlf| {
-        let turn = |name: &str| if has_crlf(name) { text::with_crlf } else { text::with_lf };
+        let turn = |name: &str| if has_crlf(name) { line_ends::with_crlf } else { line_ends::with_lf };
         let changed: Vec<Option<Vec<u8>>> = files.iter().map(|(name, blob)| turn(name)(blob.bytes()?)).collect();
         let file = |((name, blob), bytes): (&(String, Blob), Option<Vec<u8>>)| {
             (name.clone(), bytes.map_or_else(|| blob.clone(), |bytes| Blob::new(bytes, blob.executable)))

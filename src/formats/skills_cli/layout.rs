@@ -1,7 +1,6 @@
 //! Where agents keep their skills, and what each directory holds for one skill.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Leftover, Location, Remedy};
+use lockdrift_checks::{Digest, Leftover, Location, Remedy, path};
 
 use super::Entry;
 use crate::formats::Context;

@@ -2,8 +2,7 @@
 
 use std::sync::OnceLock;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, History};
+use lockdrift_checks::{Digest, History, path};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::formats::{Context, expect};

@@ -1,7 +1,6 @@
 //! The optional `skills` array in `package.json`.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Declaration, Location, Project, Requirement};
+use lockdrift_checks::{Declaration, Location, Project, Requirement, path};
 
 use super::layout::folder_name;
 use super::{Entry, source};

@@ -9,8 +9,7 @@ mod manifest;
 pub(crate) mod source;
 mod upstream;
 
-use lockdrift_checks::support::{path, text};
-use lockdrift_checks::{Digest, Finding, Manager, Origin, Package, Project, Remedy};
+use lockdrift_checks::{Digest, Finding, Manager, Origin, Package, Project, Remedy, path, wording};
 use rayon::prelude::*;
 
 use super::{Context, Format, context};
@@ -78,7 +77,7 @@ impl<'a> Entry<'a> {
         package.pin.requested.clone_from(&package.pin.label);
         if self.record.get("via").is_none() && ![source, self.name].iter().any(|word| word.starts_with('-')) {
             let source = self.record.text("ref").map_or(source.to_owned(), |name| format!("{source}#{name}"));
-            let (source, name) = (text::shell_word(&source), text::shell_word(self.name));
+            let (source, name) = (wording::shell_word(&source), wording::shell_word(self.name));
             package.reinstall = Some(format!("run `npx skills add {source} --skill {name}`"));
         }
         package

@@ -1,7 +1,6 @@
 //! Searches a repository's history for the version of a skill that has the locked hash.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Digest, Package, Upstream};
+use lockdrift_checks::{Digest, Package, Upstream, path};
 use rustc_hash::FxHashSet;
 
 use super::copying::{as_copied, as_once_copied, with_links_followed};

@@ -1,9 +1,8 @@
 //! What the install folder and the link targets should hold, and what else is in them.
 
-use lockdrift_checks::support::path;
 use lockdrift_checks::{
     Content, Digest, Doubt, Finding, Leftover, Location, LockedFile, LockedLink, Package, Project, Remedy, Supplied,
-    Topic, Upstream,
+    Topic, Upstream, path,
 };
 use serde_json::json;
 

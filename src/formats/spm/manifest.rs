@@ -1,7 +1,6 @@
 //! Holds `skills.json` against the lockfile, as a frozen install does and a little further.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Declaration, Digest, Finding, Project, Topic};
+use lockdrift_checks::{Content, Declaration, Digest, Finding, Project, Topic, path};
 
 use super::DEFAULT_INSTALL_DIR;
 use super::specifier::{Kind, Specifier};

@@ -3,8 +3,7 @@
 use std::fs;
 
 use base64::Engine;
-use lockdrift_checks::support::{path, text};
-use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Upstream};
+use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Upstream, line_ends, path};
 use sha2::Digest as _;
 
 use super::specifier::Specifier;
@@ -236,7 +235,7 @@ pub fn patched(context: &Context<'_>, patch: Node<'_>, source: &Tree) -> Option<
     }
     let apply =
         |patch: &[u8]| Git::outside(scratch.path()).run_with(&["apply", "--whitespace=nowarn", "-"], Some(patch)).ok();
-    apply(blob.bytes()?).or_else(|| apply(&text::with_lf(blob.bytes()?)?))?;
+    apply(blob.bytes()?).or_else(|| apply(&line_ends::with_lf(blob.bytes()?)?))?;
 
     let workspace = crate::workspace::Workspace::open(scratch.path(), None, Default::default()).ok()?;
     let mut tree = workspace.tree("", &|_| true).ok()?;

@@ -3,8 +3,9 @@
 use super::Case;
 use super::folders::identity;
 use crate::rules::restore_help;
-use crate::support::{diff, path, text};
-use crate::{Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict};
+use crate::{
+    Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff, path, wording,
+};
 
 const DIFF_LINES: usize = 6;
 
@@ -73,8 +74,8 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
         let (expected, found) = (expected.to_string(), found.raw.to_string());
         finding.details.push(format!(
             "expected sha256:{}, found sha256:{}",
-            text::short(&expected),
-            text::short(&found)
+            wording::short(&expected),
+            wording::short(&found)
         ));
     }
     finding.details.extend(diff.into_iter().flat_map(|diff| diff.lines));
@@ -128,7 +129,8 @@ fn source_changed(Case { project, package, .. }: Case<'_>, stale: &[&LockedFile]
     let paths: Vec<&str> = stale.iter().map(|file| file.path.as_str()).collect();
     let finding = match (stale.first(), &package.upstream) {
         (Some(first), _) => {
-            let message = format!("the local source of {} has changed, but was not deployed again", text::list(&paths));
+            let message =
+                format!("the local source of {} has changed, but was not deployed again", wording::list(&paths));
             let sources = stale.iter().filter_map(|file| file.source.content());
             let seen: String = sources.map(|content| content.canonical().to_string()).collect();
             Finding::error("source-changed", &first.at, message).path(&first.path).saw(seen)

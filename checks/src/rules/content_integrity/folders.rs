@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::rules::restore_help;
-use crate::support::path;
-use crate::{Entry, Finding, History, Listing, LockedFolder, Remedy};
+use crate::{Entry, Finding, History, Listing, LockedFolder, Remedy, path};
 
 pub fn judge(case: Case<'_>) -> Vec<Finding> {
     let Case { package, evidence, .. } = case;

@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::support::changes::{self, Side};
-use crate::support::path;
-use crate::{Content, Digest, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Supplied};
+use super::changes::{self, Side};
+use crate::{Content, Digest, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Supplied, path};
 
 /// One package on one side of the change.
 struct Version<'a> {

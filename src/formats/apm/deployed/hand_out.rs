@@ -1,7 +1,6 @@
 //! Turns the merged claims into each package's files and folders.
 
-use lockdrift_checks::support::{path, text};
-use lockdrift_checks::{Digest, Doubt, Finding, Level, Listing, LockedFile, LockedFolder, Package};
+use lockdrift_checks::{Digest, Doubt, Finding, Level, Listing, LockedFile, LockedFolder, Package, path, wording};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Claim, Claims};
@@ -133,7 +132,7 @@ pub fn complete(context: &Context<'_>, lock: &Lock<'_>, package: &mut Package) -
     let message = format!(
         "{}: {} has no hash, although this release of APM always records one",
         package.name,
-        text::list(&paths)
+        wording::list(&paths)
     );
     Some(Finding::new(Level::Warning, "hash-missing", &unhashed.first()?.at, message).package(package))
 }

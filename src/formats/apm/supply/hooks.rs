@@ -2,8 +2,7 @@
 
 use std::sync::LazyLock;
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Content, Doubt, Hook, Package, Upstream};
+use lockdrift_checks::{Content, Doubt, Hook, Package, Upstream, path};
 use regex_lite::{Captures, Regex};
 use serde_json::Value;
 

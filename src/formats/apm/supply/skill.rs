@@ -1,7 +1,6 @@
 //! Holds a deployed skill against its folder in the source.
 
-use lockdrift_checks::support::path;
-use lockdrift_checks::{Listing, LockedFile, Package, Supplied};
+use lockdrift_checks::{Listing, LockedFile, Package, Supplied, path};
 use rustc_hash::FxHashSet;
 
 use super::Supply;

@@ -1,7 +1,6 @@
 //! Finds what a local source has gained since it was deployed.
 
-use lockdrift_checks::Package;
-use lockdrift_checks::support::path;
+use lockdrift_checks::{Package, path};
 use rustc_hash::FxHashSet;
 
 use super::{Supply, primitive_of, stem};

@@ -1,18 +1,35 @@
-//! What a team allows, from the `[policy]` table.
+//! Which version of a package is locked, and how firmly.
 
-use globset::GlobSet;
+/// Which version of a package is locked.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pin {
+    /// The commit, checksum or hash that identifies the content.
+    pub id: Option<String>,
+    /// Whether `id` is a commit.
+    pub is_commit: bool,
+    /// The tag, branch or version that led to `id`.
+    pub label: Option<String>,
+    /// The tag, branch, commit or range that was asked for.
+    pub requested: Option<String>,
+    /// The part of the source that is taken, where the package's name does not say.
+    pub part: Option<String>,
+}
 
-/// The limits that the source-policy check enforces.
-#[derive(Debug, Default)]
-pub struct Policy {
-    pub allow_sources: Option<GlobSet>,
-    pub deny_sources: Option<GlobSet>,
-    pub allow_servers: Option<GlobSet>,
-    pub require_pins: bool,
+impl Pin {
+    /// Whether its label reads as a release tag, which should never move.
+    pub(crate) fn is_release(&self) -> bool {
+        self.label.as_deref().is_some_and(is_release)
+    }
+
+    /// Whether what was asked for is a tag, a commit or a range with an upper bound.
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.requested.as_deref().is_some_and(is_pinned)
+    }
 }
 
 /// Whether `name` reads as a release tag. A lockfile does not say whether a ref is a tag or a branch.
-pub fn is_release(name: &str) -> bool {
+fn is_release(name: &str) -> bool {
     let starts = name.match_indices(['/', '@', '-', '_']).map(|(at, _)| at + 1);
     let is_version = |start: usize| {
         let rest = &name[start..];
@@ -24,8 +41,7 @@ pub fn is_release(name: &str) -> bool {
     is_version(0) || starts.into_iter().any(is_version)
 }
 
-/// Whether a requested ref is a tag, a commit or a range with an upper bound.
-pub fn is_pinned(requested: &str) -> bool {
+fn is_pinned(requested: &str) -> bool {
     let commit = requested.len() >= 7 && requested.bytes().all(|byte| byte.is_ascii_hexdigit());
     let bounded = |range: &str| {
         range.split_whitespace().any(|part| {

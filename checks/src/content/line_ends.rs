@@ -1,4 +1,4 @@
-//! Line ends, and the wording of counts and lists.
+//! Tells text from binary, and turns the line ends of text.
 
 /// Whether a checkout may have changed the line ends of these bytes.
 pub fn is_text(bytes: &[u8]) -> bool {
@@ -35,34 +35,4 @@ pub fn ending_lines_with(bytes: &[u8], ending: &[u8]) -> Vec<u8> {
     }
     turned.extend_from_slice(&bytes[start..]);
     turned
-}
-
-/// "1 file", "2 files".
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// The first few names, and how many more there are.
-pub fn list<T: AsRef<str>>(names: &[T]) -> String {
-    const SHOWN: usize = 5;
-    let shown: Vec<&str> = names.iter().take(SHOWN).map(AsRef::as_ref).collect();
-    match names.len().saturating_sub(SHOWN) {
-        0 => shown.join(", "),
-        more => format!("{} and {more} more", shown.join(", ")),
-    }
-}
-
-/// The start of a commit id or hash.
-pub fn short(id: &str) -> &str {
-    let hex = id.len() >= 40 && id.bytes().all(|byte| byte.is_ascii_hexdigit());
-    if hex { &id[..12] } else { id }
-}
-
-/// One word of a shell command that a user may paste.
-pub fn shell_word(word: &str) -> String {
-    let plain = |c: char| c.is_ascii_alphanumeric() || "_-./:@".contains(c);
-    if !word.is_empty() && word.chars().all(plain) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }

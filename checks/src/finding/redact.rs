@@ -106,7 +106,7 @@ pub fn launch(definition: &Value) -> String {
 /// The file may be malformed, so this goes by layout: whatever stands in or under an `env`,
 /// `headers` or `args` key is masked.
 pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + use<'a> {
-    let name = super::path::name(file).to_ascii_lowercase();
+    let name = crate::path::name(file).to_ascii_lowercase();
     let wholly = name.starts_with(".env") || name.ends_with(".env");
     let kinds = [".json", ".jsonc", ".yaml", ".yml", ".toml", ".lock"];
     let structured = kinds.iter().any(|kind| name.ends_with(kind));

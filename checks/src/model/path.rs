@@ -79,7 +79,7 @@ pub fn has_git_component(path: &str) -> bool {
         }
         // NTFS drops stream names and trailing dots; HFS+ drops zero-width characters.
         let name = part.split(':').next().unwrap_or(part).trim_end_matches(['.', ' ']);
-        let visible = || name.chars().filter(|c| !super::unicode::is_invisible(*c));
+        let visible = || name.chars().filter(|c| !crate::unicode::is_invisible(*c));
         [".git", "git~1"].iter().any(|git| visible().map(|c| c.to_ascii_lowercase()).eq(git.chars()))
     })
 }

@@ -2,7 +2,7 @@
 
 use similar::{Algorithm, DiffTag, capture_diff_slices};
 
-use super::{redact, text};
+use crate::{line_ends, redact};
 
 /// Lines compared after the first difference. More would cost time and never be shown.
 const WINDOW: usize = 400;
@@ -19,7 +19,7 @@ pub struct Diff {
 
 /// Compares two versions of `file`, keeping at most `most` lines. `None` unless both are text.
 pub fn between(file: &str, old: &[u8], new: &[u8], most: usize) -> Option<Diff> {
-    if !text::is_text(old) || !text::is_text(new) {
+    if !line_ends::is_text(old) || !line_ends::is_text(new) {
         return None;
     }
     let (old, new) = (String::from_utf8_lossy(old), String::from_utf8_lossy(new));

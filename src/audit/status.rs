@@ -1,6 +1,6 @@
 //! Decides whether a package in which nothing was found is thereby verified.
 
-use crate::{Doubt, Entry, Evidence, Listing, Package, Project, Verdict};
+use lockdrift_checks::{Doubt, Entry, Evidence, Listing, Package, Project, Verdict};
 
 /// Why `package` is unverified, if it is.
 pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Option<Doubt> {
@@ -10,7 +10,7 @@ pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Optio
 
     if open.iter().any(|(_, verdict)| *verdict == Verdict::NotInstalled) {
         let some_present = package.files.iter().any(|file| !evidence.seen(&file.path).is_absent());
-        return Some(not_installed(project, some_present));
+        return Some(project.not_installed(some_present));
     }
     for (path, _) in &open {
         if let Entry::Unreadable(cause) = &evidence.seen(path).entry {
@@ -22,13 +22,4 @@ pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Optio
         let reason = "the lockfile has no hash for some of its files";
         (unlisted || !open.is_empty()).then(|| Doubt::new(reason, project.reinstall(Some(package))))
     })
-}
-
-/// The doubt about a package whose files, or some of them, are ignored and absent.
-pub fn not_installed(project: &Project, partly: bool) -> Doubt {
-    let reason = match partly {
-        true => "partly installed: git ignores some of its files, and they are absent",
-        false => "not installed: git ignores its files, and they are absent",
-    };
-    Doubt::new(reason, format!("{}, then audit the work tree", project.reinstall(None)))
 }

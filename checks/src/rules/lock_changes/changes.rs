@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use super::{redact, text};
-use crate::{Content, Digest, Evidence, Located, Location, Origin, Package, Project};
+use crate::{Content, Digest, Evidence, Located, Location, Origin, Package, Project, redact, wording};
 
 /// A package that was added, removed or moved to another pin or source.
 #[derive(Clone, Debug, Serialize)]
@@ -36,11 +35,6 @@ pub struct RunChange {
 /// A project with what is on disk for it.
 pub type Side<'a> = (&'a Project, &'a Evidence);
 
-/// The packages of `project` by name.
-pub fn by_name(project: &Project) -> FxHashMap<&str, &Package> {
-    project.packages.iter().map(|package| (package.name.as_str(), package)).collect()
-}
-
 /// Each readable file that `package` has on disk, listed in the lockfile or not.
 pub fn contents<'a>(package: &'a Package, evidence: &'a Evidence) -> BTreeMap<&'a str, &'a Content> {
     let unlisted = package.folders.iter().flat_map(|folder| evidence.unlisted_in(&folder.path));
@@ -50,7 +44,7 @@ pub fn contents<'a>(package: &'a Package, evidence: &'a Evidence) -> BTreeMap<&'
 
 /// The packages added, removed and moved between `base` and `head`.
 pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
-    let (before, after) = (by_name(base), by_name(head));
+    let (before, after) = (base.packages_by_name(), head.packages_by_name());
     let mut changes = Vec::new();
     let mut push = |change, package: &Package, old: Option<&Package>, new: Option<&Package>| {
         let moved_source = old.zip(new).is_some_and(|(old, new)| old.origin != new.origin);
@@ -88,7 +82,7 @@ pub fn takes_other_part(old: &Package, new: &Package) -> bool {
 }
 
 fn version(package: &Package, with_source: bool) -> String {
-    let pin = match (&package.pin.label, package.pin.id.as_deref().map(text::short)) {
+    let pin = match (&package.pin.label, package.pin.id.as_deref().map(wording::short)) {
         (Some(label), Some(id)) if !label.starts_with(id) => format!("{label} ({id})"),
         (_, Some(id)) => id.to_owned(),
         (Some(label), None) => label.clone(),
