@@ -11,7 +11,6 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::workspace::{Kind, Workspace};
 pub use claims::Claims;
-pub use observe::summarise_large;
 pub use originals::find_originals;
 
 /// Folders that are one entry, not thousands, unless a lockfile lists what is in them.

@@ -6,9 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use lockdrift_checks::unicode::{self, Hidden};
 use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen, line_ends};
-use sha2::{Digest as _, Sha256};
 
-use crate::workspace::{Kind, Obstacle, Workspace};
+use crate::workspace::{Kind, Obstacle, Workspace, summarise_large};
 use crate::{document, limits};
 
 /// Edited files are kept for their diffs, up to this size each and this much in all.
@@ -16,8 +15,6 @@ const KEPT_FILE: usize = 1 << 20;
 const KEPT_IN_ALL: usize = 64 << 20;
 /// Files that agents read whatever else is in them.
 const PROSE: [&str; 4] = [".md", ".mdc", ".txt", ".toml"];
-
-type Feed<'a> = &'a dyn Fn(&mut dyn FnMut(&[u8]));
 
 /// What is at a path that should be a folder or a link to one.
 pub fn place(workspace: &Workspace, path: &str) -> Seen {
@@ -159,48 +156,4 @@ fn stream(
     };
     let content = summarise_large(&feed, executable, wanted);
     failure.into_inner().map(|()| content)
-}
-
-/// Hashes a file in constant memory. It is read again only if its line ends may explain a mismatch.
-pub fn summarise_large(feed: Feed<'_>, executable: bool, wanted: Option<Digest>) -> Content {
-    let mut hasher = Sha256::new();
-    feed(&mut |bytes| hasher.update(bytes));
-    let mut content = Content::hashed(<[u8; 32]>::from(hasher.finalize()).into(), executable);
-    if wanted == Some(content.raw) {
-        return content;
-    }
-    let (mut hashers, mut is_text, mut held_return) = ([Sha256::new(), Sha256::new()], true, false);
-    feed(&mut |bytes| {
-        is_text = is_text && line_ends::is_printable(bytes);
-        if is_text {
-            // A CR at the end of one piece may belong to an LF at the start of the next.
-            let mut piece = [&b"\r"[..usize::from(held_return)], bytes].concat();
-            held_return = piece.pop_if(|byte| *byte == b'\r').is_some();
-            hashers[0].update(line_ends::ending_lines_with(&piece, b"\n"));
-            hashers[1].update(line_ends::ending_lines_with(&piece, b"\r\n"));
-        }
-    });
-    if is_text {
-        let finish = |hasher: Sha256| {
-            Digest::from(<[u8; 32]>::from(hasher.chain_update(&b"\r"[..usize::from(held_return)]).finalize()))
-        };
-        [content.lf, content.crlf] = hashers.map(|hasher| Some(finish(hasher)).filter(|hash| *hash != content.raw));
-    }
-    content
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn streaming_gives_the_same_hashes_wherever_the_pieces_end() {
-        let bytes = b"a\r\nb\n\rc\r\n\r";
-        for size in 1..bytes.len() {
-            let streamed = summarise_large(&|sink| bytes.chunks(size).for_each(sink), false, None);
-            let whole = Content::new(&bytes[..], false);
-            assert_eq!((streamed.raw, streamed.lf), (whole.raw, whole.lf));
-            assert!(whole.has_hash(streamed.crlf.unwrap()));
-        }
-    }
 }

@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError};
 
 use lockdrift_checks::{Content, line_ends, path};
 
-use super::{Kind, Workspace};
+use super::{Kind, Workspace, summarise_large};
 use crate::limits;
 
 /// Files and links by their paths from the folder.
@@ -90,7 +90,7 @@ impl Blob {
     pub fn content(&self) -> Content {
         match &self.body {
             Body::Held(bytes) => Content::new(bytes.clone(), self.executable),
-            Body::Streamed(..) => crate::evidence::summarise_large(&|sink| self.feed(sink), self.executable, None),
+            Body::Streamed(..) => summarise_large(&|sink| self.feed(sink), self.executable, None),
         }
     }
 }

@@ -7,6 +7,7 @@ mod discovery;
 mod disk;
 mod ignore;
 mod index;
+mod large;
 mod links;
 mod root;
 
@@ -23,6 +24,7 @@ use crate::git::{Git, Mode, Objects};
 use crate::limits;
 pub use blob::{Blob, Item, TURNS, Tree, Turn, subtree};
 use index::Index;
+pub use large::summarise_large;
 pub use links::Obstacle;
 pub use root::Root;
 
