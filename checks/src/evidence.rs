@@ -51,6 +51,9 @@ pub struct Seen {
     pub real: Option<String>,
     #[doc(hidden)]
     pub hidden: Vec<Hidden>,
+    /// Whether it is unreadable only because a partial clone has not fetched it.
+    #[doc(hidden)]
+    pub is_not_in_clone: bool,
 }
 
 impl Seen {
@@ -109,8 +112,14 @@ pub struct Evidence {
 impl Evidence {
     /// What is at `path`. A path that was not looked at is absent.
     pub fn seen(&self, path: &str) -> &Seen {
-        static UNSEEN: Seen =
-            Seen { entry: Entry::Absent, ignored: false, private: false, real: None, hidden: Vec::new() };
+        static UNSEEN: Seen = Seen {
+            entry: Entry::Absent,
+            ignored: false,
+            private: false,
+            real: None,
+            hidden: Vec::new(),
+            is_not_in_clone: false,
+        };
         self.paths.get(path).unwrap_or(&UNSEEN)
     }
 

@@ -1,3 +1,4 @@
+mod facts;
 #[doc(hidden)]
 pub mod redact;
 #[doc(hidden)]
@@ -9,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{Content, Digest, Package};
+pub use facts::{Cause, Distrust, Facts};
 
 /// How much a finding matters. Only errors fail a run, unless it is strict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -120,6 +122,8 @@ pub struct Finding {
     pub details: Vec<String>,
     /// What would settle it. Empty if that takes a person or the package manager.
     pub remedies: Vec<Remedy>,
+    #[doc(hidden)]
+    pub facts: Facts,
 }
 
 impl Finding {
@@ -139,6 +143,7 @@ impl Finding {
             seen: Vec::new(),
             details: Vec::new(),
             remedies: Vec::new(),
+            facts: Facts::default(),
         }
     }
 
@@ -191,6 +196,18 @@ impl Finding {
     pub fn in_file(mut self, at: Location, content: &Content) -> Self {
         self.record = Some(std::mem::replace(&mut self.location, at));
         self.seen = vec![content.canonical(), content.raw];
+        self
+    }
+
+    /// An error about a file, or a part of one, that cannot be read or understood.
+    #[doc(hidden)]
+    pub fn unreadable(at: &Location, message: impl Into<String>) -> Self {
+        Self::error("unreadable", at, message).because(Cause::Unreadable)
+    }
+
+    #[doc(hidden)]
+    pub fn because(mut self, cause: Cause) -> Self {
+        self.facts.cause = cause;
         self
     }
 

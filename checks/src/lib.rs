@@ -26,6 +26,6 @@ pub use shape::Shape;
 #[doc(hidden)]
 pub use {
     content::{diff, line_ends, unicode},
-    finding::{redact, wording},
+    finding::{Cause, Distrust, Facts, redact, wording},
     rules::lock_changes::changes,
 };

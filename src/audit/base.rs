@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{Entry, Evidence, Project};
+use lockdrift_checks::{Cause, Evidence, Project};
 use rayon::prelude::*;
 
 use super::Session;
@@ -10,7 +10,6 @@ use super::discover::{self, Projects};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::evidence::{Claims, Gatherer};
-use crate::git;
 use crate::sources::Sources;
 use crate::workspace::Workspace;
 
@@ -48,8 +47,7 @@ impl Base {
                 Some((_, now)) if lacks_objects(now) => continue,
                 Some(_) => {}
             }
-            let is_lacking = |entry: &Entry| matches!(entry, Entry::Unreadable(cause) if cause == git::NOT_IN_CLONE);
-            if lacks_objects(project) || evidence.paths.values().any(|seen| is_lacking(&seen.entry)) {
+            if lacks_objects(project) || evidence.paths.values().any(|seen| seen.is_not_in_clone) {
                 let message =
                     format!("this partial clone lacks the base's version of the files of {}", project.at.file);
                 return Err(Error::new(message).with_help("pass `--online` to let git fetch them"));
@@ -67,5 +65,5 @@ impl Base {
 }
 
 fn lacks_objects(project: &Project) -> bool {
-    project.problems.iter().any(|problem| problem.finding.message.ends_with(git::NOT_IN_CLONE))
+    project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::NotInClone)
 }

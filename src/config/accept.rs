@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::{fs, io};
 
-use lockdrift_checks::Level;
+use lockdrift_checks::{Cause, Level};
 
 use super::{Config, waiver};
 use crate::audit::{Audit, Session};
@@ -18,9 +18,9 @@ pub fn accept(session: &Session<'_>, audit: &Audit, reason: &str) -> Result<(Vec
     let (mut tables, mut messages) = (Vec::new(), Vec::new());
     let findings = audit.projects.iter().flat_map(|audited| &audited.findings);
     // A network that is down today is nothing to sign off.
-    for judged in findings
-        .filter(|judged| judged.level.is_some_and(|level| level != Level::Note) && judged.finding.code != "unreachable")
-    {
+    for judged in findings.filter(|judged| {
+        judged.level.is_some_and(|level| level != Level::Note) && judged.finding.facts.cause != Cause::Unreachable
+    }) {
         // A pattern takes `\` for a separator, so a name that has one needs a wildcard there.
         let pattern = globset::escape(waiver::path_of(&judged.finding)).replace('\\', "?");
         let (check, digest) = (judged.rule.id, waiver::digests_of(&judged.finding)[0]);

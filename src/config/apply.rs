@@ -1,7 +1,7 @@
 //! Applies levels and waivers to an audit's findings, and judges the configuration itself.
 
 use jiff::tz::Offset;
-use lockdrift_checks::{Content, Finding, Level, Location, path};
+use lockdrift_checks::{Cause, Content, Finding, Level, Location, path};
 
 use super::{Config, Waiver};
 use crate::audit::{Audited, Judged, Session};
@@ -103,7 +103,7 @@ impl Config {
 /// A waiver for a file that cannot be read must not outlast that version of the file.
 fn bind_to_file(workspace: &Workspace, finding: &mut Finding) {
     if finding.seen.is_empty()
-        && finding.code.ends_with("unreadable")
+        && finding.facts.cause == Cause::Unreadable
         && let Some(Ok((_, bytes))) = workspace.read(&finding.location.file, crate::limits::IN_MEMORY_BYTES)
     {
         finding.seen.push(Content::summary(&bytes, false).canonical());

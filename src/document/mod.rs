@@ -57,12 +57,18 @@ impl Syntax {
 pub struct ParseError {
     pub at: Location,
     pub cause: String,
+    /// Whether the file is only absent from a partial clone.
+    pub is_not_in_clone: bool,
 }
 
 impl ParseError {
+    fn new(at: Location, cause: String) -> Self {
+        Self { at, cause, is_not_in_clone: false }
+    }
+
     /// A fault of the file as a whole.
     pub fn whole(file: &str, cause: impl ToString) -> Self {
-        Self { at: Location::start_of(file), cause: cause.to_string() }
+        Self::new(Location::start_of(file), cause.to_string())
     }
 }
 
@@ -85,7 +91,7 @@ impl Document {
             return Err(ParseError::whole(file, limits::too_large(syntax.size_limit())));
         }
         let (text, encoding) =
-            decode(bytes).map_err(|(line, cause)| ParseError { at: Location::new(file, line, 1), cause })?;
+            decode(bytes).map_err(|(line, cause)| ParseError::new(Location::new(file, line, 1), cause))?;
         let built = screen::screen(&text, syntax).and_then(|()| {
             let mut builder = Builder::new(&text);
             match syntax {
@@ -99,7 +105,7 @@ impl Document {
         let document = Self { file: file.into(), text, encoding, nodes, decoded, line_starts };
         match built {
             Ok((nodes, decoded)) => Ok(Self { nodes, decoded, ..document }),
-            Err(Fault { offset, cause }) => Err(ParseError { at: document.locate(offset), cause }),
+            Err(Fault { offset, cause }) => Err(ParseError::new(document.locate(offset), cause)),
         }
     }
 

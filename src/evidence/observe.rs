@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use lockdrift_checks::unicode::{self, Hidden};
 use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen, line_ends};
 
+use crate::git::NotInClone;
 use crate::workspace::{Kind, Obstacle, Workspace, summarise_large};
 use crate::{document, limits};
 
@@ -44,10 +45,13 @@ fn look(workspace: &Workspace, path: &str, locked: Option<&LockedFile>, kind: &d
         Some(Kind::Link) => {
             seen.entry = Entry::Link(workspace.link_text(real).unwrap_or_default(), workspace.follow_folder(real).ok())
         }
-        Some(Kind::File) => {
-            seen.entry = read(workspace, real, locked, &mut seen.hidden)
-                .map_or_else(|e| Entry::Unreadable(e.to_string()), Entry::File)
-        }
+        Some(Kind::File) => match read(workspace, real, locked, &mut seen.hidden) {
+            Ok(content) => seen.entry = Entry::File(content),
+            Err(error) => {
+                seen.is_not_in_clone = NotInClone::is_cause_of(&error);
+                seen.entry = Entry::Unreadable(error.to_string());
+            }
+        },
     }
     seen
 }

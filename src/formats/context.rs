@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{Digest, Finding, Location, Project, Topic, path};
+use lockdrift_checks::{Cause, Digest, Finding, Location, Project, Topic, path};
 
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::git;
@@ -87,12 +87,14 @@ fn usable(project: &mut Project, topic: Topic, parsed: Result<Document, ParseErr
             }
             Some(document)
         }
-        Err(ParseError { at, cause }) => {
+        Err(ParseError { at, cause, is_not_in_clone }) => {
             let message = format!("{} cannot be read: {cause}", at.file);
             // Another team's project in a sparse, partial clone is no fault of this commit.
-            let finding = match cause == git::NOT_IN_CLONE {
-                true => Finding::warning("unreadable", &at, message).help("check the folder out, or pass `--online`"),
-                false => Finding::error("unreadable", &at, message),
+            let finding = match is_not_in_clone {
+                true => Finding::warning("unreadable", &at, message)
+                    .because(Cause::NotInClone)
+                    .help("check the folder out, or pass `--online`"),
+                false => Finding::unreadable(&at, message),
             };
             project.report(topic, finding.path(&at.file));
             None
@@ -101,10 +103,13 @@ fn usable(project: &mut Project, topic: Topic, parsed: Result<Document, ParseErr
 }
 
 /// Reports a lockfile whose outline is wrong, and gives up on its content.
-pub fn refuse(project: &mut Project, code: &'static str, at: &Location, cause: &str) {
-    let finding = Finding::error(code, at, format!("{} cannot be read: {cause}", at.file)).path(&at.file);
-    let help = if code == "unknown-version" { "upgrade lockdrift, or restore the file from git" } else { "" };
-    project.report(Topic::Lockfile, finding.help(help));
+pub fn refuse(project: &mut Project, at: &Location, cause: &str) {
+    give_up(project, Finding::unreadable(at, format!("{} cannot be read: {cause}", at.file)));
+}
+
+fn give_up(project: &mut Project, finding: Finding) {
+    let file = finding.location.file.clone();
+    project.report(Topic::Lockfile, finding.path(&file));
     project.has_unknown_files = true;
 }
 
@@ -112,15 +117,14 @@ pub fn refuse(project: &mut Project, code: &'static str, at: &Location, cause: &
 pub fn has_version(project: &mut Project, root: Node<'_>, key: &str, known: &[&str]) -> bool {
     // To JavaScript, 1.0 is 1.
     let version = root.text(key).map_or("absent", |text| text.strip_suffix(".0").unwrap_or(text));
-    if !known.contains(&version) {
-        refuse(
-            project,
-            "unknown-version",
-            &root.at_key(key),
-            &format!("its `{key}` is {version}, and this release knows {}", known.join(", ")),
-        );
+    if known.contains(&version) {
+        return true;
     }
-    known.contains(&version)
+    let (at, known) = (root.at_key(key), known.join(", "));
+    let message = format!("{} cannot be read: its `{key}` is {version}, and this release knows {known}", at.file);
+    let help = "upgrade lockdrift, or restore the file from git";
+    give_up(project, Finding::error("unknown-version", &at, message).help(help));
+    false
 }
 
 /// Reports that `lockfile` is needed, for the reason at `at`, but absent.
@@ -153,7 +157,8 @@ pub fn foreign(mut project: Project, file: &str) -> Project {
         "foreign",
         &Location::start_of(file),
         format!("{file} belongs to another tool, and was not audited"),
-    );
+    )
+    .because(Cause::Foreign);
     project
         .report(Topic::Lockfile, finding.path(file).help("nothing to do; `exclude` in lockdrift.toml silences this"));
     project

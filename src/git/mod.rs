@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-pub use objects::{Mode, NOT_IN_CLONE, Objects, TreeEntry};
+pub use objects::{Mode, NotInClone, Objects, TreeEntry};
 
 /// The variables that tie git to one repository, as `git rev-parse --local-env-vars` lists them,
 /// less the `GIT_CONFIG_*` ones, which may carry credentials. The first five are paths.

@@ -10,8 +10,16 @@ use sha2::Digest;
 use super::{Git, hex};
 use crate::limits;
 
-/// The cause given for an object that a partial clone has not fetched.
-pub const NOT_IN_CLONE: &str = "this clone lacks its content; `--online` lets git fetch it";
+/// An object that a partial clone has not fetched.
+#[derive(Debug, thiserror::Error)]
+#[error("this clone lacks its content; `--online` lets git fetch it")]
+pub struct NotInClone;
+
+impl NotInClone {
+    pub fn is_cause_of(error: &io::Error) -> bool {
+        error.get_ref().is_some_and(|cause| cause.is::<Self>())
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
@@ -82,7 +90,7 @@ impl Objects {
 
     /// Starts reading the object that `name` names.
     pub fn open(&self, name: &str) -> io::Result<Object<'_>> {
-        let missing = || io::Error::new(io::ErrorKind::NotFound, NOT_IN_CLONE);
+        let missing = || io::Error::new(io::ErrorKind::NotFound, NotInClone);
         if name.contains(['\n', '\r']) {
             return Err(missing());
         }

@@ -7,6 +7,7 @@ mod apply;
 mod disk;
 mod gate;
 mod journal;
+mod place;
 mod plan;
 mod prune;
 mod steps;

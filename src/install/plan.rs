@@ -106,7 +106,7 @@ fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Reque
     let gate = Gate::new(audit, audited, request);
     let (mut tasks, mut orphans) = (Vec::new(), Vec::new());
     for judged in audited.findings.iter().filter(|judged| gate.is_wanted(judged)) {
-        for remedy in gate.permitted(judged).unwrap_or_default() {
+        for remedy in gate.permitted(&judged.finding).unwrap_or_default() {
             match remedy {
                 Remedy::Prune(name) => orphans.push(name),
                 other => tasks.push((other, judged.finding.package.clone())),
@@ -120,7 +120,7 @@ fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Reque
     if let Some(records) = records.flatten() {
         for name in &orphans {
             tasks.extend(
-                gate.prune_verdict(name).unwrap_or_default().into_iter().map(|remedy| (remedy, Some(name.clone()))),
+                gate.removals_of(name).unwrap_or_default().into_iter().map(|remedy| (remedy, Some(name.clone()))),
             );
         }
         let sources = || audit.projects.iter().flat_map(|other| &other.project.reserved);

@@ -1,109 +1,144 @@
 //! Decides which orphans can go, and what goes with each.
 
-use lockdrift_checks::{Entry, Listing, Package, Remedy, Verdict, path};
+use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Remedy, Verdict, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Gate;
+use super::Request;
+use super::place::{Places, Refusal};
+use crate::audit::{Audit, Audited};
 
-/// For each orphan, the removals of its files, or advice on why it stays.
-pub type Verdicts<'a> = FxHashMap<&'a str, Result<Vec<Remedy>, String>>;
+/// For each orphan, the removals of its files, or why it stays.
+pub type Verdicts<'a> = FxHashMap<&'a str, Result<Vec<Remedy>, Refusal>>;
 
-impl<'a> Gate<'a> {
-    pub(super) fn prune_verdict(&self, name: &str) -> Result<Vec<Remedy>, String> {
-        self.prunable.get_or_init(|| self.judge_orphans()).get(name).cloned().unwrap_or(Ok(Vec::new()))
+/// Whether `package` has files that its lockfile does not name.
+pub fn has_unnamed_files(package: &Package) -> bool {
+    package.doubt.is_some() && package.paths().next().is_none()
+}
+
+pub fn judge<'a>(audit: &'a Audit, audited: &'a Audited, request: Request) -> Verdicts<'a> {
+    let pruner = Pruner { audited, request, places: Places::new(audit, audited), edited: edited_packages(audited) };
+    let orphans = pruner.orphans();
+    let staying = pruner.staying(&orphans);
+
+    let is_leaving = |package: &Package| {
+        let is_orphan = orphans.iter().any(|orphan| std::ptr::eq(orphan.package, package));
+        is_orphan && !staying.contains_key(package.name.as_str())
+    };
+    let all_packages = audit.projects.iter().flat_map(|audited| &audited.project.packages);
+    let kept: FxHashSet<&str> = all_packages.filter(|package| !is_leaving(package)).flat_map(Package::paths).collect();
+
+    let mut verdicts = Verdicts::default();
+    for Orphan { package, .. } in &orphans {
+        let verdict = match staying.get(package.name.as_str()) {
+            Some(why) => Err(why.clone()),
+            None => pruner.removals(package, &kept),
+        };
+        verdicts.insert(package.name.as_str(), verdict);
+    }
+    verdicts
+}
+
+fn edited_packages(audited: &Audited) -> FxHashSet<&str> {
+    let findings = audited.findings.iter().map(|judged| &judged.finding);
+    let edits = findings.filter(|finding| finding.level == Level::Error && finding.facts.cause == Cause::Edit);
+    edits.filter_map(|finding| finding.package.as_deref()).collect()
+}
+
+struct Orphan<'a> {
+    package: &'a Package,
+    /// False if its finding is waived or switched off, which keeps it.
+    is_reported: bool,
+}
+
+struct Pruner<'a> {
+    audited: &'a Audited,
+    request: Request,
+    places: Places<'a>,
+    edited: FxHashSet<&'a str>,
+}
+
+impl<'a> Pruner<'a> {
+    fn orphans(&self) -> Vec<Orphan<'a>> {
+        let mut orphans = Vec::new();
+        for judged in self.audited.findings.iter().filter(|judged| judged.finding.facts.cause == Cause::Orphan) {
+            let package = judged.finding.package.as_ref().and_then(|name| self.audited.project.package(name));
+            orphans.extend(package.map(|package| Orphan { package, is_reported: judged.level.is_some() }));
+        }
+        orphans
     }
 
-    fn judge_orphans(&self) -> Verdicts<'a> {
+    fn staying(&self, orphans: &[Orphan<'a>]) -> FxHashMap<&'a str, Refusal> {
         let project = &self.audited.project;
-        let findings = self.audited.findings.iter().filter(|judged| judged.finding.code == "orphan");
-        let orphans: Vec<(&Package, bool)> =
-            findings.filter_map(|j| Some((project.package(j.finding.package.as_ref()?)?, j.level.is_some()))).collect();
-
-        let mut staying: FxHashMap<&str, String> = FxHashMap::default();
-        for (package, is_reported) in &orphans {
-            let outside =
-                self.removals(package, &FxHashSet::default()).err().map(|why| format!("{why}; {}", project.relock()));
-            let why = if *is_reported { outside.or_else(|| self.why_it_stays(package)) } else { Some(String::new()) };
-            staying.extend(why.map(|why| (package.name.as_str(), why)));
+        let mut staying = FxHashMap::default();
+        for orphan in orphans {
+            let why = if orphan.is_reported { self.why_it_stays(orphan.package) } else { Some(Refusal::new()) };
+            staying.extend(why.map(|why| (orphan.package.name.as_str(), why)));
         }
-        for (package, _) in &orphans {
-            // What stays, stays whole, and that includes the packages that it needs.
-            if let Some(parent) =
-                project.lineage(&package.name).into_iter().skip(1).find(|name| staying.contains_key(name))
-            {
-                staying.entry(&package.name).or_insert(format!("it stays as long as {parent} does"));
+        // What stays, stays whole, and that includes the packages that it needs.
+        for Orphan { package, .. } in orphans {
+            let mut above = project.lineage(&package.name).into_iter().skip(1);
+            if let Some(parent) = above.find(|name| staying.contains_key(name)) {
+                staying.entry(package.name.as_str()).or_insert(format!("it stays as long as {parent} does"));
             }
         }
-
-        let is_leaving = |package: &Package| {
-            orphans.iter().any(|(orphan, _)| std::ptr::eq(*orphan, package))
-                && !staying.contains_key(package.name.as_str())
-        };
-        let survivors = self
-            .audit
-            .projects
-            .iter()
-            .flat_map(|audited| &audited.project.packages)
-            .filter(|package| !is_leaving(package));
-        let kept: FxHashSet<&str> = survivors.flat_map(Package::paths).collect();
-        let verdict = |package: &Package| {
-            staying.get(package.name.as_str()).map_or_else(|| self.removals(package, &kept), |why| Err(why.clone()))
-        };
-        orphans.iter().map(|(package, _)| (package.name.as_str(), verdict(package))).collect()
+        staying
     }
 
-    fn why_it_stays(&self, package: &Package) -> Option<String> {
-        let evidence = &self.audited.evidence;
-        let has_unproven_file =
-            evidence.files(package).any(|(_, verdict)| matches!(verdict, Verdict::Unproven | Verdict::Unreadable));
-        let has_unproven_folder =
-            package.folders.iter().any(|f| f.listing != Listing::Complete && !evidence.unlisted_in(&f.path).is_empty());
-        let has_unknown_files =
-            self.audited.project.has_unknown_files && package.doubt.is_some() && package.paths().next().is_none();
-        if has_unknown_files {
-            // Its record is the only way to find its files, so not even force takes that first.
-            Some("its files are not known offline, so it stays: run `lockdrift prune --online`".to_owned())
-        } else if self.request.force {
-            None
-        } else if self.edited.contains(package.name.as_str()) {
-            Some("it has been edited, so it stays: keep what you need, then run `lockdrift prune --force`".to_owned())
-        } else if has_unproven_file || has_unproven_folder {
-            Some("its files cannot be verified, so it stays: run `lockdrift prune --online`, or `lockdrift prune --force`".to_owned())
-        } else {
-            None
+    fn why_it_stays(&self, package: &Package) -> Option<Refusal> {
+        let project = &self.audited.project;
+        if let Err(why) = self.removals(package, &FxHashSet::default()) {
+            return Some(format!("{why}; {}", project.relock()));
         }
+        let why = if project.has_unknown_files && has_unnamed_files(package) {
+            // Its record is the only way to find its files, so not even force takes that first.
+            "its files are not known offline, so it stays: run `lockdrift prune --online`"
+        } else if self.request.force {
+            return None;
+        } else if self.edited.contains(package.name.as_str()) {
+            "it has been edited, so it stays: keep what you need, then run `lockdrift prune --force`"
+        } else if self.has_unproven_files(package) {
+            "its files cannot be verified, so it stays: run `lockdrift prune --online`, or `lockdrift prune --force`"
+        } else {
+            return None;
+        };
+        Some(why.to_owned())
+    }
+
+    fn has_unproven_files(&self, package: &Package) -> bool {
+        let evidence = &self.audited.evidence;
+        let is_unproven = |verdict| matches!(verdict, Verdict::Unproven | Verdict::Unreadable);
+        let holds_unlisted = |folder: &LockedFolder| {
+            folder.listing != Listing::Complete && !evidence.unlisted_in(&folder.path).is_empty()
+        };
+        evidence.files(package).any(|(_, verdict)| is_unproven(verdict)) || package.folders.iter().any(holds_unlisted)
     }
 
     /// The removals of whatever is only `package`'s. `kept` is what the remaining packages claim.
-    fn removals(&self, package: &Package, kept: &FxHashSet<&str>) -> Result<Vec<Remedy>, String> {
-        let evidence = &self.audited.evidence;
-        let is_kept = |path: &str| {
-            kept.contains(path)
-                || path::ancestors(path)
-                    .any(|folder| kept.contains(folder) && package.folders.iter().all(|own| own.path != folder))
-        };
-        let mut paths: Vec<&str> = Vec::new();
-        for folder in &package.folders {
-            let unlisted = evidence.unlisted_in(&folder.path).iter().map(String::as_str);
-            let is_shared =
-                kept.contains(folder.path.as_str()) || kept.iter().any(|path| path::within(path, &folder.path));
-            match is_shared || unlisted.clone().any(|path| evidence.seen(path).private) {
-                true => paths.extend(unlisted.filter(|path| !is_shared && !evidence.seen(path).private)),
-                false => paths.push(&folder.path),
-            }
-        }
-        let whole = paths.clone();
-        let listed = package
-            .files
-            .iter()
-            .map(|file| file.path.as_str())
-            .chain(package.links.iter().map(|link| link.path.as_str()));
-        paths.extend(listed.filter(|path| !whole.iter().any(|folder| path::within(path, folder))));
+    fn removals(&self, package: &Package, kept: &FxHashSet<&str>) -> Result<Vec<Remedy>, Refusal> {
+        let wholes: Vec<&str> = package.folders.iter().flat_map(|folder| self.wholes_in(folder, kept)).collect();
+        let files = package.files.iter().map(|file| file.path.as_str());
+        let links = package.links.iter().map(|link| link.path.as_str());
+        let singles = files.chain(links).filter(|path| !wholes.iter().any(|whole| path::within(path, whole)));
 
+        let is_own_folder = |path: &str| package.folders.iter().any(|own| own.path == path);
+        let is_kept = |path: &str| {
+            kept.contains(path) || path::ancestors(path).any(|above| kept.contains(above) && !is_own_folder(above))
+        };
         let is_source = |path: &str| self.audited.project.reserved.iter().any(|source| path::within(path, source));
-        paths.retain(|path| {
-            !is_kept(path) && !is_source(path) && !matches!(evidence.seen(path).entry, Entry::Absent | Entry::Behind(_))
-        });
-        paths.into_iter().map(|path| self.place(&Remedy::Remove(path.to_owned()))).collect()
+        let is_there = |path: &str| !matches!(self.audited.evidence.seen(path).entry, Entry::Absent | Entry::Behind(_));
+        let paths = wholes.iter().copied().chain(singles);
+        let removed = paths.filter(|path| is_there(path) && !is_kept(path) && !is_source(path));
+        removed.map(|path| self.places.place(&Remedy::Remove(path.to_owned()))).collect()
+    }
+
+    /// What goes besides the listed files: the folder itself, or if part of it must stay, its unlisted rest.
+    fn wholes_in<'p>(&'p self, folder: &'p LockedFolder, kept: &FxHashSet<&str>) -> Vec<&'p str> {
+        if kept.iter().any(|path| path::within(path, &folder.path)) {
+            return Vec::new();
+        }
+        let evidence = &self.audited.evidence;
+        let unlisted = evidence.unlisted_in(&folder.path).iter().map(String::as_str);
+        let (private, others): (Vec<&str>, Vec<&str>) = unlisted.partition(|path| evidence.seen(path).private);
+        if private.is_empty() { vec![&folder.path] } else { others }
     }
 }

@@ -1,6 +1,6 @@
 //! Turns an audit into a report.
 
-use lockdrift_checks::{Digest, Level, path, redact};
+use lockdrift_checks::{Cause, Digest, Level, path, redact};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::snippet::Lines;
@@ -84,10 +84,10 @@ impl<'a> Builder<'a> {
         let fingerprint = Digest::of(format!("{identity}{repeat}").as_bytes()).to_string()[..32].to_owned();
 
         let gate = project.map(|(_, gate)| gate).filter(|_| !finding.remedies.is_empty());
-        let permitted = gate.map(|gate| gate.permitted(judged));
+        let permitted = gate.map(|gate| gate.permitted(finding));
         let fixable = matches!(permitted, Some(Ok(_)))
             && gate.is_some_and(|gate| gate.is_wanted(judged))
-            && finding.code != "unclaimed";
+            && finding.facts.cause != Cause::Unclaimed;
         let help = permitted.and_then(Result::err).unwrap_or_else(|| finding.help.clone());
 
         let fallback = project.map(|(audited, _)| &audited.project.at);
@@ -114,6 +114,7 @@ impl<'a> Builder<'a> {
             line: self.lines.shown(&location),
             location,
             hosted,
+            cause: finding.facts.cause,
             details: finding.details.clone(),
         })
     }
@@ -121,7 +122,7 @@ impl<'a> Builder<'a> {
 
 /// Another tool's file makes no project, and neither does a lockfile that is no longer there.
 fn is_project(audited: &Audited, workspace: &crate::workspace::Workspace) -> bool {
-    let is_foreign = audited.project.problems.iter().any(|problem| problem.finding.code == "foreign");
+    let is_foreign = audited.project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
     !is_foreign && (audited.project.lockfile.is_some() || workspace.exists(&audited.project.at.file))
 }
 

@@ -1,6 +1,6 @@
 //! A summary for a reviewer, sized for GitHub's step summary.
 
-use lockdrift_checks::Level;
+use lockdrift_checks::{Cause, Level};
 
 use super::inert::cut;
 use super::{Changes, Report, Reported, inert, placed};
@@ -16,11 +16,7 @@ pub fn render(report: &Report) -> String {
         page += &self::changes(changes);
     }
     // What runs has a table of its own above.
-    let is_listed = |finding: &Reported| {
-        finding.check == "lock-changes"
-            && finding.level == Level::Warning
-            && ["server", "hook", "executable"].contains(&finding.code)
-    };
+    let is_listed = |finding: &Reported| finding.cause == Cause::Runs && finding.level == Level::Warning;
     let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =
         report.by_level().into_iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
     let row = |finding: &&Reported| {

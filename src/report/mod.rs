@@ -11,7 +11,7 @@ mod sarif;
 mod snippet;
 
 use lockdrift_checks::changes::{PackageChange, RunChange};
-use lockdrift_checks::{Level, Location, Rule, wording};
+use lockdrift_checks::{Cause, Level, Location, Rule, wording};
 use serde::Serialize;
 
 use crate::install::Action;
@@ -74,6 +74,8 @@ pub struct Reported {
     pub(crate) line: Option<String>,
     #[serde(skip)]
     pub(crate) details: Vec<String>,
+    #[serde(skip)]
+    pub(crate) cause: Cause,
 }
 
 /// One project in a report.

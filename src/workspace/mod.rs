@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 
 use crate::document::{Document, ParseError, Syntax};
 use crate::error::{Doing, Result};
-use crate::git::{Git, Mode, Objects};
+use crate::git::{Git, Mode, NotInClone, Objects};
 use crate::limits;
 pub use blob::{Blob, Item, TURNS, Tree, Turn, subtree};
 use index::Index;
@@ -198,10 +198,15 @@ impl Workspace {
     /// The parsed file at `path`, in the given syntax or the one that its name suggests.
     pub fn document(&self, path: &str, syntax: Option<Syntax>) -> Option<Result<Document, ParseError>> {
         let limit = syntax.unwrap_or(Syntax::of(path, b"")).size_limit();
-        Some(self.read(path, limit)?.map_err(|cause| ParseError::whole(path, cause)).and_then(|(real, bytes)| {
-            let syntax = syntax.unwrap_or_else(|| Syntax::of(path, &bytes));
-            Document::parse(&real, bytes, syntax)
-        }))
+        let (real, bytes) = match self.read(path, limit)? {
+            Ok(found) => found,
+            Err(error) => {
+                let is_not_in_clone = NotInClone::is_cause_of(&error);
+                return Some(Err(ParseError { is_not_in_clone, ..ParseError::whole(path, error) }));
+            }
+        };
+        let syntax = syntax.unwrap_or_else(|| Syntax::of(path, &bytes));
+        Some(Document::parse(&real, bytes, syntax))
     }
 }
 

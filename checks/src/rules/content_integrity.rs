@@ -1,7 +1,7 @@
 mod files;
 mod folders;
 
-use crate::{Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict, wording};
+use crate::{Cause, Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict, wording};
 
 pub struct ContentIntegrity;
 
@@ -48,7 +48,9 @@ fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
             let differences = recorded.differences(&loaded.value);
             let first = differences.first()?;
             let message = format!("a merged {event} hook in {file} differs from its record in `{}`", first.field());
-            Finding::error("hook-modified", loaded.place_of(&first.route), message).saw(loaded.value.to_string())
+            Finding::error("hook-modified", loaded.place_of(&first.route), message)
+                .because(Cause::Edit)
+                .saw(loaded.value.to_string())
         }
     };
     let help = format!("compare it with {}; to merge it again, {}", record.at.file, project.reinstall(None));

@@ -1,4 +1,4 @@
-use crate::{Check, Finding, Rule, Subject, Topic};
+use crate::{Check, Distrust, Finding, Rule, Subject, Topic};
 
 pub struct DependencyRefsMatch;
 
@@ -35,6 +35,6 @@ impl Check for DependencyRefsMatch {
                 findings.push(finding.package(package).key(field).help(&help));
             }
         }
-        findings
+        super::distrusting(Distrust::Manifest, findings)
     }
 }

@@ -5,7 +5,8 @@ mod same_pin;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    Check, Content, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject, path, wording,
+    Cause, Check, Content, Digest, Evidence, Finding, LockedFile, Origin, Package, Project, Rule, Subject, path,
+    wording,
 };
 use changes::{RunChange, Side};
 
@@ -194,5 +195,5 @@ fn now_runs(run: &RunChange) -> Finding {
     };
     let mut finding = Finding::warning(code, &run.at, message).path(path).key(name).owner(run.package.as_ref());
     finding.seen = vec![run.seen];
-    finding.help("review it: agents will run it on every contributor's machine")
+    finding.because(Cause::Runs).help("review it: agents will run it on every contributor's machine")
 }

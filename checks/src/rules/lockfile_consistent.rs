@@ -1,4 +1,4 @@
-use crate::{Check, Finding, Rule, Subject, Topic};
+use crate::{Check, Distrust, Finding, Rule, Subject, Topic};
 
 pub struct LockfileConsistent;
 
@@ -15,6 +15,6 @@ impl Check for LockfileConsistent {
 
     fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
         let help = format!("find out who changed this line; then restore it, or {}", project.relock());
-        super::problems(project, Topic::Record, &help)
+        super::distrusting(Distrust::Records, super::problems(project, Topic::Record, &help))
     }
 }

@@ -2,8 +2,8 @@ use serde_json::Value;
 
 use crate::shape::Difference;
 use crate::{
-    Check, Finding, Found, Located, Location, Project, Remedy, Rule, Server, Setting, Shape, Subject, Topic, redact,
-    wording,
+    Cause, Check, Finding, Found, Located, Location, Project, Remedy, Rule, Server, Setting, Shape, Subject, Topic,
+    redact, wording,
 };
 
 pub struct McpConfigsMatch;
@@ -73,7 +73,8 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
             return Some(Finding::warning("client-absent", &setting.at, message).path(file).help(help));
         }
         Found::Unreadable(at, cause) => {
-            let finding = Finding::error("client-unreadable", at, format!("{file} cannot be read: {cause}"));
+            let finding = Finding::error("client-unreadable", at, format!("{file} cannot be read: {cause}"))
+                .because(Cause::Unreadable);
             return Some(
                 finding.owner(setting.package.as_ref()).path(file).help("mend the file, or restore it from git"),
             );
@@ -105,7 +106,8 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
 
 fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<'_>]) -> Finding {
     let message = format!("{} in {} is not as locked: {}", setting.what, setting.file, describe(differences));
-    let mut finding = Finding::error("client-differs", found.place_of(&differences[0].route), message);
+    let mut finding =
+        Finding::error("client-differs", found.place_of(&differences[0].route), message).because(Cause::Edit);
     finding.record = Some(setting.at.clone());
     // Only these fields are shown: any other may hold a secret.
     for difference in differences.iter().filter(|d| ["command", "url", "httpUrl", "type"].contains(&d.field().as_str()))

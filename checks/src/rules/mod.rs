@@ -13,7 +13,7 @@ mod skill_subset_match;
 mod source_policy;
 mod upstream_match;
 
-use crate::{Check, Finding, Project, Topic};
+use crate::{Check, Distrust, Finding, Project, Topic};
 
 /// The built-in checks, in the order in which reports list them.
 pub fn builtin() -> Vec<Box<dyn Check>> {
@@ -48,4 +48,12 @@ fn restore_help(project: &Project, package: Option<&crate::Package>, at_hand: bo
             project.reinstall(package)
         ),
     }
+}
+
+/// `findings`, each marked as putting the lockfile in doubt this far.
+fn distrusting(distrust: Distrust, mut findings: Vec<Finding>) -> Vec<Finding> {
+    for finding in &mut findings {
+        finding.facts.distrust = Some(distrust);
+    }
+    findings
 }

@@ -1,4 +1,4 @@
-use crate::{Check, Finding, Remedy, Requirement, Rule, Subject};
+use crate::{Cause, Check, Evidence, Finding, Leftover, Package, Project, Remedy, Requirement, Rule, Subject};
 
 pub struct NoOrphanPackages;
 
@@ -13,49 +13,61 @@ impl Check for NoOrphanPackages {
     }
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
-        let mut findings = Vec::new();
         let orphans = project.orphans();
-        let undeclared =
-            |name: &str| project.declarations.as_ref().is_some_and(|all| all.iter().all(|d| d.name != name));
+        let mut findings = Vec::new();
         for package in &project.packages {
-            let name = &package.name;
-            if orphans.contains(name.as_str()) {
-                let finding = Finding::error(
-                    "orphan",
-                    &package.at,
-                    format!("{name} is locked, but nothing in the manifest leads to it"),
-                )
-                .help("run `lockdrift prune` to remove it, or declare it again")
-                .remedies([Remedy::Prune(name.clone())]);
-                findings.push(finding.package(package));
-            } else if package.requirement == Requirement::Untraceable && undeclared(name) {
-                let message = format!(
-                    "{name} is not declared, and this old lockfile cannot say whether another package needs it"
-                );
-                let help = format!(
-                    "run `lockdrift audit --online` to settle it, or with a newer release {}",
-                    project.relock()
-                );
-                findings.push(Finding::warning("maybe-orphan", &package.at, message).package(package).help(help));
+            if orphans.contains(package.name.as_str()) {
+                findings.push(orphan(package));
+            } else if package.requirement == Requirement::Untraceable && is_undeclared(project, package) {
+                findings.push(maybe_orphan(project, package));
             }
         }
-        for leftover in &project.leftovers {
-            let command = if leftover.holds_files { "lockdrift prune --force" } else { "lockdrift prune" };
-            let code = if leftover.holds_files { "not-locked" } else { "stale-entry" };
-            let finding = Finding::error(code, &leftover.at, format!("{} is installed, but not locked", leftover.what));
-            let finding =
-                finding.path(&leftover.path).key(&leftover.what).help(format!("run `{command}` to remove it"));
-            findings.push(finding.remedies(leftover.removal.iter().cloned()));
-        }
-        for path in &evidence.unclaimed {
-            let at = evidence.seen(path).content().map_or_else(|| project.at.clone(), |_| evidence.line_of(path, 1));
-            let finding = Finding::note("unclaimed", &at, format!("no lockfile claims {path}")).path(path);
-            findings.push(
-                finding
-                    .help("nothing to do if it is yours; `lockdrift prune --unclaimed` removes it")
-                    .remedies([Remedy::Remove(path.clone())]),
-            );
-        }
+        findings.extend(project.leftovers.iter().map(leftover));
+        findings.extend(evidence.unclaimed.iter().map(|path| unclaimed(project, evidence, path)));
         findings
     }
+}
+
+fn is_undeclared(project: &Project, package: &Package) -> bool {
+    let Some(declarations) = &project.declarations else { return false };
+    declarations.iter().all(|declaration| declaration.name != package.name)
+}
+
+fn orphan(package: &Package) -> Finding {
+    let message = format!("{} is locked, but nothing in the manifest leads to it", package.name);
+    Finding::error("orphan", &package.at, message)
+        .because(Cause::Orphan)
+        .package(package)
+        .help("run `lockdrift prune` to remove it, or declare it again")
+        .remedies([Remedy::Prune(package.name.clone())])
+}
+
+fn maybe_orphan(project: &Project, package: &Package) -> Finding {
+    let name = &package.name;
+    let message = format!("{name} is not declared, and this old lockfile cannot say whether another package needs it");
+    let help = format!("run `lockdrift audit --online` to settle it, or with a newer release {}", project.relock());
+    Finding::warning("maybe-orphan", &package.at, message).package(package).help(help)
+}
+
+fn leftover(leftover: &Leftover) -> Finding {
+    let (code, cause, command) = match leftover.holds_files {
+        true => ("not-locked", Cause::UnlockedFiles, "lockdrift prune --force"),
+        false => ("stale-entry", Cause::StaleEntry, "lockdrift prune"),
+    };
+    Finding::error(code, &leftover.at, format!("{} is installed, but not locked", leftover.what))
+        .because(cause)
+        .path(&leftover.path)
+        .key(&leftover.what)
+        .help(format!("run `{command}` to remove it"))
+        .remedies(leftover.removal.iter().cloned())
+}
+
+fn unclaimed(project: &Project, evidence: &Evidence, path: &str) -> Finding {
+    let is_file = evidence.seen(path).content().is_some();
+    let at = if is_file { evidence.line_of(path, 1) } else { project.at.clone() };
+    Finding::note("unclaimed", &at, format!("no lockfile claims {path}"))
+        .because(Cause::Unclaimed)
+        .path(path)
+        .help("nothing to do if it is yours; `lockdrift prune --unclaimed` removes it")
+        .remedies([Remedy::Remove(path.to_owned())])
 }

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use crate::{Check, Finding, Rule, Subject, Topic, wording};
+use crate::{Check, Distrust, Finding, Rule, Subject, Topic, wording};
 
 pub struct SkillSubsetMatch;
 
@@ -41,7 +41,7 @@ impl Check for SkillSubsetMatch {
                 findings.push(finding.package(package).help(&help));
             }
         }
-        findings
+        super::distrusting(Distrust::Entry, findings)
     }
 }
 

@@ -1,4 +1,6 @@
-use crate::{Check, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream, wording};
+use crate::{
+    Cause, Check, Distrust, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream, wording,
+};
 
 pub struct UpstreamMatch;
 
@@ -22,7 +24,7 @@ impl Check for UpstreamMatch {
             let whole = package.upstream.iter().map(|upstream| answer(package, upstream, &help));
             findings.extend(files.chain(whole).map(|finding| finding.package(package)));
         }
-        findings
+        super::distrusting(Distrust::Entry, findings)
     }
 }
 
@@ -50,6 +52,7 @@ fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
     match upstream {
         Upstream::Unreachable(cause) => {
             Finding::warning("unreachable", at, format!("{name}: {source} could not be asked: {cause}"))
+                .because(Cause::Unreachable)
                 .help("check the address and your network; a private source needs git credentials")
         }
         Upstream::NoSuchCommit => error("commit-missing", format!("{source} has no commit {commit}")),

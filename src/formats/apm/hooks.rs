@@ -56,7 +56,7 @@ pub fn read(context: &Context<'_>, clients: &Clients<'_>, lock: &Lock<'_>, proje
                 hooks.push(hook);
             }
         }
-        if let Some(ParseError { at, cause }) = clients.fault(&record_file) {
+        if let Some(ParseError { at, cause, .. }) = clients.fault(&record_file) {
             project.report(
                 Topic::Record,
                 Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file)).path(&at.file),

@@ -63,8 +63,7 @@ pub fn declare(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
         if !(group.is_map() && group.get("apm").is_none_or(is_list)
             || group.is_list() && group.items().next().is_none())
         {
-            let finding =
-                Finding::error("unreadable", &group.at_key("apm"), "dependencies must be a list under the key `apm`");
+            let finding = Finding::unreadable(&group.at_key("apm"), "dependencies must be a list under the key `apm`");
             project.report(Topic::Manifest, finding);
             project.declarations = None;
             return;
@@ -77,8 +76,7 @@ pub fn declare(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
             let shown = redact::urls(item.as_text().or(item.text("git")).unwrap_or("this item"));
             project.report(
                 Topic::Manifest,
-                Finding::error("unreadable", &item.at(), format!("{shown} is not a dependency that APM can read"))
-                    .key(shown),
+                Finding::unreadable(&item.at(), format!("{shown} is not a dependency that APM can read")).key(shown),
             );
             continue;
         };

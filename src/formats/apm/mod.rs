@@ -162,7 +162,7 @@ fn read_lock<'a>(root: Node<'a>, project: &mut Project) -> Option<Lock<'a>> {
     }
     let lists = ["dependencies", "deployments", "local_deployed_files"];
     if let Some(key) = lists.into_iter().find(|key| root.get(key).is_some_and(|node| !node.is_list())) {
-        context::refuse(project, "unreadable", &root.at_key(key), &format!("`{key}` is not a list"));
+        context::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"));
         return None;
     }
     let version = root.text("apm_version");

@@ -60,7 +60,7 @@ pub fn declare(root: Node<'_>, entries: &[Entry<'_>], project: &mut Project) {
         let message = format!("this skill needs an `id`, and a `type` that is one of {}", SKILL_TYPES.join(", "));
         project.report(
             Topic::Manifest,
-            Finding::error("unreadable", &item.at_key("type"), message).key(item.text("id").unwrap_or_default()),
+            Finding::unreadable(&item.at_key("type"), message).key(item.text("id").unwrap_or_default()),
         );
     }
     let mut declarations: Vec<Declaration> = Vec::new();
@@ -82,8 +82,7 @@ pub fn declare(root: Node<'_>, entries: &[Entry<'_>], project: &mut Project) {
                 declaration.term("url", source.get("def").unwrap_or(source).text("url"), entry.record.text("url"));
             }
             (None, _) => {
-                let finding =
-                    Finding::error("unreadable", &place(source, "repo"), format!("the source of {id} cannot be read"));
+                let finding = Finding::unreadable(&place(source, "repo"), format!("the source of {id} cannot be read"));
                 project.report(Topic::Manifest, finding.key(id));
                 if entry.is_none() {
                     continue;

@@ -183,9 +183,7 @@ fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
         return false;
     }
     let wrong = ["skills", "plugins"].into_iter().find(|key| !root.get(key).is_some_and(Node::is_list));
-    wrong
-        .inspect(|key| context::refuse(project, "unreadable", &root.at_key(key), &format!("`{key}` is not a list")))
-        .is_none()
+    wrong.inspect(|key| context::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"))).is_none()
 }
 
 fn fill(context: &Context<'_>, lock: Option<Node<'_>>, manifest: Option<Node<'_>>, project: &mut Project) {

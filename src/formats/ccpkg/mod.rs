@@ -58,7 +58,7 @@ impl Format for Ccpkg {
         };
         let lock = lock.root();
         if !lock.get("packages").is_none_or(Node::is_map) {
-            context::refuse(&mut project, "unreadable", &lock.at_key("packages"), "`packages` is not a mapping");
+            context::refuse(&mut project, &lock.at_key("packages"), "`packages` is not a mapping");
             return Some(project);
         }
 

@@ -105,7 +105,7 @@ impl Format for SkillsCli {
         if !context::has_version(&mut project, root, "version", &["1"]) {
             return Some(project);
         } else if !root.get("skills").is_some_and(Node::is_map) {
-            context::refuse(&mut project, "unreadable", &root.at_key("skills"), "`skills` is not a mapping");
+            context::refuse(&mut project, &root.at_key("skills"), "`skills` is not a mapping");
             return Some(project);
         }
 

@@ -56,7 +56,7 @@ pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, projec
         manifest.table("patchedSkills").filter(|(key, _)| manifest.dig(&["skills", key.spelling()]).is_none())
     {
         let message = format!("`patchedSkills` names {}, which is not a skill", key.spelling());
-        project.report(Topic::Manifest, Finding::error("unreadable", &key.at(), message).key(key.spelling()));
+        project.report(Topic::Manifest, Finding::unreadable(&key.at(), message).key(key.spelling()));
     }
 
     let mut declarations = Vec::new();
@@ -71,11 +71,8 @@ pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, projec
             }
             (Ok(_), None) => {}
             (Err(cause), _) => {
-                let finding = Finding::error(
-                    "unreadable",
-                    &value.at(),
-                    format!("the specifier of {name} cannot be read: {cause}"),
-                );
+                let finding =
+                    Finding::unreadable(&value.at(), format!("the specifier of {name} cannot be read: {cause}"));
                 project.report(Topic::Manifest, finding.key(name));
             }
         }

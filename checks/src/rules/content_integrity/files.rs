@@ -4,7 +4,8 @@ use super::Case;
 use super::folders::identity;
 use crate::rules::restore_help;
 use crate::{
-    Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff, path, wording,
+    Cause, Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff, path,
+    wording,
 };
 
 const DIFF_LINES: usize = 6;
@@ -21,12 +22,13 @@ pub fn judge(case: Case<'_>) -> Vec<Finding> {
             (Verdict::Replaced, Entry::Behind(link)) => {
                 let message = format!("{link} is a symbolic link that leaves the repository, so nothing in it is read");
                 let help = format!("replace it with a real folder, then {}", project.reinstall(Some(package)));
-                findings.push(Finding::error("replaced", &file.at, message).path(link).help(help));
+                findings.push(Finding::error("replaced", &file.at, message).because(Cause::Edit).path(link).help(help));
             }
             (Verdict::Replaced, _) => findings.push(replaced(case, file, entry)),
             (Verdict::Unreadable, Entry::Unreadable(cause)) => {
                 let finding =
-                    Finding::warning("unreadable", &file.at, format!("{} cannot be read: {cause}", file.path));
+                    Finding::warning("unreadable", &file.at, format!("{} cannot be read: {cause}", file.path))
+                        .because(Cause::Unreadable);
                 findings.push(finding.path(&file.path).help("make it readable, so that it can be verified"));
             }
             (Verdict::Intact | Verdict::LineEnds, _) if file.contradicts_source() == Some(true) => stale.push(file),
@@ -66,6 +68,7 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
 
     let line = diff.as_ref().map_or(1, |diff| diff.first_line);
     let mut finding = Finding::error("modified", &file.at, message)
+        .because(Cause::Edit)
         .in_file(evidence.line_of(&file.path, line), found)
         .path(&file.path)
         .help(help)
@@ -93,7 +96,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
         ),
     };
     let message = format!("{} should be a regular file, but is {}", file.path, entry.noun());
-    let finding = Finding::error("replaced", &file.at, message).path(&file.path).help(help);
+    let finding = Finding::error("replaced", &file.at, message).because(Cause::Edit).path(&file.path).help(help);
     finding.saw(identity(entry)).remedies(remedy)
 }
 
@@ -119,6 +122,7 @@ fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLi
     let mut read: Vec<String> = inside.map(|(path, seen)| format!("\0{path}\0{}", identity(&seen.entry))).collect();
     read.sort();
     Finding::error("redirected", &link.at, message)
+        .because(Cause::Edit)
         .path(&link.path)
         .saw(identity(entry) + &read.concat())
         .help(help)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::rules::restore_help;
-use crate::{Entry, Finding, History, Listing, LockedFolder, Remedy, path};
+use crate::{Cause, Entry, Finding, History, Listing, LockedFolder, Remedy, path};
 
 pub fn judge(case: Case<'_>) -> Vec<Finding> {
     let Case { package, evidence, .. } = case;
@@ -46,7 +46,8 @@ fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> 
             .help("nothing to do if you put it there; no repair touches it")
     } else {
         let what = if seen.content().is_some() { String::new() } else { format!(", {},", seen.entry.noun()) };
-        let finding = Finding::error("added", &folder.at, format!("{path}{what} was added to a locked package"));
+        let finding = Finding::error("added", &folder.at, format!("{path}{what} was added to a locked package"))
+            .because(Cause::Edit);
         match seen.entry {
             Entry::Special => finding.help("remove it"),
             _ => finding
@@ -109,6 +110,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, folder: &LockedFo
     let remedies = remedies.filter(|_| folder.listing == Listing::Complete && !matches!(entry, Entry::Special));
     let message = format!("{} should be a folder, but is {}", folder.path, entry.noun());
     Finding::error("replaced", &folder.at, message)
+        .because(Cause::Edit)
         .path(&folder.path)
         .saw(identity(entry))
         .help(restore_help(project, Some(package), remedies.is_some()))

@@ -1,0 +1,64 @@
+//! Where a remedy really acts, and whether a repair may act there.
+
+use lockdrift_checks::{Remedy, path};
+
+use crate::audit::{Audit, Audited};
+use crate::workspace::Kind;
+
+/// Why a repair holds back, as advice for the user.
+pub type Refusal = String;
+
+/// The places that a repair of one project may change: its managed folders, less every project's local sources.
+pub struct Places<'a> {
+    audit: &'a Audit,
+    audited: &'a Audited,
+}
+
+impl<'a> Places<'a> {
+    pub fn new(audit: &'a Audit, audited: &'a Audited) -> Self {
+        Self { audit, audited }
+    }
+
+    /// `remedy` with the paths at which it really acts.
+    pub fn place(&self, remedy: &Remedy) -> Result<Remedy, Refusal> {
+        Ok(match remedy {
+            Remedy::Restore(path, content) => Remedy::Restore(self.real_path(path)?, content.clone()),
+            Remedy::Link(path, target) => Remedy::Link(self.real_path(path)?, target.clone()),
+            Remedy::Remove(path) => Remedy::Remove(self.real_path(path)?),
+            Remedy::Edit(file, ..) if self.audit.workspace.kind(file) != Some(Kind::File) => {
+                return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
+            }
+            other => other.clone(),
+        })
+    }
+
+    /// Whether `path` is in a local source, or holds one.
+    pub fn touches_a_source(&self, path: &str) -> bool {
+        let mut sources = self.audit.projects.iter().flat_map(|audited| &audited.project.reserved);
+        sources.any(|source| path::within(path, source) || path::within(source, path))
+    }
+
+    fn managed_folder_around(&self, path: &str) -> Option<&'a String> {
+        self.audited.project.managed_folders.iter().find(|folder| path != *folder && path::within(path, folder))
+    }
+
+    fn real_path(&self, path: &str) -> Result<String, Refusal> {
+        let refuse = |why: &str| Err(format!("no repair touches {path}, which {why}"));
+        let Some(folder) = self.managed_folder_around(path) else { return refuse("is outside the managed folders") };
+        // One managed folder may be a link to another, as `.claude/skills` often is. No other link is followed.
+        let Ok(real_folder) = self.audit.workspace.follow_folder(folder) else {
+            return refuse("lies behind a symbolic link");
+        };
+        let real = match &self.audited.evidence.seen(path).real {
+            Some(respelt) if !path.is_ascii() && path::within(respelt, &real_folder) => respelt.clone(),
+            _ => path::join(&real_folder, path::below(path, folder).unwrap_or_default()),
+        };
+        if self.managed_folder_around(&real).is_none() {
+            return refuse("lies behind a symbolic link");
+        }
+        if self.touches_a_source(&real) {
+            return refuse("is a local source");
+        }
+        Ok(real)
+    }
+}
