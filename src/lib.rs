@@ -10,6 +10,7 @@
 //!
 //! An [`Auditor`] also takes checks and formats of your own: see `examples/custom_check.rs`.
 
+mod agents;
 mod audit;
 mod cli;
 mod config;

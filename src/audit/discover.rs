@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Session;
 use crate::config::Config;
 use crate::error::Result;
-use crate::formats::{self, Context};
+use crate::formats::Context;
 use crate::sources::Sources;
 use crate::workspace::Workspace;
 
@@ -78,7 +78,7 @@ fn is_skills_folder(folder: &str) -> bool {
 pub fn read_project(session: &Session<'_>, format: usize, context: &Context<'_>) -> Option<Project> {
     let mut project = session.auditor.formats[format].read(context)?;
     if !project.packages.is_empty() || !project.managed_folders.is_empty() {
-        project.client_entries = formats::client_entries(context);
+        project.client_entries = context.settings().servers();
     }
     Some(project)
 }

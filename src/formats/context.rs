@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use lockdrift_checks::{Cause, Digest, Finding, Location, Project, Topic, path};
 
+use crate::agents::SettingsReader;
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::git;
 use crate::sources::Sources;
@@ -39,6 +40,10 @@ impl Context<'_> {
 
     pub(crate) fn document(&self, name: &str, syntax: Option<Syntax>) -> Option<Result<Document, ParseError>> {
         self.workspace.document(&self.path(name), syntax)
+    }
+
+    pub(crate) fn settings(&self) -> SettingsReader<'_> {
+        SettingsReader::new(self.workspace, self.root)
     }
 
     /// Where a local source is, unless that is outside the repository.

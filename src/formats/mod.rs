@@ -3,7 +3,6 @@
 pub(crate) mod apm;
 pub(crate) mod capa;
 pub(crate) mod ccpkg;
-mod clients;
 mod context;
 mod expect;
 mod front_matter;
@@ -12,7 +11,6 @@ pub(crate) mod spm;
 
 use lockdrift_checks::{Project, Remedy};
 
-pub(crate) use clients::client_entries;
 pub use context::Context;
 
 /// A package manager's lockfile format.

@@ -3,47 +3,47 @@
 use lockdrift_checks::Shape;
 use serde_json::Value;
 
-/// A client that APM configures.
+use crate::agents::{self, Agent, Section};
+
+/// A client that APM configures, under APM's name for it.
+#[derive(Clone, Copy)]
 pub struct Client {
     pub runtime: &'static str,
-    pub project_file: Option<&'static str>,
-    pub user_file: Option<&'static str>,
-    pub container: &'static str,
+    pub in_project: Option<Section>,
+    pub at_home: Option<Section>,
 }
 
-const fn client(
-    runtime: &'static str,
-    project_file: &'static str,
-    user_file: &'static str,
-    container: &'static str,
-) -> Client {
-    const fn some(file: &'static str) -> Option<&'static str> {
-        if file.is_empty() { None } else { Some(file) }
-    }
-    Client { runtime, project_file: some(project_file), user_file: some(user_file), container }
+pub fn mcp_clients() -> Vec<Client> {
+    let runtimes: [(&str, &Agent); 10] = [
+        ("vscode", &agents::VSCODE),
+        ("claude", &agents::CLAUDE),
+        ("copilot", &agents::COPILOT),
+        ("cursor", &agents::CURSOR),
+        ("codex", &agents::CODEX),
+        ("gemini", &agents::GEMINI),
+        ("antigravity", &agents::ANTIGRAVITY),
+        ("kiro", &agents::KIRO),
+        ("opencode", &agents::OPENCODE),
+        ("windsurf", &agents::WINDSURF),
+    ];
+    let client = |(runtime, agent): (&'static str, &Agent)| Client {
+        runtime,
+        in_project: agent.servers.first().copied(),
+        at_home: agent.home_servers,
+    };
+    runtimes.map(client).into()
 }
 
-pub static MCP_CLIENTS: [Client; 10] = [
-    client("vscode", ".vscode/mcp.json", "", "servers"),
-    client("claude", ".mcp.json", ".claude.json", "mcpServers"),
-    client("copilot", ".github/mcp.json", ".copilot/mcp-config.json", "mcpServers"),
-    client("cursor", ".cursor/mcp.json", ".cursor/mcp.json", "mcpServers"),
-    client("codex", ".codex/config.toml", ".codex/config.toml", "mcp_servers"),
-    client("gemini", ".gemini/settings.json", ".gemini/settings.json", "mcpServers"),
-    client("antigravity", ".agents/mcp_config.json", ".gemini/config/mcp_config.json", "mcpServers"),
-    client("kiro", ".kiro/settings/mcp.json", ".kiro/settings/mcp.json", "mcpServers"),
-    client("opencode", "opencode.json", ".config/opencode/opencode.json", "mcp"),
-    client("windsurf", "", ".codeium/windsurf/mcp_config.json", "mcpServers"),
-];
-
-const LSP_PLUGIN_FILE: &str = ".claude/skills/apm-lsp/.claude-plugin/plugin.json";
-
-pub static LSP_CLIENTS: [Client; 3] = [
-    client("claude", LSP_PLUGIN_FILE, LSP_PLUGIN_FILE, "lspServers"),
-    client("copilot", ".github/lsp.json", ".copilot/lsp-config.json", "lspServers"),
-    // Where earlier releases put them for Claude Code, with no key around them.
-    client("claude", ".lsp.json", "", ""),
-];
+pub fn lsp_clients() -> Vec<Client> {
+    let own_plugin = Some(Section { file: ".claude/skills/apm-lsp/.claude-plugin/plugin.json", key: "lspServers" });
+    let copilot = &agents::COPILOT;
+    vec![
+        Client { runtime: "claude", in_project: own_plugin, at_home: own_plugin },
+        Client { runtime: "copilot", in_project: copilot.language_servers, at_home: copilot.home_language_servers },
+        // Where earlier releases put them.
+        Client { runtime: "claude", in_project: agents::CLAUDE.language_servers, at_home: None },
+    ]
+}
 
 /// Turns a declaration into the shape of its entry in one client's file.
 pub struct Renderer<'a> {

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 use lockdrift_checks::path;
 use regex_lite::Regex;
 
+use crate::agents::{self, Agent, Primitive};
 use crate::document::{Document, Syntax};
 use crate::formats::front_matter;
 
@@ -105,17 +106,21 @@ impl Conversion<'_> {
 
     /// Whether `deployed` has the fields that every release passes on, which a local source may have gained since.
     fn is_up_to_date(&self, given: &Fields, deployed: &Fields) -> bool {
-        let is_in = |folders: &[&str]| folders.iter().any(|folder| self.to.contains(folder));
+        let scoping_agents = [&agents::CLAUDE, &agents::CURSOR, &agents::WINDSURF, &agents::KIRO];
         let has_value = |part: &str| deployed.iter().flat_map(|(_, values)| values).any(|value| value.contains(part));
         given.iter().all(|(key, values)| match (key.as_str(), &values[..]) {
-            ("applyTo", [scope])
-                if is_in(&[".claude/rules/", ".cursor/rules/", ".windsurf/rules/", ".kiro/steering/"]) =>
-            {
+            ("applyTo", [scope]) if scoping_agents.iter().any(|agent| self.goes_to(agent, Primitive::Instruction)) => {
                 globs(scope).into_iter().all(|glob| ["**", "**/*"].contains(&glob) || has_value(glob))
             }
-            ("allowed-tools", _) if is_in(&[".claude/commands/"]) => values.iter().all(|tool| has_value(tool)),
+            ("allowed-tools", _) if self.goes_to(&agents::CLAUDE, Primitive::Prompt) => {
+                values.iter().all(|tool| has_value(tool))
+            }
             _ => true,
         })
+    }
+
+    fn goes_to(&self, agent: &Agent, primitive: Primitive) -> bool {
+        agent.folder_for(primitive).is_some_and(|folder| self.to.contains(&format!("{folder}/")))
     }
 
     fn same_but_links(&self, source: &str, deployed: &str) -> bool {
@@ -219,15 +224,19 @@ impl Conversion<'_> {
             _ if is_in("commands/") || is_in("workflows/") => {
                 vec![with(described).trim_end().to_owned(), body.trim().to_owned()]
             }
-            true if is_in(".windsurf/") => vec![with("trigger: always_on\n".into())],
-            true if is_in("steering/") => vec![with("inclusion: always\n".into())],
-            true if is_in(".cursor/") => vec![with(described)],
+            true if self.goes_to(&agents::WINDSURF, Primitive::Instruction) => {
+                vec![with("trigger: always_on\n".into())]
+            }
+            true if self.goes_to(&agents::KIRO, Primitive::Instruction) => vec![with("inclusion: always\n".into())],
+            true if self.goes_to(&agents::CURSOR, Primitive::Instruction) => vec![with(described)],
             true => vec![body.to_owned()],
-            false if is_in(".windsurf/") => vec![with(format!("trigger: glob\nglobs:{several}"))],
-            false if is_in("steering/") => {
+            false if self.goes_to(&agents::WINDSURF, Primitive::Instruction) => {
+                vec![with(format!("trigger: glob\nglobs:{several}"))]
+            }
+            false if self.goes_to(&agents::KIRO, Primitive::Instruction) => {
                 vec![with(format!("inclusion: fileMatch\nfileMatchPattern:{several}"))]
             }
-            false if is_in(".cursor/") => {
+            false if self.goes_to(&agents::CURSOR, Primitive::Instruction) => {
                 vec![with(format!("{described}globs: {apply_to}\n")), with(format!("{described}globs:{several}"))]
             }
             false => vec![with(format!("paths:\n{listed}"))],

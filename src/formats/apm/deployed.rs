@@ -5,10 +5,11 @@ mod ledger;
 
 use std::borrow::Cow;
 
-use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Project, path};
+use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, Project};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lock, OWN, targets};
+use crate::agents;
 use crate::document::Node;
 use crate::formats::{Context, context};
 
@@ -149,7 +150,7 @@ impl<'a> Claims<'a, '_> {
     fn add_skill_names(&mut self, context: &Context<'_>, owner: usize, record: Node<'a>) {
         for node in record.list("deployed_skills").filter(|_| record.get("deployed_files").is_none()) {
             let name = targets::skill_folder_name(node.spelling());
-            let folders = [".github/skills", ".claude/skills"].map(|folder| path::join(folder, &name));
+            let folders = [&agents::COPILOT, &agents::CLAUDE].map(|agent| format!("{}/skills/{name}", agent.folder));
             let present: Vec<&String> =
                 folders.iter().filter(|folder| context.workspace.exists(&context.path(folder))).collect();
             for folder in if present.is_empty() { vec![&folders[0]] } else { present } {

@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use super::servers::{PROTOCOLS, Protocol};
 use super::{Lock, hooks};
+use crate::agents::Section;
 use crate::document::Node;
 use crate::formats::Context;
-use crate::formats::clients::Clients;
 
 /// Collects the edits of one file.
 struct Edits<'a> {
@@ -141,13 +141,13 @@ fn forget_servers(
 }
 
 fn merged_hooks(context: &Context<'_>, lock: &Lock<'_>, packages: &[&str], remedies: &mut Vec<Remedy>) {
-    let clients = Clients::new(context);
+    let clients = context.settings();
     let is_theirs = |item: Node<'_>| {
         item.text(hooks::SOURCE_KEY)
             .and_then(|source| hooks::owner(lock, source))
             .is_some_and(|key| packages.contains(&key.as_str()))
     };
-    for (file, container) in hooks::SETTINGS {
+    for Section { file, key: container } in hooks::sections() {
         let (record_file, settings) = (hooks::record_beside(file), clients.document(file));
         let record = clients.document(&record_file);
         let record = record.as_ref().map(|document| document.root());

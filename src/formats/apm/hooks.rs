@@ -4,19 +4,18 @@ use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Top
 use serde_json::Value;
 
 use super::{Lock, OWN};
+use crate::agents::{self, Primitive, Section, SettingsReader};
 use crate::document::{Node, ParseError};
 use crate::formats::Context;
-use crate::formats::clients::Clients;
 
-/// Each client's settings file, and the key that holds its hooks.
-pub const SETTINGS: [(&str, &str); 6] = [
-    (".claude/settings.json", "hooks"),
-    (".codex/hooks.json", "hooks"),
-    (".cursor/hooks.json", "hooks"),
-    (".gemini/settings.json", "hooks"),
-    (".windsurf/hooks.json", "hooks"),
-    (".agents/hooks.json", "apm"),
-];
+/// Where APM merges hooks for each client.
+pub fn sections() -> impl Iterator<Item = Section> {
+    let by_event = [&agents::CLAUDE, &agents::CODEX, &agents::CURSOR, &agents::GEMINI, &agents::WINDSURF];
+    // This file holds named groups of hooks, of which APM's is one.
+    let own_group = Section { key: "apm", ..agents::UNIVERSAL.hooks[0] };
+    by_event.into_iter().map(|agent| agent.hooks[0]).chain([own_group])
+}
+
 pub const SOURCE_KEY: &str = "_apm_source";
 
 pub fn record_beside(settings: &str) -> String {
@@ -43,75 +42,98 @@ pub fn unmarked(item: Node<'_>) -> Located {
     located
 }
 
-pub fn read(context: &Context<'_>, clients: &Clients<'_>, lock: &Lock<'_>, project: &mut Project) {
-    for (file, container) in SETTINGS {
-        let (full, record_file) = (context.path(file), record_beside(file));
-        let mut hooks: Vec<Hook> = Vec::new();
-        for (event, items) in clients.document(file).iter().flat_map(|settings| settings.root().table(container)) {
-            for item in items.items() {
-                let mut hook = Hook::new(event.spelling(), &full);
-                // Old releases marked the hook itself, and kept no record.
-                hook.package = item.text(SOURCE_KEY).and_then(|source| owner(lock, source));
-                hook.loaded = Some(unmarked(item));
-                hooks.push(hook);
-            }
-        }
-        if let Some(ParseError { at, cause, .. }) = clients.fault(&record_file) {
-            project.report(
-                Topic::Record,
-                Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file)).path(&at.file),
-            );
-        }
-        let record = clients.document(&record_file).filter(|_| !matches!(clients.found(file, &[]), Found::Ignored));
-        let records = record
-            .iter()
-            .flat_map(|record| record.root().entries())
-            .flat_map(|(event, items)| items.items().map(move |item| (event.spelling(), item)));
-        let mut records: Vec<_> = records
-            .map(|(event, item)| (event, item.text(SOURCE_KEY).and_then(|source| owner(lock, source)), unmarked(item)))
-            .collect();
+/// APM's record of one hook that it merged.
+struct Record {
+    event: String,
+    package: Option<String>,
+    hook: Located,
+}
+
+pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock<'_>, project: &mut Project) {
+    for section in sections() {
+        let file = context.path(section.file);
+        let mut hooks = loaded_hooks(settings, section, lock, &file);
+        let mut records = records(settings, section, lock, project);
         // Exact matches pair off first, so that an edited hook is left with its own record.
-        for exact in [true, false] {
-            records.retain(|(event, package, record)| {
-                let fits = |loaded: &Located| {
-                    if exact { Shape::of(&record.value).accepts(&loaded.value) } else { true }
-                };
-                let is_free = |hook: &&mut Hook| {
-                    hook.event == *event && hook.record.is_none() && hook.loaded.as_ref().is_some_and(fits)
-                };
-                let likeness =
-                    |hook: &&mut Hook| hook.loaded.as_ref().map(|loaded| shared_start(&loaded.value, &record.value));
-                let Some(hook) = hooks.iter_mut().filter(is_free).rev().max_by_key(likeness) else {
-                    return true;
-                };
-                (hook.record, hook.package) = (Some(record.clone()), package.clone());
-                false
-            });
-        }
-        for (event, package, record) in records {
-            let mut hook = Hook::new(event, &full);
-            (hook.record, hook.package) = (Some(record), package);
+        records.retain(|record| !pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
+        records.retain(|record| !pair_off(record, &mut hooks, &Shape::Any));
+        for record in records {
+            let mut hook = Hook::new(&record.event, &file);
+            hook.record = Some(record.hook);
+            hook.package = record.package;
             hooks.push(hook);
         }
         project.hooks.extend(hooks);
     }
+    doubt_unrecorded_hooks(context, project);
+}
 
-    let scripts = context.path(".claude/hooks");
+fn marked_owner(lock: &Lock<'_>, item: Node<'_>) -> Option<String> {
+    owner(lock, item.text(SOURCE_KEY)?)
+}
+
+fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock<'_>, file: &str) -> Vec<Hook> {
+    let document = settings.document(section.file);
+    let Some(events) = document.as_ref().and_then(|document| document.root().get(section.key)) else {
+        return Vec::new();
+    };
+    let mut hooks = Vec::new();
+    for (event, item) in agents::hook_items(events) {
+        let mut hook = Hook::new(event, file);
+        // Old releases marked the hook itself, and kept no record.
+        hook.package = marked_owner(lock, item);
+        hook.loaded = Some(unmarked(item));
+        hooks.push(hook);
+    }
+    hooks
+}
+
+fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock<'_>, project: &mut Project) -> Vec<Record> {
+    let record_file = record_beside(section.file);
+    if let Some(ParseError { at, cause, .. }) = settings.fault(&record_file) {
+        let finding = Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file));
+        project.report(Topic::Record, finding.path(&at.file));
+    }
+    let Some(document) = settings.document(&record_file) else { return Vec::new() };
+    if matches!(settings.found(section.file, &[]), Found::Ignored) {
+        return Vec::new();
+    }
+    let record = |(event, item): (&str, Node<'_>)| Record {
+        event: event.to_owned(),
+        package: marked_owner(lock, item),
+        hook: unmarked(item),
+    };
+    agents::hook_items(document.root()).map(record).collect()
+}
+
+/// Gives `record` to the likest loaded hook that has none yet and fits `shape`. Returns whether there was one.
+fn pair_off(record: &Record, hooks: &mut [Hook], shape: &Shape) -> bool {
+    let fits = |hook: &Hook| hook.loaded.as_ref().is_some_and(|loaded| shape.accepts(&loaded.value));
+    let candidates = hooks.iter_mut().filter(|hook| hook.event == record.event && hook.record.is_none() && fits(hook));
+    let likeness = |hook: &&mut Hook| hook.loaded.as_ref().map(|found| shared_start(&found.value, &record.hook.value));
+    let Some(hook) = candidates.rev().max_by_key(likeness) else { return false };
+    hook.record = Some(record.hook.clone());
+    hook.package.clone_from(&record.package);
+    true
+}
+
+fn doubt_unrecorded_hooks(context: &Context<'_>, project: &mut Project) {
+    let scripts_folder = context.path(&agents::CLAUDE.folder_for(Primitive::Hook).unwrap_or_default());
     for package in &mut project.packages {
-        let scripts = package.files.iter().map(|file| file.path.as_str()).filter(|file| path::within(file, &scripts));
-        if let Some(file) = native_settings(context, scripts)
-            && !project.hooks.iter().any(|hook| hook.file == file && hook.package.as_ref() == Some(&package.name))
-        {
-            let reason =
-                format!("its hook scripts are deployed, but nothing records which hooks in {file} are its own");
-            package.doubt(Doubt::new(reason, format!("restore {}, or run `apm install`", record_beside(&file))));
+        let files = package.files.iter().map(|file| file.path.as_str());
+        let scripts = files.filter(|file| path::within(file, &scripts_folder));
+        let Some(file) = native_settings(context, scripts) else { continue };
+        if project.hooks.iter().any(|hook| hook.file == file && hook.package.as_ref() == Some(&package.name)) {
+            continue;
         }
+        let reason = format!("its hook scripts are deployed, but nothing records which hooks in {file} are its own");
+        package.doubt(Doubt::new(reason, format!("restore {}, or run `apm install`", record_beside(&file))));
     }
 }
 
 /// Claude Code's settings, if one of `paths` is deployed for that client and the file should be there.
 pub fn native_settings<'a>(context: &Context<'_>, mut paths: impl Iterator<Item = &'a str>) -> Option<String> {
-    let file = context.path(SETTINGS[0].0);
+    let file = context.path(agents::CLAUDE_SETTINGS);
     let is_due = || context.workspace.exists(&file) || !context.workspace.may_be_absent(&file, false);
     (paths.any(|path| path::within(path, path::parent(&file))) && is_due()).then_some(file)
 }

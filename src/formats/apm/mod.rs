@@ -21,7 +21,6 @@ use lockdrift_checks::{Finding, Location, Manager, Package, Project, Remedy, Top
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::clients::Clients;
 use super::{Context, Format, context};
 use crate::document::{Document, Node, ParseError, Syntax};
 use entry::Entry;
@@ -109,7 +108,7 @@ impl Format for Apm {
         if let Some(manifest) = manifest {
             manifest::declare(manifest, &lock, &mut project);
         }
-        let clients = Clients::new(context);
+        let clients = context.settings();
         hooks::read(context, &clients, &lock, &mut project);
         let manifests = compare_with_sources(context, &lock, &unsourced, &mut project);
         if !is_packed {

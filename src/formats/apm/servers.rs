@@ -3,24 +3,24 @@
 use lockdrift_checks::{Digest, Found, Located, Origin, Project, Server, Setting, Shape};
 use serde_json::{Map, Value, json};
 
-use super::client::{Client, LSP_CLIENTS, MCP_CLIENTS, Renderer};
+use super::client::{self, Client, Renderer};
 use super::entry::Entry;
 use super::source::Declared;
 use super::{Lock, manifest};
+use crate::agents::{Section, SettingsReader};
 use crate::document::Node;
 use crate::formats::Context;
-use crate::formats::clients::Clients;
 
 pub struct Protocol {
     pub name: &'static str,
     /// The start of its keys in manifest and lockfile.
     pub key: &'static str,
-    pub clients: &'static [Client],
+    pub clients: fn() -> Vec<Client>,
 }
 
 pub static PROTOCOLS: [Protocol; 2] = [
-    Protocol { name: "MCP", key: "mcp", clients: &MCP_CLIENTS },
-    Protocol { name: "LSP", key: "lsp", clients: &LSP_CLIENTS },
+    Protocol { name: "MCP", key: "mcp", clients: client::mcp_clients },
+    Protocol { name: "LSP", key: "lsp", clients: client::lsp_clients },
 ];
 
 /// Keys that APM never passes on from a declaration.
@@ -97,7 +97,7 @@ impl Protocol {
 
 pub fn expect(
     context: &Context<'_>,
-    clients: &Clients<'_>,
+    clients: &SettingsReader<'_>,
     lock: &Lock<'_>,
     manifest: Option<Node<'_>>,
     manifests: &[Option<Declared>],
@@ -238,7 +238,7 @@ fn entry_hash(entry: &Value) -> Digest {
 
 fn settings(
     context: &Context<'_>,
-    clients: &Clients<'_>,
+    clients: &SettingsReader<'_>,
     protocol: &Protocol,
     lock: &Lock<'_>,
     server: &Server,
@@ -252,12 +252,13 @@ fn settings(
     };
     let rows: Vec<Node<'_>> = lock.root.list("deployments").filter(is_row).collect();
 
-    let mut all: Vec<(&Client, Setting)> = Vec::new();
-    for client in protocol.clients {
-        let Some(file) = (if context.user { client.user_file } else { client.project_file }) else {
+    let mut all: Vec<(Client, Setting)> = Vec::new();
+    for client in (protocol.clients)() {
+        let Some(Section { file, key: container }) = (if context.user { client.at_home } else { client.in_project })
+        else {
             continue;
         };
-        let route = |key| [client.container, key].into_iter().filter(|step| !step.is_empty()).collect::<Vec<&str>>();
+        let route = |key| [container, key].into_iter().filter(|step| !step.is_empty()).collect::<Vec<&str>>();
         // Most clients get only the last part of a name such as `io.example/notes`.
         let keys = [server.name.rsplit('/').next().unwrap_or(&server.name), &server.name];
         let key = keys

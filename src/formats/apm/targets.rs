@@ -1,102 +1,90 @@
 //! The folders that APM deploys to, and what each is for.
 
+use std::sync::LazyLock;
+
 use lockdrift_checks::path;
 
+pub use crate::agents::Primitive;
+use crate::agents::{self, Agent};
 use crate::formats::Context;
+use Primitive::{Agent as Subagent, Hook, Instruction, Other, Prompt, Skill};
 
 /// Holds the language servers for Claude Code. APM writes it and does not list it.
 pub const LSP_PLUGIN: &str = ".claude/skills/apm-lsp";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Primitive {
-    Skill,
-    Instruction,
-    Agent,
-    Prompt,
-    Hook,
-    Other,
-}
-
 /// A managed folder, and whether its files are converted or copied.
 pub struct Target {
-    pub folder: &'static str,
+    pub folder: String,
     pub primitive: Primitive,
     pub converted: bool,
 }
 
-const fn copied(folder: &'static str, primitive: Primitive) -> Target {
-    Target { folder, primitive, converted: false }
+/// What APM gives one agent.
+struct Service {
+    agent: &'static Agent,
+    copied: &'static [Primitive],
+    converted: &'static [Primitive],
 }
 
-const fn converted(folder: &'static str, primitive: Primitive) -> Target {
-    Target { folder, primitive, converted: true }
-}
-
-use Primitive::{Agent, Hook, Instruction, Other, Prompt, Skill};
-
-static TARGETS: [Target; 50] = [
-    copied(".agents/skills", Skill),
-    copied(".claude/skills", Skill),
-    converted(".agents/rules", Instruction),
-    copied(".agents/hooks", Hook),
-    converted(".claude/rules", Instruction),
-    copied(".claude/agents", Agent),
-    converted(".claude/commands", Prompt),
-    copied(".claude/hooks", Hook),
-    copied(".codex/skills", Skill),
-    converted(".codex/agents", Agent),
-    copied(".codex/hooks", Hook),
-    copied(".copilot/skills", Skill),
-    copied(".copilot/instructions", Instruction),
-    copied(".copilot/agents", Agent),
-    copied(".copilot/prompts", Prompt),
-    copied(".copilot/hooks", Hook),
-    copied(".cursor/skills", Skill),
-    converted(".cursor/rules", Instruction),
-    copied(".cursor/agents", Agent),
-    converted(".cursor/commands", Prompt),
-    copied(".cursor/hooks", Hook),
-    copied(".gemini/skills", Skill),
-    converted(".gemini/commands", Prompt),
-    copied(".gemini/hooks", Hook),
-    copied(".github/skills", Skill),
-    copied(".github/instructions", Instruction),
-    copied(".github/agents", Agent),
-    copied(".github/chatmodes", Agent),
-    copied(".github/prompts", Prompt),
-    copied(".github/hooks", Hook),
-    copied(".github/extensions", Other),
-    copied(".grok/skills", Skill),
-    copied(".grok/rules", Instruction),
-    copied(".grok/agents", Agent),
-    converted(".grok/commands", Prompt),
-    copied(".kiro/skills", Skill),
-    converted(".kiro/steering", Instruction),
-    converted(".kiro/agents", Agent),
-    converted(".kiro/prompts", Prompt),
-    copied(".kiro/hooks", Hook),
-    copied(".opencode/skills", Skill),
-    copied(".opencode/agents", Agent),
-    converted(".opencode/commands", Prompt),
-    copied(".windsurf/skills", Skill),
-    converted(".windsurf/rules", Instruction),
-    converted(".windsurf/workflows", Prompt),
-    copied(".windsurf/hooks", Hook),
-    copied("agent-data/workflows", Skill),
-    copied(".hermes/skills", Skill),
-    copied(".openclaw/skills", Skill),
+static SERVICES: [Service; 11] = [
+    Service { agent: &agents::UNIVERSAL, copied: &[Skill, Hook], converted: &[Instruction] },
+    Service { agent: &agents::CLAUDE, copied: &[Skill, Subagent, Hook], converted: &[Instruction, Prompt] },
+    Service { agent: &agents::CODEX, copied: &[Skill, Hook], converted: &[Subagent] },
+    Service { agent: &agents::COPILOT, copied: &[Skill, Instruction, Subagent, Prompt, Hook, Other], converted: &[] },
+    Service { agent: &agents::CURSOR, copied: &[Skill, Subagent, Hook], converted: &[Instruction, Prompt] },
+    Service { agent: &agents::GEMINI, copied: &[Skill, Hook], converted: &[Prompt] },
+    Service { agent: &agents::GROK, copied: &[Skill, Instruction, Subagent], converted: &[Prompt] },
+    Service { agent: &agents::HERMES, copied: &[Skill], converted: &[] },
+    Service { agent: &agents::KIRO, copied: &[Skill, Hook], converted: &[Instruction, Subagent, Prompt] },
+    Service { agent: &agents::OPENCODE, copied: &[Skill, Subagent], converted: &[Prompt] },
+    Service { agent: &agents::WINDSURF, copied: &[Skill, Hook], converted: &[Instruction, Prompt] },
 ];
 
-/// Where some clients keep in the home folder what they keep under a plain dot-folder in a project.
-const USER_ROOTS: [(&str, &str); 3] =
-    [(".config/opencode", ".opencode"), (".codeium/windsurf", ".windsurf"), (".gemini/antigravity-cli", ".agents")];
+static TARGETS: LazyLock<Vec<Target>> = LazyLock::new(|| {
+    let mut targets = Vec::new();
+    for Service { agent, copied, converted } in &SERVICES {
+        for &primitive in copied.iter().chain(*converted) {
+            for name in agent.subfolders(primitive) {
+                let folder = path::join(agent.folder, name);
+                targets.push(Target { folder, primitive, converted: converted.contains(&primitive) });
+            }
+        }
+    }
+    // These agents' folders of the home folder turn up in projects too, which often are one.
+    let from_home: [(&Agent, &[Primitive]); 2] =
+        [(&agents::COPILOT, &[Skill, Instruction, Subagent, Prompt, Hook]), (&agents::OPENCLAW, &[Skill])];
+    for (agent, primitives) in from_home {
+        for &primitive in primitives {
+            let folder = agent.subfolders(primitive).next().map(|name| path::join(agent.home_folder, name));
+            targets.extend(folder.map(|folder| Target { folder, primitive, converted: false }));
+        }
+    }
+    targets.push(Target { folder: "agent-data/workflows".to_owned(), primitive: Skill, converted: false });
+    targets
+});
+
+/// A folder of the home folder that holds what `in_project` holds in a project.
+struct HomeFolder {
+    at_home: &'static str,
+    in_project: &'static str,
+}
+
+static HOME_FOLDERS: [HomeFolder; 3] = [
+    HomeFolder { at_home: agents::OPENCODE.home_folder, in_project: agents::OPENCODE.folder },
+    HomeFolder { at_home: agents::WINDSURF.home_folder, in_project: agents::WINDSURF.folder },
+    HomeFolder { at_home: agents::ANTIGRAVITY.home_folder, in_project: agents::UNIVERSAL.folder },
+];
+
+fn inside<'a>(file: &'a str, folder: &str) -> Option<&'a str> {
+    path::below(file, folder).filter(|rest| !rest.is_empty())
+}
 
 /// The managed folder that holds `file`, a path from the project, and the path from there.
 pub fn of(file: &str) -> Option<(&'static Target, &str)> {
-    let inside = |file, folder| path::below(file, folder).filter(|rest| !rest.is_empty());
-    TARGETS.iter().find_map(|target| Some((target, inside(file, target.folder)?))).or_else(|| {
-        let (usual, rest) = USER_ROOTS.iter().find_map(|(root, usual)| Some((usual, inside(file, root)?)))?;
-        TARGETS.iter().find_map(|target| Some((target, inside(rest, inside(target.folder, usual)?)?)))
+    let in_project = all().find_map(|target| Some((target, inside(file, &target.folder)?)));
+    in_project.or_else(|| {
+        let (home, rest) = HOME_FOLDERS.iter().find_map(|home| Some((home, inside(file, home.at_home)?)))?;
+        all().find_map(|target| Some((target, inside(rest, inside(&target.folder, home.in_project)?)?)))
     })
 }
 
@@ -112,10 +100,12 @@ pub fn may_be_newer(file: &str) -> bool {
 }
 
 pub fn managed_folders(context: &Context<'_>) -> Vec<String> {
-    let at_home = USER_ROOTS.iter().filter(|_| context.user).flat_map(|(root, usual)| {
-        TARGETS.iter().filter_map(move |target| Some(path::join(root, path::below(target.folder, usual)?)))
-    });
-    TARGETS.iter().map(|target| target.folder.to_owned()).chain(at_home).map(|folder| context.path(&folder)).collect()
+    let mut folders: Vec<String> = all().map(|target| context.path(&target.folder)).collect();
+    for home in HOME_FOLDERS.iter().filter(|_| context.user) {
+        let subfolders = all().filter_map(|target| path::below(&target.folder, home.in_project));
+        folders.extend(subfolders.map(|name| context.path(&path::join(home.at_home, name))));
+    }
+    folders
 }
 
 /// The folder that a skill of this name is deployed in.

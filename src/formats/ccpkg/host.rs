@@ -4,40 +4,37 @@ use lockdrift_checks::{Found, Location, Project};
 use serde_json::Value;
 
 use super::record::Record;
+use crate::agents::{self, CLAUDE_LOCAL_SETTINGS, CLAUDE_SETTINGS, GEMINI_SETTINGS, PROJECT_SERVERS, SettingsReader};
 use crate::document::Node;
 use crate::formats::Context;
-use crate::formats::clients::Clients;
 
-const CLAUDE_SETTINGS: &str = ".claude/settings.json";
-/// Where a user keeps what must not be committed.
-const CLAUDE_LOCAL_SETTINGS: &str = ".claude/settings.local.json";
 pub const REGISTRY: &str = "enabledPlugins";
 
 /// Each host's MCP file, the key that holds its servers, and its settings file.
 const HOSTS: [(&str, &str, &str); 5] = [
-    (".mcp.json", "mcpServers", CLAUDE_SETTINGS),
+    (PROJECT_SERVERS.file, PROJECT_SERVERS.key, CLAUDE_SETTINGS),
     (".github/copilot-mcp.json", "mcpServers", ".github/copilot-settings.json"),
-    (".gemini/settings.json", "mcpServers", ".gemini/settings.json"),
+    (GEMINI_SETTINGS, "mcpServers", GEMINI_SETTINGS),
     ("codex.toml", "mcp_servers", "codex.toml"),
     ("opencode.jsonc", "mcpServers", "opencode.jsonc"),
 ];
 
 pub struct Host<'a> {
-    pub clients: &'a Clients<'a>,
+    pub clients: &'a SettingsReader<'a>,
     pub mcp_file: &'static str,
     pub container: &'static str,
     pub settings_file: &'static str,
 }
 
 /// The packages that the host's settings register as ccpkg's.
-pub fn registrations(clients: &Clients<'_>) -> Vec<(String, Location)> {
+pub fn registrations(clients: &SettingsReader<'_>) -> Vec<(String, Location)> {
     let document = clients.document(CLAUDE_SETTINGS);
     let keys = document.iter().flat_map(|document| document.root().table(REGISTRY));
     keys.filter_map(|(key, _)| Some((key.spelling().strip_suffix("@ccpkg")?.to_owned(), key.at()))).collect()
 }
 
 impl<'a> Host<'a> {
-    pub fn detect(context: &Context<'_>, clients: &'a Clients<'a>, lock: Node<'_>) -> Self {
+    pub fn detect(context: &Context<'_>, clients: &'a SettingsReader<'a>, lock: Node<'_>) -> Self {
         let names = |key| lock.table(key).map(|(name, _)| name.spelling());
         let merged = lock.table("packages").flat_map(|(_, record)| record.texts("merged_mcp_servers"));
         let servers: Vec<&str> = names("shared_mcp_servers").chain(merged).collect();
@@ -49,8 +46,8 @@ impl<'a> Host<'a> {
             |(file, container, _): &&(&str, &str, &str)| servers.iter().any(|key| clients.has(file, &[container, key]));
         let (mut mcp_file, container, settings_file) =
             *HOSTS.iter().find(has_settings).or_else(|| HOSTS.iter().find(has_server)).unwrap_or(&HOSTS[0]);
-        if context.user && mcp_file == ".mcp.json" && clients.document(mcp_file).is_none() {
-            mcp_file = ".claude.json";
+        if context.user && mcp_file == PROJECT_SERVERS.file && clients.document(mcp_file).is_none() {
+            mcp_file = agents::CLAUDE.home_servers.map_or(mcp_file, |section| section.file);
         }
         Self { clients, mcp_file, container, settings_file }
     }

@@ -9,8 +9,8 @@ mod servers;
 use lockdrift_checks::{Location, Manager, Project, Topic};
 use rayon::prelude::*;
 
-use super::clients::Clients;
 use super::{Context, Format, context};
+use crate::agents::SettingsReader;
 use crate::document::{Node, Syntax};
 use host::Host;
 use record::Record;
@@ -36,7 +36,7 @@ impl Format for Ccpkg {
 
     fn read(&self, context: &Context<'_>) -> Option<Project> {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
-        let clients = Clients::new(context);
+        let clients = context.settings();
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
             let at = call_for_lockfile(context, &clients)?;
             context::lockfile_missing(&mut project, &at, LOCKFILE);
@@ -84,7 +84,7 @@ impl Format for Ccpkg {
 }
 
 /// A file that shows ccpkg to be in use.
-fn call_for_lockfile(context: &Context<'_>, clients: &Clients<'_>) -> Option<Location> {
+fn call_for_lockfile(context: &Context<'_>, clients: &SettingsReader<'_>) -> Option<Location> {
     let installed = || {
         let files = context.workspace.walk(&context.workspace.folder_at(&context.path(PLUGINS))?, &|_| true);
         files

@@ -3,18 +3,12 @@
 use lockdrift_checks::{Digest, Leftover, Location, Remedy, path};
 
 use super::Entry;
+use crate::agents;
 use crate::formats::Context;
 use crate::formats::expect::SKILL_FILE;
 use crate::workspace::Kind;
 
 pub const CANONICAL: &str = ".agents/skills";
-/// The agents that use `.NAME/skills`, the two commonest first.
-const AGENTS: &str = "agents claude adal agent aider-desk augment autohand bob cline codeartsdoer codebuddy codemaker \
-    codestudio codex commandcode continue cortex crush cursor devin factory forge gemini github goose grok hermes iflow \
-    inferencesh jazz junie kilocode kimchi kiro kode lingma mcpjam minimax moxby mux neovate ona opencode openhands pi pochi \
-    posit/assistant qoder qwen reasonix roo rovodev tabnine/agent terramind tinycloud trae vibe windsurf zcode zencoder";
-/// Agents' directories that are as often a project's own source.
-const UNDOTTED: [&str; 2] = ["skills", "data/skills"];
 
 /// The folder that a skill of this name is installed in.
 pub fn folder_name(name: &str) -> String {
@@ -57,8 +51,8 @@ impl<'a> Layout<'a> {
             }
             known[start..].to_vec()
         };
-        let dotted = real(AGENTS.split_whitespace().map(|agent| format!(".{agent}/skills")).collect());
-        let undotted = real(UNDOTTED.map(str::to_owned).into());
+        let (dotted, undotted) = agents::skills_folders().partition(|folder| folder.starts_with('.'));
+        let (dotted, undotted) = (real(dotted), real(undotted));
         Self { context: *context, dotted, undotted, entries }
     }
 

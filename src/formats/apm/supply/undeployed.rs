@@ -8,51 +8,52 @@ use crate::formats::apm::OWN;
 use crate::formats::apm::targets::{self, Primitive, Target};
 use crate::formats::expect::SKILL_FILE;
 
+/// A locked path: its managed folder, and the path from there.
+type Deployed<'a> = (&'static Target, &'a str);
+
 impl Supply<'_> {
     /// The primitives of a local source that no client got, although one in use takes their kind.
     pub(super) fn new_primitives(&self, package: &Package, placed: &FxHashSet<String>) -> Vec<String> {
-        let deployed: Vec<(&Target, &str)> =
-            package.paths().filter_map(|file| targets::of(path::below(file, self.context.root)?)).collect();
-        let is_new = |primitive: Primitive, name: &str| {
-            let clients = deployed.iter().map(|(target, _)| path::parent(target.folder));
-            let mut folders = targets::all().filter(|target| {
-                target.primitive == primitive && clients.clone().any(|client| client == path::parent(target.folder))
-            });
-            // APM leaves a file of the user's, or of another package, in place.
-            let holds_it = |target: &Target| {
-                self.context
-                    .workspace
-                    .names_in(&self.context.path(target.folder))
-                    .iter()
-                    .any(|file| stem(file) == name || file == name)
-            };
-            let is_locked = deployed.iter().any(|(target, rest)| {
-                target.primitive == primitive && (stem(rest) == name || path::within(rest, name))
-            });
-            !is_locked && folders.clone().next().is_some() && !folders.any(holds_it)
-        };
-        let is_selected = |name: &str| {
-            package
-                .skills
-                .as_ref()
-                .is_none_or(|skills| skills.iter().any(|skill| targets::skill_folder_name(skill) == name))
-        };
+        let from_project = package.paths().filter_map(|file| path::below(file, self.context.root));
+        let deployed: Vec<Deployed<'_>> = from_project.filter_map(targets::of).collect();
         let has_top_skills = package.name != OWN && self.all_skills().any(|folder| path::parent(folder) == "skills");
-        let new = self
-            .tree
-            .iter()
-            .filter(|(file, item)| item.blob().is_some() && !self.is_ignored(file))
-            .map(|(file, _)| file)
-            .filter(|file| {
-                let (folder, name) = path::split(file);
-                if name == SKILL_FILE && path::parent(folder) == if has_top_skills { "skills" } else { ".apm/skills" } {
-                    let name = targets::skill_folder_name(folder);
-                    return !placed.contains(folder) && is_selected(&name) && is_new(Primitive::Skill, &name);
-                }
-                let is_deployable = [".apm/instructions", ".apm/prompts", ".apm/agents"].contains(&folder)
-                    && name.matches('.').count() > 1;
-                is_deployable && primitive_of(file).is_some_and(|(primitive, name)| is_new(primitive, name))
-            });
-        new.cloned().collect()
+        let skills_folder = if has_top_skills { "skills" } else { ".apm/skills" };
+
+        let is_new = |file: &str| {
+            let (folder, name) = path::split(file);
+            if name == SKILL_FILE && path::parent(folder) == skills_folder {
+                let name = targets::skill_folder_name(folder);
+                let is_due = !placed.contains(folder) && is_selected(package, &name);
+                return is_due && self.is_undeployed(Primitive::Skill, &name, &deployed);
+            }
+            let is_deployable =
+                [".apm/instructions", ".apm/prompts", ".apm/agents"].contains(&folder) && name.matches('.').count() > 1;
+            is_deployable && primitive_of(file).is_some_and(|(kind, name)| self.is_undeployed(kind, name, &deployed))
+        };
+        let files = self.tree.iter().filter(|(_, item)| item.blob().is_some()).map(|(file, _)| file);
+        files.filter(|file| !self.is_ignored(file) && is_new(file)).cloned().collect()
     }
+
+    fn is_undeployed(&self, primitive: Primitive, name: &str, deployed: &[Deployed<'_>]) -> bool {
+        let is_it = |(target, rest): &Deployed<'_>| {
+            target.primitive == primitive && (stem(rest) == name || path::within(rest, name))
+        };
+        if deployed.iter().any(is_it) {
+            return false;
+        }
+        let is_in_use = |client: &str| deployed.iter().any(|(target, _)| path::parent(&target.folder) == client);
+        let takes_it = |target: &&Target| target.primitive == primitive && is_in_use(path::parent(&target.folder));
+        let takers: Vec<&Target> = targets::all().filter(takes_it).collect();
+        // APM leaves a file of the user's, or of another package, in place.
+        let holds_namesake = |target: &&Target| {
+            let names = self.context.workspace.names_in(&self.context.path(&target.folder));
+            names.iter().any(|file| stem(file) == name || file == name)
+        };
+        !takers.is_empty() && !takers.iter().any(holds_namesake)
+    }
+}
+
+fn is_selected(package: &Package, folder_name: &str) -> bool {
+    let Some(skills) = &package.skills else { return true };
+    skills.iter().any(|skill| targets::skill_folder_name(skill) == folder_name)
 }

@@ -1,0 +1,90 @@
+//! Reads the files from which agents load their servers, hooks and settings. Users write in them too.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use lockdrift_checks::{ClientEntry, Found, Location, Setting, path};
+
+use crate::document::{Document, Node, ParseError};
+use crate::workspace::Workspace;
+
+/// `None` if the file is absent.
+type Parsed = Option<Result<Rc<Document>, ParseError>>;
+
+/// Parses each settings file of one folder once. Files are named by their paths from that folder.
+pub struct SettingsReader<'a> {
+    workspace: &'a Workspace,
+    folder: &'a str,
+    parsed: RefCell<BTreeMap<String, Parsed>>,
+}
+
+impl<'a> SettingsReader<'a> {
+    pub fn new(workspace: &'a Workspace, folder: &'a str) -> Self {
+        Self { workspace, folder, parsed: RefCell::default() }
+    }
+
+    fn path(&self, file: &str) -> String {
+        path::join(self.folder, file)
+    }
+
+    fn parse(&self, file: &str) -> Parsed {
+        let parse = || Some(self.workspace.document(&self.path(file), None)?.map(Rc::new));
+        self.parsed.borrow_mut().entry(file.to_owned()).or_insert_with(parse).clone()
+    }
+
+    /// `file`, if it is there and parses.
+    pub fn document(&self, file: &str) -> Option<Rc<Document>> {
+        self.parse(file)?.ok()
+    }
+
+    /// Why `file` cannot be read, if it is there.
+    pub fn fault(&self, file: &str) -> Option<ParseError> {
+        self.parse(file)?.err()
+    }
+
+    /// What `file` holds at `route`.
+    pub fn found(&self, file: &str, route: &[&str]) -> Found {
+        match self.parse(file) {
+            None if self.workspace.may_be_absent(&self.path(file), false) => Found::Ignored,
+            None => Found::NoFile,
+            Some(Err(error)) => Found::Unreadable(error.at, error.cause),
+            Some(Ok(document)) => match entry_at(&document, route) {
+                Some((key, value)) => Found::Entry(value.located(key)),
+                None => Found::NoEntry,
+            },
+        }
+    }
+
+    pub fn has(&self, file: &str, route: &[&str]) -> bool {
+        self.document(file).is_some_and(|document| entry_at(&document, route).is_some())
+    }
+
+    /// A setting at `route` in `file`, which so far may have any value.
+    pub fn setting(&self, what: String, at: &Location, file: &str, route: &[&str]) -> Setting {
+        let steps = route.iter().map(|key| (*key).into()).collect();
+        Setting::new(what, at, &self.path(file), steps, self.found(file, route))
+    }
+
+    /// Every MCP server that some agent would load from the folder.
+    pub fn servers(&self) -> Vec<ClientEntry> {
+        let mut entries = Vec::new();
+        for section in super::server_sections() {
+            let Some(document) = self.document(section.file) else { continue };
+            for (name, definition) in document.root().table(section.key) {
+                entries.push(ClientEntry::new(name.spelling(), definition.located(name)));
+            }
+        }
+        entries
+    }
+}
+
+fn entry_at<'d>(document: &'d Document, route: &[&str]) -> Option<(Node<'d>, Node<'d>)> {
+    let (last, above) = route.split_last()?;
+    document.root().dig(above)?.entry(last)
+}
+
+/// Each hook in a mapping from events to lists of hooks, with its event.
+pub fn hook_items(events: Node<'_>) -> impl Iterator<Item = (&str, Node<'_>)> {
+    events.entries().flat_map(|(event, items)| items.items().map(move |item| (event.spelling(), item)))
+}

@@ -1,0 +1,237 @@
+//! One row for each agent. Its id is the one that the `skills` tool gives it, where that has one.
+
+use super::Primitive::{Agent as Subagent, Hook, Instruction, Other, Prompt, Skill};
+use super::{Agent, Section};
+
+/// An agent that keeps skills in its folder, and nothing else that is known.
+const fn agent(id: &'static str, folder: &'static str) -> Agent {
+    Agent {
+        id,
+        folder,
+        home_folder: folder,
+        subfolders: &[(Skill, "skills")],
+        servers: &[],
+        home_servers: None,
+        language_servers: None,
+        home_language_servers: None,
+        hooks: &[],
+    }
+}
+
+impl Agent {
+    const fn at_home(self, home_folder: &'static str) -> Self {
+        Self { home_folder, ..self }
+    }
+
+    const fn with_servers(self, servers: &'static [Section]) -> Self {
+        Self { servers, ..self }
+    }
+}
+
+const fn section(file: &'static str, key: &'static str) -> Section {
+    Section { file, key }
+}
+
+const fn mcp_servers(file: &'static str) -> Section {
+    section(file, "mcpServers")
+}
+
+const fn hooks(file: &'static str) -> Section {
+    section(file, "hooks")
+}
+
+/// The file of MCP servers that several agents share.
+pub const PROJECT_SERVERS: Section = mcp_servers(".mcp.json");
+pub const CLAUDE_SETTINGS: &str = ".claude/settings.json";
+/// Where a user keeps what must not be committed.
+pub const CLAUDE_LOCAL_SETTINGS: &str = ".claude/settings.local.json";
+pub const GEMINI_SETTINGS: &str = ".gemini/settings.json";
+
+/// Not one agent, but the folder that many read.
+pub static UNIVERSAL: Agent = Agent {
+    subfolders: &[(Skill, "skills"), (Instruction, "rules"), (Hook, "hooks")],
+    hooks: &[hooks(".agents/hooks.json")],
+    ..agent("universal", ".agents")
+};
+
+pub static ANTIGRAVITY: Agent = Agent {
+    home_folder: ".gemini/antigravity-cli",
+    servers: &[mcp_servers(".agents/mcp_config.json")],
+    home_servers: Some(mcp_servers(".gemini/config/mcp_config.json")),
+    ..agent("antigravity", ".agent")
+};
+
+pub static CLAUDE: Agent = Agent {
+    subfolders: &[
+        (Skill, "skills"),
+        (Instruction, "rules"),
+        (Subagent, "agents"),
+        (Prompt, "commands"),
+        (Hook, "hooks"),
+    ],
+    servers: &[PROJECT_SERVERS],
+    home_servers: Some(mcp_servers(".claude.json")),
+    language_servers: Some(section(".lsp.json", "")),
+    hooks: &[hooks(CLAUDE_SETTINGS)],
+    ..agent("claude-code", ".claude")
+};
+
+pub static CODEX: Agent = Agent {
+    subfolders: &[(Skill, "skills"), (Subagent, "agents"), (Hook, "hooks")],
+    servers: &[section(".codex/config.toml", "mcp_servers"), section("codex.toml", "mcp_servers")],
+    home_servers: Some(section(".codex/config.toml", "mcp_servers")),
+    hooks: &[hooks(".codex/hooks.json")],
+    ..agent("codex", ".codex")
+};
+
+pub static COPILOT: Agent = Agent {
+    home_folder: ".copilot",
+    subfolders: &[
+        (Skill, "skills"),
+        (Instruction, "instructions"),
+        (Subagent, "agents"),
+        (Subagent, "chatmodes"),
+        (Prompt, "prompts"),
+        (Hook, "hooks"),
+        (Other, "extensions"),
+    ],
+    servers: &[mcp_servers(".github/mcp.json"), mcp_servers(".github/copilot-mcp.json")],
+    home_servers: Some(mcp_servers(".copilot/mcp-config.json")),
+    language_servers: Some(section(".github/lsp.json", "lspServers")),
+    home_language_servers: Some(section(".copilot/lsp-config.json", "lspServers")),
+    ..agent("github-copilot", ".github")
+};
+
+pub static CURSOR: Agent = Agent {
+    subfolders: &[
+        (Skill, "skills"),
+        (Instruction, "rules"),
+        (Subagent, "agents"),
+        (Prompt, "commands"),
+        (Hook, "hooks"),
+    ],
+    servers: &[mcp_servers(".cursor/mcp.json")],
+    home_servers: Some(mcp_servers(".cursor/mcp.json")),
+    hooks: &[hooks(".cursor/hooks.json")],
+    ..agent("cursor", ".cursor")
+};
+
+pub static GEMINI: Agent = Agent {
+    subfolders: &[(Skill, "skills"), (Prompt, "commands"), (Hook, "hooks")],
+    servers: &[mcp_servers(GEMINI_SETTINGS)],
+    home_servers: Some(mcp_servers(GEMINI_SETTINGS)),
+    hooks: &[hooks(GEMINI_SETTINGS)],
+    ..agent("gemini-cli", ".gemini")
+};
+
+pub static GROK: Agent = Agent {
+    subfolders: &[(Skill, "skills"), (Instruction, "rules"), (Subagent, "agents"), (Prompt, "commands")],
+    ..agent("grok", ".grok")
+};
+
+pub static HERMES: Agent = agent("hermes-agent", ".hermes");
+
+pub static KIRO: Agent = Agent {
+    subfolders: &[
+        (Skill, "skills"),
+        (Instruction, "steering"),
+        (Subagent, "agents"),
+        (Prompt, "prompts"),
+        (Hook, "hooks"),
+    ],
+    servers: &[mcp_servers(".kiro/settings/mcp.json")],
+    home_servers: Some(mcp_servers(".kiro/settings/mcp.json")),
+    ..agent("kiro-cli", ".kiro")
+};
+
+pub static OPENCLAW: Agent = agent("openclaw", "").at_home(".openclaw");
+
+pub static OPENCODE: Agent = Agent {
+    home_folder: ".config/opencode",
+    subfolders: &[(Skill, "skills"), (Subagent, "agents"), (Prompt, "commands")],
+    servers: &[section("opencode.json", "mcp"), section("opencode.jsonc", "mcp"), mcp_servers("opencode.jsonc")],
+    home_servers: Some(section(".config/opencode/opencode.json", "mcp")),
+    ..agent("opencode", ".opencode")
+};
+
+pub static VSCODE: Agent =
+    Agent { subfolders: &[], servers: &[section(".vscode/mcp.json", "servers")], ..agent("vscode", ".vscode") };
+
+pub static WINDSURF: Agent = Agent {
+    home_folder: ".codeium/windsurf",
+    subfolders: &[(Skill, "skills"), (Instruction, "rules"), (Prompt, "workflows"), (Hook, "hooks")],
+    home_servers: Some(mcp_servers(".codeium/windsurf/mcp_config.json")),
+    hooks: &[hooks(".windsurf/hooks.json")],
+    ..agent("windsurf", ".windsurf")
+};
+
+/// The two commonest first, then by folder.
+static AGENTS: &[&Agent] = &[
+    &UNIVERSAL,
+    &CLAUDE,
+    &agent("adal", ".adal"),
+    &ANTIGRAVITY,
+    &agent("aider-desk", ".aider-desk"),
+    &agent("augment", ".augment"),
+    &agent("autohand-code", ".autohand"),
+    &agent("bob", ".bob"),
+    &agent("cline", ".cline"),
+    &agent("codearts-agent", ".codeartsdoer"),
+    &agent("codebuddy", ".codebuddy").with_servers(&[PROJECT_SERVERS]),
+    &agent("codemaker", ".codemaker"),
+    &agent("codestudio", ".codestudio"),
+    &CODEX,
+    &agent("command-code", ".commandcode"),
+    &agent("continue", ".continue"),
+    &agent("cortex", ".cortex").at_home(".snowflake/cortex"),
+    &agent("crush", ".crush").at_home(".config/crush").with_servers(&[section(".crush.json", "mcp")]),
+    &CURSOR,
+    &agent("devin", ".devin").at_home(".config/devin"),
+    &agent("droid", ".factory").with_servers(&[mcp_servers(".factory/mcp.json")]),
+    &agent("forgecode", ".forge"),
+    &GEMINI,
+    &COPILOT,
+    &agent("goose", ".goose").at_home(".config/goose"),
+    &GROK,
+    &HERMES,
+    &agent("iflow-cli", ".iflow").with_servers(&[mcp_servers(".iflow/settings.json")]),
+    &agent("inference-sh", ".inferencesh"),
+    &agent("jazz", ".jazz"),
+    &agent("junie", ".junie").with_servers(&[mcp_servers(".junie/mcp/mcp.json")]),
+    &agent("kilo", ".kilocode").with_servers(&[mcp_servers(".kilocode/mcp.json")]),
+    &agent("kimchi", ".kimchi").at_home(".config/kimchi/harness"),
+    &KIRO,
+    &agent("kode", ".kode").with_servers(&[PROJECT_SERVERS]),
+    &agent("lingma", ".lingma"),
+    &agent("mcpjam", ".mcpjam"),
+    &agent("minimax-code", ".minimax"),
+    &agent("moxby", ".moxby"),
+    &agent("mux", ".mux"),
+    &agent("neovate", ".neovate").with_servers(&[mcp_servers(".neovate/config.json")]),
+    &agent("ona", ".ona"),
+    &OPENCODE,
+    &agent("openhands", ".openhands"),
+    &agent("pi", ".pi"),
+    &agent("pochi", ".pochi").with_servers(&[section(".pochi/config.jsonc", "mcp")]),
+    &agent("posit-assistant", ".posit/assistant"),
+    &agent("qoder", ".qoder"),
+    &agent("qwen-code", ".qwen").with_servers(&[mcp_servers(".qwen/settings.json")]),
+    &agent("reasonix", ".reasonix"),
+    &agent("roo", ".roo").with_servers(&[mcp_servers(".roo/mcp.json")]),
+    &agent("rovodev", ".rovodev"),
+    &agent("tabnine-cli", ".tabnine/agent"),
+    &agent("terramind", ".terramind"),
+    &agent("tinycloud", ".tinycloud"),
+    &agent("trae", ".trae").with_servers(&[mcp_servers(".trae/mcp.json")]),
+    &agent("mistral-vibe", ".vibe"),
+    &WINDSURF,
+    &agent("zcode", ".zcode"),
+    &agent("zencoder", ".zencoder"),
+    &VSCODE,
+    &OPENCLAW,
+    &agent("astrbot", "data").at_home(".astrbot/data"),
+];
+
+pub fn all() -> impl Iterator<Item = &'static Agent> + Clone {
+    AGENTS.iter().copied()
+}
