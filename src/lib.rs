@@ -26,6 +26,7 @@ mod home;
 mod install;
 mod limits;
 mod report;
+mod skill;
 mod sources;
 mod workspace;
 

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use lockdrift_checks::{ClientEntry, Found, Location, Setting, path};
 
@@ -10,7 +9,7 @@ use crate::document::{Document, Node, ParseError};
 use crate::workspace::Workspace;
 
 /// `None` if the file is absent.
-type Parsed = Option<Result<Rc<Document>, ParseError>>;
+type Parsed = Option<Result<Document, ParseError>>;
 
 /// Parses each settings file of one folder once. Files are named by their paths from that folder.
 pub struct SettingsReader<'a> {
@@ -29,12 +28,12 @@ impl<'a> SettingsReader<'a> {
     }
 
     fn parse(&self, file: &str) -> Parsed {
-        let parse = || Some(self.workspace.document(&self.path(file), None)?.map(Rc::new));
+        let parse = || self.workspace.document(&self.path(file), None);
         self.parsed.borrow_mut().entry(file.to_owned()).or_insert_with(parse).clone()
     }
 
     /// `file`, if it is there and parses.
-    pub fn document(&self, file: &str) -> Option<Rc<Document>> {
+    pub fn document(&self, file: &str) -> Option<Document> {
         self.parse(file)?.ok()
     }
 

@@ -3,6 +3,7 @@
 mod builder;
 mod edit;
 mod encoding;
+pub mod front_matter;
 mod json;
 mod node;
 mod screen;
@@ -11,6 +12,7 @@ mod second_opinion;
 mod toml;
 mod yaml;
 
+use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 use lockdrift_checks::Location;
@@ -72,9 +74,20 @@ impl ParseError {
     }
 }
 
-/// A parsed file.
+/// A parsed file. A clone is another handle to the same one.
+#[derive(Clone, Debug)]
+pub struct Document(Arc<Parsed>);
+
+impl Deref for Document {
+    type Target = Parsed;
+
+    fn deref(&self) -> &Parsed {
+        &self.0
+    }
+}
+
 #[derive(Debug)]
-pub struct Document {
+pub struct Parsed {
     file: Arc<str>,
     text: String,
     encoding: Encoding,
@@ -102,10 +115,10 @@ impl Document {
             builder.finish()
         });
         let (nodes, decoded, line_starts) = (Vec::new(), String::new(), OnceLock::new());
-        let document = Self { file: file.into(), text, encoding, nodes, decoded, line_starts };
+        let parsed = Parsed { file: file.into(), text, encoding, nodes, decoded, line_starts };
         match built {
-            Ok((nodes, decoded)) => Ok(Self { nodes, decoded, ..document }),
-            Err(Fault { offset, cause }) => Err(ParseError::new(document.locate(offset), cause)),
+            Ok((nodes, decoded)) => Ok(Self(Arc::new(Parsed { nodes, decoded, ..parsed }))),
+            Err(Fault { offset, cause }) => Err(ParseError::new(parsed.locate(offset), cause)),
         }
     }
 
@@ -121,7 +134,9 @@ impl Document {
     pub fn is_utf16(&self) -> bool {
         matches!(self.encoding, Encoding::Utf16 { .. })
     }
+}
 
+impl Parsed {
     fn locate(&self, offset: usize) -> Location {
         let starts = self.line_starts.get_or_init(|| {
             let breaks = memchr::memchr_iter(b'\n', self.text.as_bytes()).take(limits::YAML_SEPARATORS);

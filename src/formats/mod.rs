@@ -4,8 +4,6 @@ pub(crate) mod apm;
 pub(crate) mod capa;
 pub(crate) mod ccpkg;
 mod context;
-mod expect;
-mod front_matter;
 pub(crate) mod skills_cli;
 pub(crate) mod spm;
 

@@ -12,6 +12,9 @@ use crate::limits;
 /// Files and links by their paths from the folder.
 pub type Tree = BTreeMap<String, Item>;
 
+/// The file that makes a folder a skill.
+pub const SKILL_FILE: &str = "SKILL.md";
+
 /// Gives text other line ends, or `None` to leave the bytes as they are.
 pub type Turn = fn(&[u8]) -> Option<Vec<u8>>;
 
@@ -102,6 +105,21 @@ pub fn subtree(tree: &Tree, folder: &str) -> Tree {
     inside.filter(|(path, _)| !path.is_empty()).collect()
 }
 
+/// Whether two trees have the same files with the same text.
+pub fn same_files(a: &Tree, b: &Tree) -> bool {
+    first_difference(a, b).is_none()
+}
+
+/// The first path at which two trees differ by more than line ends.
+pub fn first_difference<'a>(a: &'a Tree, b: &'a Tree) -> Option<&'a String> {
+    let is_same = |name: &String| match (a.get(name), b.get(name)) {
+        (Some(Item::File(a)), Some(Item::File(b))) => a.content().same_text(&b.content()),
+        (Some(Item::Link(a)), Some(Item::Link(b))) => a == b,
+        _ => false,
+    };
+    a.keys().find(|name| !is_same(name)).or_else(|| b.keys().find(|name| !a.contains_key(*name)))
+}
+
 impl Workspace {
     pub fn stream(&self, path: &str, sink: &mut dyn FnMut(&[u8])) -> io::Result<()> {
         let mut reader = self.open_file(path)?.reader;
@@ -150,5 +168,21 @@ impl Workspace {
             tree.insert(path::below(&path, folder).unwrap_or(&path).to_owned(), item);
         }
         Ok(tree)
+    }
+
+    /// What `folder` holds, less what its user left there: untracked by-products, and what git
+    /// ignores in a folder that it does not ignore as a whole.
+    pub fn own_files(self: &Arc<Self>, folder: &str) -> Option<Tree> {
+        let real = self.folder_at(folder)?;
+        self.tree(&real, &|path| !self.is_by_product(path) && !self.is_private(path, &real)).ok()
+    }
+
+    /// How many of `source`'s files `folder` holds unchanged, to choose among versions of a source.
+    pub fn likeness(self: &Arc<Self>, folder: &str, source: &Tree) -> usize {
+        let is_held = |(name, item): &(&String, &Item)| {
+            let found = self.blob(&path::join(folder, name)).ok();
+            found.zip(item.blob()).is_some_and(|(found, wanted)| found.content().same_text(&wanted.content()))
+        };
+        source.iter().filter(is_held).count()
     }
 }

@@ -8,7 +8,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use lockdrift_checks::path;
 use rustc_hash::FxHashMap;
 
-use super::{Kind, View, Workspace};
+use super::{Kind, SKILL_FILE, View, Workspace};
 use crate::git::Git;
 use crate::limits;
 
@@ -54,7 +54,7 @@ impl Workspace {
 
     /// Whether git ignores `path` although it does not ignore the `folder` around it, as with `.env`.
     pub fn is_private(&self, path: &str, folder: &str) -> bool {
-        let is_skill_ignored = || self.is_ignored(&path::join(folder, "SKILL.md"), false) && !self.is_tracked(folder);
+        let is_skill_ignored = || self.is_ignored(&path::join(folder, SKILL_FILE), false) && !self.is_tracked(folder);
         self.is_ignored(path, self.kind(path) == Some(Kind::Folder)) && !is_skill_ignored()
     }
 

@@ -22,7 +22,7 @@ use crate::document::{Document, ParseError, Syntax};
 use crate::error::{Doing, Result};
 use crate::git::{Git, Mode, NotInClone, Objects};
 use crate::limits;
-pub use blob::{Blob, Item, TURNS, Tree, Turn, subtree};
+pub use blob::{Blob, Item, SKILL_FILE, TURNS, Tree, Turn, first_difference, same_files, subtree};
 use index::Index;
 pub use large::summarise_large;
 pub use links::Obstacle;

@@ -4,8 +4,8 @@ use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin,
 use rustc_hash::FxHashMap;
 
 use super::{Lock, OWN};
-use crate::formats::expect::SKILL_FILE;
 use crate::formats::{Context, context};
+use crate::workspace::SKILL_FILE;
 
 pub fn expect(context: &Context<'_>, lock: &Lock<'_>, project: &mut Project) {
     project.packages = lock.entries.iter().map(|entry| entry.package(context)).collect();

@@ -8,8 +8,7 @@ use lockdrift_checks::path;
 use regex_lite::Regex;
 
 use crate::agents::{self, Agent, Primitive};
-use crate::document::{Document, Syntax};
-use crate::formats::front_matter;
+use crate::document::{Document, Syntax, front_matter};
 
 type Fields = Vec<(String, Vec<String>)>;
 

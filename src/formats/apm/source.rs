@@ -189,7 +189,7 @@ fn by_content_hash(home: &Context<'_>, entry: &Entry<'_>, is_unhashed: bool, pac
         let is_one_skill =
             is_unhashed && matches!(entry.record.text("package_type"), Some("claude_skill" | "hybrid") | None);
         let mut copies = package.folders.iter().filter(|folder| is_one_skill && folder.listing == Listing::Unknown);
-        let on_disk = copies.clone().find_map(|folder| verify(home.own_files(&folder.path)?));
+        let on_disk = copies.clone().find_map(|folder| verify(home.workspace.own_files(&folder.path)?));
         on_disk.or_else(|| copies.find_map(|folder| history::find_folder(workspace, &folder.path, verify)))
     })
 }

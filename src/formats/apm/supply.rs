@@ -12,8 +12,8 @@ use super::convert::Conversion;
 use super::entry::Entry;
 use super::source::Source;
 use super::targets::{self, Primitive, Target};
-use crate::formats::expect;
 use crate::formats::{Context, context};
+use crate::skill::expect;
 use crate::workspace::{Blob, Tree};
 
 struct Supply<'a> {

@@ -5,11 +5,11 @@ use lockdrift_checks::{Doubt, Finding, Origin, Package, Requirement, path};
 use super::source::{self, Filter};
 use super::{Entry, Section, manifest, providers};
 use crate::document::Node;
-use crate::formats::expect::{self, SKILL_FILE};
 use crate::formats::{Context, context};
 use crate::home;
+use crate::skill::expect;
 use crate::sources::{Miss, Pinned, Remote};
-use crate::workspace::{Blob, Item, Tree};
+use crate::workspace::{Blob, Item, SKILL_FILE, Tree};
 
 const LACKING: &str = "the lockfile has no hash of its files";
 
@@ -111,7 +111,7 @@ impl Installer<'_> {
             .sources
             .at_commit(pinned, package, |commit| source::skill_candidates(commit, target, is_search))?;
         let likeness = |tree: &Tree| {
-            self.folders.iter().map(|folder| self.context.likeness(&path::join(folder, entry.id), tree)).max()
+            self.folders.iter().map(|folder| self.context.workspace.likeness(&path::join(folder, entry.id), tree)).max()
         };
         let best = candidates.into_iter().map(|tree| filter.apply(tree)).max_by_key(likeness);
         self.expect(package, entry.id, best.as_ref(), None);
@@ -154,8 +154,10 @@ impl Installer<'_> {
             }
             Some("local") => {
                 folder = self.context.local(field("path"));
-                source =
-                    folder.as_ref().and_then(|folder| self.context.own_files(folder)).filter(|tree| !tree.is_empty());
+                source = folder
+                    .as_ref()
+                    .and_then(|folder| self.context.workspace.own_files(folder))
+                    .filter(|tree| !tree.is_empty());
                 if folder.is_none() {
                     package.origin = Origin::Outside(field("path").to_owned());
                 }

@@ -5,11 +5,9 @@ use std::collections::BTreeMap;
 use lockdrift_checks::{Upstream, path};
 use regex_lite::Regex;
 
-use crate::document::{Document, Node, Syntax};
-use crate::formats::expect::SKILL_FILE;
-use crate::formats::front_matter;
+use crate::document::{Document, Node, Syntax, front_matter};
 use crate::sources::{Commit, Miss};
-use crate::workspace::{Blob, Item, Tree, subtree};
+use crate::workspace::{Blob, Item, SKILL_FILE, Tree, subtree};
 
 const TEXT_KINDS: [&str; 14] =
     ["md", "txt", "ts", "tsx", "js", "jsx", "mjs", "cjs", "json", "yaml", "yml", "html", "css", "xml"];

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use super::record::Record;
 use super::servers::with_markers_open;
 use crate::document::{Document, Syntax};
-use crate::formats::{Context, context, expect};
+use crate::formats::{Context, context};
+use crate::skill::expect;
 use crate::workspace::Tree;
 
 /// Where hosts want the manifest that the installer generates.

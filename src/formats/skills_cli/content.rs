@@ -6,10 +6,11 @@ use super::copying::{self, as_copied, with_links_followed};
 use super::layout::{Layout, Places};
 use super::locked_since::Log;
 use super::{Entry, MANAGER, SOURCE_TYPES, hash, upstream};
-use crate::formats::expect::{self, SKILL_FILE};
-use crate::formats::{Context, front_matter};
+use crate::document::front_matter;
+use crate::formats::Context;
+use crate::skill::expect;
 use crate::sources::{Miss, history};
-use crate::workspace::{Item, Kind, Tree, subtree};
+use crate::workspace::{Item, Kind, SKILL_FILE, Tree, same_files, subtree};
 
 /// The package for `entry`, and the paths that are not the installer's to change.
 pub fn expect(context: &Context<'_>, layout: &Layout<'_>, log: &Log<'_>, entry: &Entry<'_>) -> (Package, Vec<String>) {
@@ -26,7 +27,7 @@ pub fn expect(context: &Context<'_>, layout: &Layout<'_>, log: &Log<'_>, entry: 
         package.doubt(Doubt::new("the lockfile has no hash for it that lockdrift knows", "add the skill again"));
         return (package, reserved);
     };
-    let found = copies.iter().map(|copy| context.own_files(copy)).collect();
+    let found = copies.iter().map(|copy| context.workspace.own_files(copy)).collect();
     let links = package.links.iter().map(|link| link.path.clone()).collect();
     let skill = Skill { context, log, entry, hash, copies, found, links };
     if let Some(rival) = layout.rivals(entry).find(|(_, hash)| skill.intact_copy(*hash).is_some())
@@ -157,7 +158,9 @@ impl Skill<'_> {
     /// A former copy may be where the project develops the skill, so a change there is no finding, and no pass.
     fn compare(&self, lookalikes: &[String], source: Option<&Tree>, package: &mut Package) {
         let Some(source) = source else { return };
-        for (folder, own) in lookalikes.iter().filter_map(|folder| Some((folder, self.context.own_files(folder)?))) {
+        for (folder, own) in
+            lookalikes.iter().filter_map(|folder| Some((folder, self.context.workspace.own_files(folder)?)))
+        {
             let is_copy = |tree: Tree| copying::is_rewrite_of(tree, source.clone()).then_some(());
             if is_copy(own).is_none() && history::find_folder(self.context.workspace, folder, is_copy).is_some() {
                 let reason = format!("{folder} was a copy of it and has changed, but may be the project's own source");
@@ -184,7 +187,7 @@ fn settle_places(
     let has_hash = |folder: &str| {
         entry
             .hash
-            .zip(context.own_files(folder))
+            .zip(context.workspace.own_files(folder))
             .is_some_and(|(hash, own)| verified(context, folder, own, hash).is_some())
     };
     let Places { mut copies, links, doubtful, rewritten } = places;
@@ -289,19 +292,18 @@ fn from_local(
     package: &mut Package,
 ) -> Option<Tree> {
     let workspace = context.workspace;
-    let own = context.own_files(folder)?;
+    let own = context.workspace.own_files(folder)?;
     let followed = with_links_followed(own.clone(), |name, _| {
         let real = workspace.follow(&path::join(folder, name)).ok()?;
         let file = workspace.blob(&real).map(|blob| Tree::from([(String::new(), Item::File(blob))]));
-        file.ok().or_else(|| Some(subtree(&context.own_files(&real)?, "")))
+        file.ok().or_else(|| Some(subtree(&context.workspace.own_files(&real)?, "")))
     });
     if let Some(mut source) = verified(context, folder, own, hash) {
         source.extend(followed);
         return Some(source);
     }
     // The hash may also cover leavings that only the installing machine had.
-    let moved_on =
-        installed.is_some_and(|installed| !expect::same_files(&as_copied(followed, Some(installed)), installed));
+    let moved_on = installed.is_some_and(|installed| !same_files(&as_copied(followed, Some(installed)), installed));
     if moved_on && package.origin == Origin::Repository {
         package.upstream =
             Some(Upstream::Differs(format!("the local source {folder} has changed, but was not installed again")));

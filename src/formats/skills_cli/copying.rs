@@ -2,9 +2,8 @@
 
 use lockdrift_checks::path;
 
-use crate::formats::expect::{self, SKILL_FILE};
-use crate::formats::front_matter;
-use crate::workspace::{Item, Tree};
+use crate::document::front_matter;
+use crate::workspace::{Item, SKILL_FILE, Tree, same_files};
 
 /// `source` without what is left out or ignored, unless `installed` shows that it was copied.
 pub fn as_copied(mut source: Tree, installed: Option<&Tree>) -> Tree {
@@ -48,5 +47,5 @@ pub fn is_rewrite_of(mut copy: Tree, mut skill: Tree) -> bool {
         Some((front_matter::fields(front.unwrap_or_default()), body.trim_start_matches('\n').to_owned()))
     };
     let (Some((kept, body)), Some((fields, original))) = (parts(&ours), parts(&theirs)) else { return false };
-    body == original && kept.iter().all(|field| fields.contains(field)) && expect::same_files(&copy, &skill)
+    body == original && kept.iter().all(|field| fields.contains(field)) && same_files(&copy, &skill)
 }

@@ -9,8 +9,7 @@ use lockdrift_checks::{Digest, line_ends};
 use sha2::{Digest as _, Sha256};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::formats::expect::SKILL_FILE;
-use crate::workspace::{Blob, Tree};
+use crate::workspace::{Blob, SKILL_FILE, Tree};
 
 /// The hash is sorted by the installing machine's locale, and these differ on ASCII names or on Han.
 const OTHER_LOCALES: [&str; 5] = ["cs", "da", "lt", "th", "zh"];

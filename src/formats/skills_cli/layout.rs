@@ -5,8 +5,7 @@ use lockdrift_checks::{Digest, Leftover, Location, Remedy, path};
 use super::Entry;
 use crate::agents;
 use crate::formats::Context;
-use crate::formats::expect::SKILL_FILE;
-use crate::workspace::Kind;
+use crate::workspace::{Kind, SKILL_FILE};
 
 pub const CANONICAL: &str = ".agents/skills";
 

@@ -5,10 +5,10 @@ use std::sync::OnceLock;
 use lockdrift_checks::{Digest, History, path};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::formats::{Context, expect};
+use crate::formats::Context;
 use crate::git::Objects;
 use crate::sources::history;
-use crate::workspace::Tree;
+use crate::workspace::{Tree, first_difference};
 use crate::{document, limits};
 
 /// The committed versions of one lockfile, read when first needed.
@@ -38,7 +38,7 @@ impl<'a> Log<'a> {
         };
         let composed =
             |tree: &Tree| tree.iter().map(|(name, item)| (name.nfc().collect(), item.clone())).collect::<Tree>();
-        match expect::first_difference(&composed(found), &composed(&then)) {
+        match first_difference(&composed(found), &composed(&then)) {
             Some(name) => History::Changed(path::join(folder, name)),
             None => History::Unchanged,
         }

@@ -5,12 +5,12 @@ use rustc_hash::FxHashSet;
 
 use super::copying::{as_copied, as_once_copied, with_links_followed};
 use super::{Entry, hash, layout};
-use crate::formats::expect::{self, SKILL_FILE};
-use crate::formats::{Context, front_matter};
+use crate::document::front_matter;
+use crate::formats::Context;
 use crate::git::{self, Mode};
 use crate::limits;
 use crate::sources::{Commit, Mirror, Miss, Remote};
-use crate::workspace::{Item, Tree};
+use crate::workspace::{Item, SKILL_FILE, Tree, same_files};
 
 /// Owners whose skills come as a server's snapshot, which need not equal any commit.
 const SNAPSHOT_SOURCES: [&str; 5] = ["vercel/", "vercel-labs/", "heygen-com/", "remotion-dev/", "zapier/connectors"];
@@ -165,13 +165,13 @@ impl Search<'_> {
 
     /// Attributes give each file its own line ends, so the installed copy may have the hash where its source does not.
     fn has_hash(&self, tree: &Tree) -> bool {
-        let stands_for_it = |installed| expect::same_files(tree, installed) && hash::matches(installed, self.hash);
+        let stands_for_it = |installed| same_files(tree, installed) && hash::matches(installed, self.hash);
         hash::matches(tree, self.hash) || self.installed.is_some_and(stands_for_it)
     }
 
     fn is_installed(&self, tree: &Tree) -> bool {
         self.installed.is_some_and(|installed| {
-            expect::same_files(&as_once_copied(as_copied(tree.clone(), Some(installed)), installed), installed)
+            same_files(&as_once_copied(as_copied(tree.clone(), Some(installed)), installed), installed)
         })
     }
 

@@ -9,7 +9,8 @@ use serde_json::json;
 use super::DEFAULT_INSTALL_DIR;
 use super::source::{self, Resolved};
 use crate::document::Node;
-use crate::formats::{Context, context, expect};
+use crate::formats::{Context, context};
+use crate::skill::expect;
 use crate::sources::history;
 use crate::workspace::{Kind, Tree};
 
@@ -134,7 +135,7 @@ fn copied_link(
     digest: Option<Digest>,
     package: &mut Package,
 ) -> Option<Tree> {
-    let source_files = source.and_then(|source| context.own_files(source));
+    let source_files = source.and_then(|source| context.workspace.own_files(source));
     let Some(digest) = digest else { return source_files };
     let verified = |mut tree: Tree| {
         tree.remove(MARKER);
@@ -144,6 +145,7 @@ fn copied_link(
         return Some(files);
     }
     let copy = context
+        .workspace
         .own_files(folder)
         .and_then(verified)
         .or_else(|| history::find_folder(context.workspace, folder, verified));
@@ -162,7 +164,7 @@ fn copied_link(
 fn expect_copy(context: &Context<'_>, folder: &str, record: Node<'_>, source: Option<&Tree>, package: &mut Package) {
     // The tool often skips a patch without a word, so an untouched install may have it or not.
     let patched = source.zip(record.get("patch")).map(|(source, patch)| source::patched(context, patch, source));
-    let distance = |tree: &Tree| tree.len() - context.likeness(folder, tree);
+    let distance = |tree: &Tree| tree.len() - context.workspace.likeness(folder, tree);
     let source = match (&patched, source) {
         (Some(Some(patched)), Some(plain)) => Some(if distance(plain) < distance(patched) { plain } else { patched }),
         (Some(None), Some(plain)) if distance(plain) > 0 => {

@@ -7,8 +7,7 @@ use super::{Claim, Claims};
 use crate::formats::Context;
 use crate::formats::apm::Lock;
 use crate::formats::apm::targets::{self, Primitive};
-use crate::formats::expect::SKILL_FILE;
-use crate::workspace::Kind;
+use crate::workspace::{Kind, SKILL_FILE};
 
 impl Claims<'_, '_> {
     pub(super) fn hand_out(&mut self, context: &Context<'_>) {

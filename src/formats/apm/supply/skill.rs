@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 
 use super::Supply;
 use crate::formats::apm::{OWN, targets};
-use crate::formats::expect::{self, SKILL_FILE};
-use crate::workspace::Item;
+use crate::skill::expect;
+use crate::workspace::{Item, SKILL_FILE};
 
 /// Whether a skill's file is one that APM leaves out, always or in some releases.
 fn may_be_left_out(name: &str) -> bool {

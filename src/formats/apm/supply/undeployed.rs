@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use super::{Supply, primitive_of, stem};
 use crate::formats::apm::OWN;
 use crate::formats::apm::targets::{self, Primitive, Target};
-use crate::formats::expect::SKILL_FILE;
+use crate::workspace::SKILL_FILE;
 
 /// A locked path: its managed folder, and the path from there.
 type Deployed<'a> = (&'static Target, &'a str);

@@ -1,6 +1,6 @@
 //! The block between `---` lines at the top of a Markdown file.
 
-use crate::document::{Document, Node, Syntax};
+use super::{Document, Node, Syntax};
 
 /// The front matter, if any, and the body.
 pub fn split(text: &str) -> (Option<&str>, &str) {

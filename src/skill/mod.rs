@@ -1,0 +1,3 @@
+//! What all formats of hashed folders share.
+
+pub mod expect;
