@@ -12,6 +12,7 @@
 
 mod agents;
 mod audit;
+mod auditor;
 mod cli;
 mod config;
 mod document;
@@ -30,10 +31,11 @@ mod skill;
 mod sources;
 mod workspace;
 
-pub use audit::Auditor;
+pub use audit::{Status, Summary};
+pub use auditor::Auditor;
 #[doc(hidden)]
 pub use cli::run;
 pub use error::Error;
 pub use formats::{Context, Format};
 pub use lockdrift_checks as checks;
-pub use report::{PackageStatus, ProjectStatus, Report, Reported, Status, Summary};
+pub use report::{PackageStatus, ProjectStatus, Report, Reported};

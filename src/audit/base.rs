@@ -7,13 +7,14 @@ use rayon::prelude::*;
 
 use super::Session;
 use super::discover::{self, Projects};
+use super::registry::FormatId;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::evidence::{Claims, Gatherer};
 use crate::sources::Sources;
 use crate::workspace::Workspace;
 
-pub struct Base(Vec<(usize, Project, Evidence)>);
+pub struct Base(Vec<(FormatId, Project, Evidence)>);
 
 impl Base {
     /// Reads the base. `head` gains an empty project for each one that has gone, to answer for it.
@@ -56,7 +57,7 @@ impl Base {
         Ok(base)
     }
 
-    pub fn of(&self, format: usize, root: &str) -> Option<(&Project, &Evidence)> {
+    pub fn of(&self, format: FormatId, root: &str) -> Option<(&Project, &Evidence)> {
         self.0
             .iter()
             .find(|(other, project, _)| *other == format && project.root == root)

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Session;
+use super::registry::FormatId;
 use crate::config::Config;
 use crate::error::Result;
 use crate::formats::Context;
@@ -15,10 +16,10 @@ use crate::sources::Sources;
 use crate::workspace::Workspace;
 
 /// Projects, each with the index of its format.
-pub type Projects = Vec<(usize, Project)>;
+pub type Projects = Vec<(FormatId, Project)>;
 
 /// A folder and a format that may have a project there.
-type Candidate = (String, usize);
+type Candidate = (String, FormatId);
 
 pub fn read_projects(
     session: &Session<'_>,
@@ -26,14 +27,14 @@ pub fn read_projects(
     sources: &Sources,
     config: &Config,
 ) -> Result<Projects> {
-    let (formats, searched) = (&session.auditor.formats, &session.root.searched);
+    let (formats, searched) = (session.registry, &session.root.searched);
     let is_wanted = |(root, format): &Candidate| {
-        let lockfiles = formats[*format].lockfiles().iter().map(|name| path::join(root, name));
+        let lockfiles = formats.format(*format).lockfiles().iter().map(|name| path::join(root, name));
         // A path that was named is audited, even inside what is excluded.
         let is_named =
             searched.iter().any(|folder| !folder.is_empty() && path::within(root, folder) && config.excludes(folder));
         (is_named || !lockfiles.into_iter().any(|file| config.excludes(&file)))
-            && (!session.settings.user || formats[*format].has_user_scope())
+            && (!session.settings.user || formats.format(*format).has_user_scope())
     };
     let read = |candidates: Vec<Candidate>| -> Projects {
         let read_one = |(root, format): &Candidate| {
@@ -44,7 +45,7 @@ pub fn read_projects(
 
     // The usual project is at the path itself, and is read while git lists the rest.
     let at_paths: BTreeSet<Candidate> =
-        searched.iter().flat_map(|root| (0..formats.len()).map(|format| (root.clone(), format))).collect();
+        searched.iter().flat_map(|root| formats.format_ids().map(|format| (root.clone(), format))).collect();
     let (mut projects, found) = std::thread::scope(|scope| {
         let search = scope.spawn(|| below_paths(session, workspace));
         (
@@ -75,8 +76,8 @@ fn is_skills_folder(folder: &str) -> bool {
     path::name(folder) == "skills" && path::name(path::parent(folder)).starts_with('.')
 }
 
-pub fn read_project(session: &Session<'_>, format: usize, context: &Context<'_>) -> Option<Project> {
-    let mut project = session.auditor.formats[format].read(context)?;
+pub fn read_project(session: &Session<'_>, format: FormatId, context: &Context<'_>) -> Option<Project> {
+    let mut project = session.registry.format(format).read(context)?;
     if !project.packages.is_empty() || !project.managed_folders.is_empty() {
         project.client_entries = context.settings().servers();
     }
@@ -87,8 +88,8 @@ fn below_paths(session: &Session<'_>, workspace: &Workspace) -> Result<BTreeSet<
     if session.settings.user {
         return Ok(BTreeSet::new());
     }
-    let formats = session.auditor.formats.iter().enumerate();
-    let lockfiles: Vec<(usize, &str)> =
+    let formats = session.registry.format_ids().map(|id| (id, session.registry.format(id)));
+    let lockfiles: Vec<(FormatId, &str)> =
         formats.flat_map(|(index, format)| format.lockfiles().iter().map(move |name| (index, *name))).collect();
     let names: Vec<&str> = lockfiles.iter().map(|(_, lockfile)| path::name(lockfile)).collect();
     let mut candidates = BTreeSet::new();

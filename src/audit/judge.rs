@@ -7,38 +7,19 @@ use lockdrift_checks::{Evidence, Finding, Level, Project, Rule, Subject};
 use rayon::prelude::*;
 
 use super::base::Base;
+use super::registry::FormatId;
 use super::{Session, discover};
 use crate::config::Config;
 use crate::evidence::{self, Claims, Gatherer};
 use crate::formats::Context;
 use crate::workspace::Workspace;
 
-/// A finding, with what the configuration and the command line make of it.
-pub struct Judged {
-    pub rule: Rule,
-    pub finding: Finding,
-    /// Its level in the report. `None` if it is switched off, skipped or waived.
-    pub level: Option<Level>,
-    pub waived: bool,
-}
-
-impl Judged {
-    pub fn new(rule: Rule, finding: Finding) -> Self {
-        Self { rule, level: Some(finding.level), finding, waived: false }
-    }
-
-    /// Whether it is an error of `check` by the check's own lights, whatever the configuration says.
-    pub fn is_error_of(&self, check: &str) -> bool {
-        self.rule.id == check && self.finding.level == Level::Error
-    }
-}
-
 /// One project, judged.
-pub struct Audited {
-    pub format: usize,
+pub struct Checked {
+    pub format: FormatId,
     pub project: Project,
     pub evidence: Evidence,
-    pub findings: Vec<Judged>,
+    pub findings: Vec<(Rule, Finding)>,
     pub package_changes: Vec<PackageChange>,
     pub run_changes: Vec<RunChange>,
 }
@@ -47,14 +28,14 @@ pub struct Judgement {
     /// The project, if it was read again with its sources.
     reread: Option<Project>,
     evidence: Evidence,
-    findings: Vec<Judged>,
+    findings: Vec<(Rule, Finding)>,
     changes: (Vec<PackageChange>, Vec<RunChange>),
 }
 
 impl Judgement {
-    pub fn with(self, format: usize, project: Project) -> Audited {
+    pub fn with(self, format: FormatId, project: Project) -> Checked {
         let Self { reread, evidence, findings, changes: (package_changes, run_changes) } = self;
-        Audited { format, project: reread.unwrap_or(project), evidence, findings, package_changes, run_changes }
+        Checked { format, project: reread.unwrap_or(project), evidence, findings, package_changes, run_changes }
     }
 }
 
@@ -67,11 +48,15 @@ pub struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    pub fn judge(&self, format: usize, project: &Project) -> Judgement {
+    pub fn judge(&self, format: FormatId, project: &Project) -> Judgement {
         let (judgement, has_originals) = self.pass(format, project);
         let context = self.session.context(self.workspace, &self.session.sources, &project.root);
         // Offline, sources are looked for only once there is something that they could settle.
-        let is_open = !has_originals || judgement.findings.iter().any(|judged| judged.is_error_of("lock-changes"));
+        let is_open = !has_originals
+            || judgement
+                .findings
+                .iter()
+                .any(|(rule, finding)| rule.id == "lock-changes" && finding.level == Level::Error);
         let reread = (is_open && !context.thorough && !project.packages.is_empty())
             .then(|| discover::read_project(self.session, format, &Context { thorough: true, ..context }));
         match reread.flatten().filter(|again| count_sourced(again) > count_sourced(project)) {
@@ -84,7 +69,7 @@ impl Judge<'_> {
         }
     }
 
-    fn pass(&self, format: usize, project: &Project) -> (Judgement, bool) {
+    fn pass(&self, format: FormatId, project: &Project) -> (Judgement, bool) {
         let gatherer =
             Gatherer { workspace: self.workspace, claims: self.claims, notes_all_ignored: self.base.is_some() };
         let mut evidence = gatherer.gather(project);
@@ -97,9 +82,9 @@ impl Judge<'_> {
         }
         let mut subject = Subject::new(project, &evidence);
         (subject.base, subject.policy) = (base, Some(&self.config.policy));
-        let checks = self.session.auditor.checks.par_iter();
+        let checks = self.session.registry.checks().par_iter();
         let findings = checks
-            .flat_map_iter(|check| check.run(&subject).into_iter().map(|finding| Judged::new(check.rule(), finding)))
+            .flat_map_iter(|check| check.run(&subject).into_iter().map(|finding| (check.rule(), finding)))
             .collect();
 
         let is_readable = project.lockfile.is_none() || !project.packages.is_empty() || !project.has_unknown_files;

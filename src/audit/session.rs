@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use lockdrift_checks::wording;
-
-use super::Auditor;
+use super::Registry;
+use super::revisions::{merge_base, resolve};
+use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
 use crate::formats::Context;
 use crate::git::Git;
@@ -30,7 +30,7 @@ pub struct Settings {
 }
 
 pub struct Session<'a> {
-    pub auditor: &'a Auditor,
+    pub registry: &'a Registry,
     pub settings: Settings,
     pub root: Root,
     pub git: Option<Git>,
@@ -41,7 +41,7 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub fn open(auditor: &'a Auditor, mut settings: Settings) -> Result<Self> {
+    pub fn open(registry: &'a Registry, mut settings: Settings) -> Result<Self> {
         if settings.paths.is_empty() {
             settings.paths.push(".".into());
         }
@@ -68,7 +68,7 @@ impl<'a> Session<'a> {
             .online
             .clone()
             .map_or_else(Sources::default, |hosts| Sources::online(hosts, settings.shows_progress));
-        Ok(Self { auditor, settings, root, git, sources, view, base })
+        Ok(Self { registry, settings, root, git, sources, view, base })
     }
 
     pub fn workspace(&self, view: View) -> Result<Arc<Workspace>> {
@@ -83,6 +83,14 @@ impl<'a> Session<'a> {
         }
     }
 
+    pub fn config_file(&self) -> ConfigFile {
+        ConfigFile::new(&self.root, self.settings.config.as_deref())
+    }
+
+    pub fn config(&self, audited: &Workspace, base: Option<&Workspace>) -> Result<Config> {
+        Config::load(&self.config_file(), &self.registry.rules(), audited, base)
+    }
+
     pub fn context<'c>(&self, workspace: &'c Arc<Workspace>, sources: &'c Sources, root: &'c str) -> Context<'c> {
         Context { workspace, sources, root, thorough: sources.is_online(), user: self.settings.user }
     }
@@ -92,47 +100,4 @@ impl<'a> Session<'a> {
         (self.settings.only.is_empty() || self.settings.only.contains(&check))
             && !self.settings.skipped.contains(&check)
     }
-}
-
-fn is_shallow(git: &Git) -> bool {
-    git.lines(&["rev-parse", "--is-shallow-repository"]) == ["true"]
-}
-
-fn resolve(git: &Git, revision: &str) -> Result<String> {
-    git.commit(revision).ok_or_else(|| {
-        // Git may be refusing the repository, and not the revision.
-        if let Err(cause) = git.run(&["rev-parse", "--git-dir"]) {
-            return Error::new(format_args!("cannot read the repository: {cause}"));
-        }
-        let name = revision.strip_prefix("origin/").unwrap_or(revision);
-        let deepen = if is_shallow(git) { " --unshallow" } else { "" };
-        let command = match name.contains(['~', '^']) || name.starts_with('-') {
-            true => format!("git fetch{deepen} origin"),
-            false if crate::git::is_object_id(name) => format!("git fetch{deepen} origin {name}"),
-            false if name == revision => {
-                format!("git fetch{deepen} origin {}", wording::shell_word(&format!("{name}:{name}")))
-            }
-            false => {
-                format!(
-                    "git fetch{deepen} origin {}",
-                    wording::shell_word(&format!("{name}:refs/remotes/origin/{name}"))
-                )
-            }
-        };
-        Error::new(format_args!("this clone has no commit `{revision}`"))
-            .with_help(format_args!("check the name, or fetch it with `{command}`"))
-    })
-}
-
-fn merge_base(git: &Git, revision: &str, view: &View) -> Result<View> {
-    let (base, head) = (resolve(git, revision)?, if let View::Commit(id) = view { id } else { "HEAD" });
-    git.lines(&["merge-base", &base, head]).pop().map(View::Commit).ok_or_else(|| {
-        let error =
-            Error::new(format_args!("this clone has no commit that `{revision}` and {} share", wording::short(head)));
-        if is_shallow(git) {
-            error.with_help("it is shallow: fetch the rest with `git fetch --unshallow origin`")
-        } else {
-            error
-        }
-    })
 }

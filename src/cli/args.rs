@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
+use lockdrift_checks::Rule;
 
-use crate::Auditor;
 use crate::audit::Settings;
+use crate::config::rule_named;
 use crate::error::Result;
 use crate::report::Output;
 use crate::sources::Hosts;
@@ -202,8 +203,9 @@ impl Scope {
 }
 
 impl Selection {
-    fn settings(&self, auditor: &Auditor, scope: &Scope) -> Result<Settings> {
-        let ids = |names: &[String]| names.iter().map(|name| Ok(auditor.rule(name)?.id)).collect::<Result<Vec<_>>>();
+    fn settings(&self, rules: &[Rule], scope: &Scope) -> Result<Settings> {
+        let ids =
+            |names: &[String]| names.iter().map(|name| Ok(rule_named(rules, name)?.id)).collect::<Result<Vec<_>>>();
         let (only, skipped) = (ids(&self.check)?, ids(&self.skip)?);
         Ok(Settings {
             only,
@@ -217,8 +219,8 @@ impl Selection {
 }
 
 impl Audit {
-    pub fn settings(&self, auditor: &Auditor) -> Result<Settings> {
-        Ok(Settings { strict: self.strict, ..self.selection.settings(auditor, &self.scope)? })
+    pub fn settings(&self, rules: &[Rule]) -> Result<Settings> {
+        Ok(Settings { strict: self.strict, ..self.selection.settings(rules, &self.scope)? })
     }
 }
 
@@ -229,7 +231,7 @@ impl Prune {
 }
 
 impl Accept {
-    pub fn settings(&self, auditor: &Auditor) -> Result<Settings> {
-        self.selection.settings(auditor, &self.scope)
+    pub fn settings(&self, rules: &[Rule]) -> Result<Settings> {
+        self.selection.settings(rules, &self.scope)
     }
 }

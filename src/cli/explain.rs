@@ -2,17 +2,19 @@
 
 use lockdrift_checks::Rule;
 
-use crate::Auditor;
+use crate::config::rule_named;
 use crate::error::Result;
 
-pub fn explain(auditor: &Auditor, check: Option<&str>) -> Result<String> {
-    let Some(name) = check else {
-        let lines =
-            auditor.checks.iter().map(|check| check.rule()).map(|rule| format!("{:<24}{}\n", rule.id, rule.summary));
-        return Ok(lines.collect::<String>()
-            + "\nRun `lockdrift explain CHECK` for what a check finds, why, and the remedy.\n");
-    };
-    auditor.rule(name).map(section)
+pub fn explain(rules: &[Rule], check: Option<&str>) -> Result<String> {
+    match check {
+        Some(name) => rule_named(rules, name).map(section),
+        None => Ok(overview(rules)),
+    }
+}
+
+fn overview(rules: &[Rule]) -> String {
+    let lines: String = rules.iter().map(|rule| format!("{:<24}{}\n", rule.id, rule.summary)).collect();
+    lines + "\nRun `lockdrift explain CHECK` for what a check finds, why, and the remedy.\n"
 }
 
 fn section(rule: Rule) -> String {

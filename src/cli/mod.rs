@@ -9,11 +9,11 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use lockdrift_checks::wording;
 
-use crate::Auditor;
-use crate::audit::{Session, Settings};
+use crate::audit::{self, Registry, Session, Settings};
+use crate::auditor::{self, Finished, Task};
 use crate::error::{Error, Result};
-use crate::install::{Installer, Plan, Request, Undone};
-use crate::report::{Repair, Report, inert};
+use crate::install::{Installer, Request, Undone};
+use crate::report::inert;
 use args::{Cli, Command, Reporting};
 use output::{Console, Outputs};
 
@@ -36,35 +36,26 @@ pub fn run() -> ExitCode {
 
 /// Whether the command passed.
 fn dispatch(command: Command, console: &Console) -> Result<bool> {
-    let auditor = Auditor::new();
-    let open = |mut settings: Settings| {
-        // Some CI runners give a job a terminal, and keep every redraw in the log.
-        settings.shows_progress = !console.is_quiet() && std::env::var_os("CI").is_none();
-        if settings.online.is_some() {
-            let threads = std::thread::available_parallelism().map_or(1, usize::from).max(FETCHING_THREADS);
-            // Failing that, the default pool does the same work more slowly.
-            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-        }
-        Session::open(&auditor, settings)
-    };
+    let registry = Registry::builtin();
+    let rules = registry.rules();
     match command {
         Command::Audit(args) => {
-            let session = open(args.settings(&auditor)?)?;
-            let repair =
-                args.fix.then_some((Request { restores: true, force: args.force, unclaimed: false }, args.dry_run));
-            audit(&session, repair, &args.reporting, console)
+            let session = open(&registry, args.settings(&rules)?, console)?;
+            let request = args.fix.then_some(Request { restores: true, force: args.force, unclaimed: false });
+            audit(&session, request, args.dry_run, &args.reporting, console)
         }
         Command::Prune(args) => {
-            let session = open(args.settings())?;
+            let session = open(&registry, args.settings(), console)?;
             let request = Request { restores: false, force: args.force, unclaimed: args.unclaimed };
-            audit(&session, Some((request, args.dry_run)), &args.reporting, console)
+            audit(&session, Some(request), args.dry_run, &args.reporting, console)
         }
         Command::Undo { user } => {
-            let undone = Installer::open(&open(Settings { user, ..Settings::default() })?)?.undo()?;
+            let session = open(&registry, Settings { user, ..Settings::default() }, console)?;
+            let undone = Installer::open(&session)?.undo()?;
             console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))
         }
-        Command::Accept(args) => accept(&open(args.settings(&auditor)?)?, &args.reason, console),
-        Command::Explain { check } => output::print(&explain::explain(&auditor, check.as_deref())?).map(|()| true),
+        Command::Accept(args) => accept(&open(&registry, args.settings(&rules)?, console)?, &args.reason, console),
+        Command::Explain { check } => output::print(&explain::explain(&rules, check.as_deref())?).map(|()| true),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "lockdrift", &mut script);
@@ -73,32 +64,43 @@ fn dispatch(command: Command, console: &Console) -> Result<bool> {
     }
 }
 
-/// Audits, and if a repair is asked for, plans it, applies it unless it is a dry run, and audits again.
+fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -> Result<Session<'a>> {
+    // Some CI runners give a job a terminal, and keep every redraw in the log.
+    settings.shows_progress = !console.is_quiet() && std::env::var_os("CI").is_none();
+    if settings.online.is_some() {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from).max(FETCHING_THREADS);
+        // Failing that, the default pool does the same work more slowly.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
+    }
+    Session::open(registry, settings)
+}
+
 fn audit(
     session: &Session<'_>,
-    repair: Option<(Request, bool)>,
+    request: Option<Request>,
+    is_dry_run: bool,
     reporting: &Reporting,
     console: &Console,
 ) -> Result<bool> {
     let outputs = Outputs::new(reporting)?;
-    let installer = repair.filter(|(_, dry_run)| !dry_run).map(|_| Installer::open(session)).transpose()?;
-    match &installer {
-        Some(installer) => installer.recover()?.iter().for_each(|undone| console.notice(&describe(undone))),
-        None if Installer::is_interrupted(session) => {
-            console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n")
+    let installer;
+    let task = match request {
+        Some(request) if !is_dry_run => {
+            installer = Installer::open(session)?;
+            if let Some(undone) = installer.recover()? {
+                console.notice(&describe(&undone));
+            }
+            Task::Repair(request, &installer)
         }
-        None => {}
-    }
+        _ => {
+            if Installer::is_interrupted(session) {
+                console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n");
+            }
+            request.map_or(Task::Audit, Task::DryRun)
+        }
+    };
 
-    let mut audit = session.audit()?;
-    let plan = repair.map(|(request, _)| Plan::new(session, &audit, request)).transpose()?;
-    if let Some((installer, plan)) = installer.as_ref().zip(plan.as_ref()).filter(|(_, plan)| !plan.actions.is_empty())
-    {
-        installer.apply(plan)?;
-        audit = session.audit()?;
-    }
-    let mut report = Report::of(session, &audit, &repair.map(|(request, _)| request).unwrap_or_default());
-    report.repair = plan.map(|plan| Repair { actions: plan.actions, dry_run: installer.is_none() });
+    let Finished { report, audit } = auditor::run(session, task)?;
     outputs.write(&report, console)?;
     // The process is about to end, and freeing a large model would only delay that.
     std::mem::forget(audit);
@@ -117,14 +119,14 @@ fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool
         return Err(Error::new("--reason is empty")
             .with_help("say why these findings are acceptable, for whoever reads the waiver"));
     }
-    let (messages, file) = crate::config::accept(session, &session.audit()?, reason)?;
+    let messages = audit::accept(session, &audit::run(session)?, reason)?;
     let lines: String = messages.iter().take(20).map(|message| format!("  waived: {}\n", inert(message))).collect();
     console.say(&match messages.len() {
         0 => "There is nothing to accept.\n".to_owned(),
         number => format!(
             "{lines}Waived {} in {}, each for today's content only. Commit that file.\n",
             wording::count(number, "finding"),
-            inert(&file)
+            inert(&session.config_file().name())
         ),
     })
 }

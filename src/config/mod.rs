@@ -1,81 +1,89 @@
-//! `lockdrift.toml`: what to leave out, how much each check matters, the policy, and waivers.
+//! `lockdrift.toml` as a plain value: what to leave out, how much each check matters, the policy, and waivers.
 
-mod accept;
-mod apply;
+mod append;
 mod parse;
 mod waiver;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use globset::GlobSet;
-use lockdrift_checks::{Level, Policy, path};
+use lockdrift_checks::{Content, Level, Policy, Rule, path};
 
-use crate::audit::Session;
 use crate::error::{Doing, Result};
 use crate::limits;
-use crate::workspace::Workspace;
-pub use accept::accept;
-pub use parse::nearest;
-use waiver::Waiver;
+use crate::workspace::{Root, Workspace};
+pub use append::append_waivers;
+pub use parse::rule_named;
+pub use waiver::Waiver;
 
-const FILE: &str = "lockdrift.toml";
+const USUAL_FILE: &str = "lockdrift.toml";
+
+/// Where the configuration is.
+pub struct ConfigFile {
+    on_disk: PathBuf,
+    /// Its path from the root, if it lies below it.
+    in_root: Option<String>,
+    /// Whether the user named it.
+    is_named: bool,
+}
+
+impl ConfigFile {
+    pub fn new(root: &Root, named: Option<&Path>) -> Self {
+        match named {
+            Some(file) => Self { on_disk: file.to_owned(), in_root: root.path_of(file), is_named: true },
+            None => Self { on_disk: root.folder.join(USUAL_FILE), in_root: Some(USUAL_FILE.into()), is_named: false },
+        }
+    }
+
+    /// Its name in messages.
+    pub fn name(&self) -> String {
+        self.in_root.clone().unwrap_or_else(|| self.on_disk.display().to_string())
+    }
+
+    /// Whether it is part of what is audited. A file that was named, and that git does not track, is the caller's.
+    fn is_versioned(&self, audited: &Workspace, base: Option<&Workspace>) -> bool {
+        let is_tracked = |name: &str| audited.is_tracked(name) || base.is_some_and(|base| base.is_tracked(name));
+        self.in_root.as_deref().is_some_and(|name| !self.is_named || is_tracked(name))
+    }
+}
 
 #[derive(Default)]
 pub struct Config {
     exclude: GlobSet,
     /// A check's level, or `None` if it is off.
-    levels: Vec<(&'static str, Option<Level>)>,
+    pub levels: Vec<(&'static str, Option<Level>)>,
     pub policy: Policy,
-    waivers: Vec<Waiver>,
+    pub waivers: Vec<Waiver>,
     /// Under `--base`, the file's path if it differs from the base's.
-    changed: Option<String>,
+    pub changed: Option<String>,
 }
 
 impl Config {
     /// The audited view's configuration. Under `--base`, only its waivers are its own.
-    pub fn load(session: &Session<'_>, head: &Workspace, base: Option<&Workspace>) -> Result<Self> {
-        let given = session.settings.config.as_ref();
-        let inside = given.map_or(Some(FILE.to_owned()), |file| session.root.path_of(file));
-        // A file that was named, and that git does not track, is the caller's and not the change's.
-        let versioned = inside
-            .filter(|name| given.is_none() || head.is_tracked(name) || base.is_some_and(|base| base.is_tracked(name)));
-        let Some(name) = versioned else {
-            let file = Self::file(session);
-            let name = session.root.path_of(&file).unwrap_or_else(|| file.display().to_string());
-            return parse::parse(
-                session.auditor,
-                &name,
-                std::fs::read(&file).doing(format_args!("read {}", file.display()))?,
-            );
-        };
+    pub fn load(file: &ConfigFile, rules: &[Rule], audited: &Workspace, base: Option<&Workspace>) -> Result<Self> {
+        let name = file.name();
+        if !file.is_versioned(audited, base) {
+            let bytes = std::fs::read(&file.on_disk).doing(format_args!("read {}", file.on_disk.display()))?;
+            return parse::parse(rules, &name, bytes);
+        }
 
-        let read = |workspace: &Workspace| {
-            workspace.read(&name, limits::TOML_BYTES).transpose().map(|found| found.map(|(_, bytes)| bytes))
-        };
-        let parse = |bytes: &Option<Vec<u8>>| parse::parse(session.auditor, &name, bytes.clone().unwrap_or_default());
-        let bytes = read(head).doing(format_args!("read {name}"))?;
-        if bytes.is_none() && given.is_some() && base.is_none() {
+        let bytes = read(audited, &name).doing(format_args!("read {name}"))?;
+        if bytes.is_none() && file.is_named && base.is_none() {
             return Err("there is no such file").doing(format_args!("read {name}"));
         }
-        let own = parse(&bytes)?;
+        let own = parse::parse(rules, &name, bytes.clone().unwrap_or_default())?;
         let Some(base) = base else { return Ok(own) };
 
-        let base_bytes = read(base).doing(format_args!("read the base's {name}"))?;
+        let base_bytes = read(base, &name).doing(format_args!("read the base's {name}"))?;
         // Were a broken base fatal, no pull request could mend it.
-        let trusted = parse(&base_bytes).unwrap_or_default();
-        let mark = |mut waiver: Waiver| {
-            waiver.is_new = !trusted.waivers.iter().any(|old| old.is_same(&waiver));
-            waiver
-        };
-        let waivers = own.waivers.into_iter().map(mark).collect();
-        let text =
-            |bytes: Option<Vec<u8>>| bytes.map(|bytes| lockdrift_checks::Content::summary(&bytes, false).canonical());
-        Ok(Self { waivers, changed: (text(bytes) != text(base_bytes)).then_some(name.clone()), ..trusted })
-    }
-
-    /// Where the configuration is on disk.
-    fn file(session: &Session<'_>) -> PathBuf {
-        session.settings.config.clone().unwrap_or_else(|| session.root.folder.join(FILE))
+        let trusted = parse::parse(rules, &name, base_bytes.clone().unwrap_or_default()).unwrap_or_default();
+        let mut waivers = own.waivers;
+        for waiver in &mut waivers {
+            waiver.is_new = !trusted.waivers.iter().any(|old| old.is_same(waiver));
+        }
+        let text_hash = |bytes: Option<Vec<u8>>| bytes.map(|bytes| Content::summary(&bytes, false).canonical());
+        let has_changed = text_hash(bytes) != text_hash(base_bytes);
+        Ok(Self { waivers, changed: has_changed.then_some(name), ..trusted })
     }
 
     /// Whether `exclude` covers `path` or a folder above it.
@@ -83,4 +91,9 @@ impl Config {
         let matches = |path: &str| self.exclude.is_match(path) || self.exclude.is_match(format!("{path}/"));
         !self.exclude.is_empty() && (matches(path) || path::ancestors(path).any(matches))
     }
+}
+
+fn read(workspace: &Workspace, name: &str) -> std::io::Result<Option<Vec<u8>>> {
+    let found = workspace.read(name, limits::TOML_BYTES).transpose()?;
+    Ok(found.map(|(_, bytes)| bytes))
 }

@@ -3,10 +3,9 @@
 use std::fmt::Display;
 
 use globset::{Glob, GlobBuilder, GlobSet};
-use lockdrift_checks::{Digest, Level, Policy};
+use lockdrift_checks::{Digest, Level, Policy, Rule};
 
 use super::{Config, Waiver};
-use crate::Auditor;
 use crate::document::{Document, Node, Syntax};
 use crate::error::{Error, Result};
 
@@ -14,11 +13,21 @@ const LEVELS: [(&str, Option<Level>); 4] =
     [("error", Some(Level::Error)), ("warning", Some(Level::Warning)), ("note", Some(Level::Note)), ("off", None)];
 
 /// The one of `known` that `word` is most likely a slip for.
-pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     known
         .into_iter()
         .max_by(|a, b| strsim::jaro_winkler(word, a).total_cmp(&strsim::jaro_winkler(word, b)))
         .unwrap_or_default()
+}
+
+/// The check that has `name` as its id or an alias.
+pub fn rule_named(rules: &[Rule], name: &str) -> Result<Rule> {
+    if let Some(rule) = rules.iter().find(|rule| rule.id == name || rule.aliases.contains(&name)) {
+        return Ok(*rule);
+    }
+    let guess = nearest(name, rules.iter().map(|rule| rule.id));
+    let help = format!("did you mean `{guess}`? `lockdrift explain` lists them");
+    Err(Error::new(format_args!("there is no check `{name}`")).with_help(help))
 }
 
 fn fault(node: Node<'_>, cause: impl Display) -> Error {
@@ -26,12 +35,12 @@ fn fault(node: Node<'_>, cause: impl Display) -> Error {
     Error::new(format_args!("{}:{}:{}: {cause}", at.file, at.line, at.column))
 }
 
-pub fn parse(auditor: &Auditor, name: &str, bytes: Vec<u8>) -> Result<Config> {
+pub fn parse(rules: &[Rule], name: &str, bytes: Vec<u8>) -> Result<Config> {
     let document = Document::parse(name, bytes, Syntax::Toml)
         .map_err(|error| Error::new(format_args!("{name}:{}:{}: {}", error.at.line, error.at.column, error.cause)))?;
     let root = table(document.root(), &["exclude", "levels", "policy", "waive"])?;
     let check = |node: Node<'_>| {
-        let rule = auditor.rule(node.spelling());
+        let rule = rule_named(rules, node.spelling());
         rule.map(|rule| rule.id).map_err(|error| fault(node, &error).with_help(error.help().unwrap_or_default()))
     };
 

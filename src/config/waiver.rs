@@ -4,8 +4,6 @@ use globset::GlobMatcher;
 use jiff::civil::Date;
 use lockdrift_checks::{Digest, Finding, Location, path};
 
-use crate::audit::Judged;
-
 pub struct Waiver {
     pub check: &'static str,
     pub path: Option<GlobMatcher>,
@@ -42,16 +40,16 @@ impl Waiver {
             == (other.check, other.pattern(), other.until, other.digest)
     }
 
-    pub fn matches(&self, judged: &Judged) -> bool {
-        let path = path_of(&judged.finding);
+    pub fn matches(&self, check: &str, finding: &Finding) -> bool {
+        let path = path_of(finding);
         // `folder/**` covers a finding about the folder itself, and `folder` one about a file in it.
         let covers = |glob: &GlobMatcher| {
             glob.is_match(path)
                 || glob.is_match(format!("{path}/"))
                 || path::ancestors(path).any(|folder| glob.is_match(folder))
         };
-        self.check == judged.rule.id
-            && self.digest.is_none_or(|digest| digests_of(&judged.finding).contains(&digest))
+        self.check == check
+            && self.digest.is_none_or(|digest| digests_of(finding).contains(&digest))
             && self.path.as_ref().is_none_or(covers)
     }
 }

@@ -9,14 +9,15 @@ mod gate;
 mod journal;
 mod place;
 mod plan;
+mod prospects;
 mod prune;
 mod steps;
 #[cfg(test)]
 mod tests;
 
 pub use apply::{Installer, Undone};
-pub use gate::Gate;
 pub use plan::{Action, Plan};
+pub use prospects::{Prospect, Prospects, prospects};
 
 /// What a repair is asked to do. Orphans are pruned in any case.
 #[derive(Clone, Copy, Debug, Default)]

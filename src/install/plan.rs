@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use lockdrift_checks::{Remedy, Step as Route, diff, path};
 use serde::Serialize;
 
+use super::Request;
 use super::disk::Disk;
+use super::gate::Gate;
 use super::steps::{Step, Wishes};
-use super::{Gate, Request};
 use crate::audit::{Audit, Audited, Session};
 use crate::document::{self, Edit};
 use crate::error::{Doing, Result};
@@ -116,7 +117,7 @@ fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Reque
     let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
     let context = session.context(&audit.workspace, &session.sources, &audited.project.root);
     let records =
-        (!names.is_empty()).then(|| session.auditor.formats[audited.format].forget(&context, &audited.project, &names));
+        (!names.is_empty()).then(|| session.registry.format(audited.format).forget(&context, &audited.project, &names));
     if let Some(records) = records.flatten() {
         for name in &orphans {
             tasks.extend(

@@ -9,8 +9,7 @@ use tempfile::TempDir;
 
 use super::disk::{Disk, State};
 use super::{Installer, Plan, Request};
-use crate::Auditor;
-use crate::audit::{Session, Settings};
+use crate::audit::{self, Registry, Session, Settings};
 
 const EDITED: &str = ".claude/skills/code-review/SKILL.md";
 
@@ -37,10 +36,11 @@ impl Scene {
         fs::remove_dir_all(root.join(".claude/skills/test-writing")).unwrap();
         std::os::unix::fs::symlink("/nowhere", root.join(".claude/skills/test-writing")).unwrap();
 
-        let auditor = Auditor::new();
-        let session = Session::open(&auditor, Settings { paths: vec![root], ..Settings::default() }).unwrap();
+        let registry = Registry::builtin();
+        let session = Session::open(&registry, Settings { paths: vec![root], ..Settings::default() }).unwrap();
         let plan =
-            Plan::new(&session, &session.audit().unwrap(), Request { restores: true, ..Request::default() }).unwrap();
+            Plan::new(&session, &audit::run(&session).unwrap(), Request { restores: true, ..Request::default() })
+                .unwrap();
         Self { folder, plan }
     }
 

@@ -1,113 +1,62 @@
-//! Turns an audit into a report.
+//! Lays a finished audit out as a report: its words made safe to show, and each finding given a line to show.
 
-use lockdrift_checks::{Cause, Digest, Level, path, redact};
-use rustc_hash::{FxHashMap, FxHashSet};
+use lockdrift_checks::{Finding, Location, Package, Project, path, redact};
 
 use super::snippet::Lines;
-use super::{Changes, PackageStatus, ProjectStatus, Report, Reported, Status, Summary};
-use crate::audit::{Audit, Audited, Judged, Session, status};
-use crate::install::{Gate, Request};
+use super::{Changes, PackageStatus, ProjectStatus, Repair, Report, Reported};
+use crate::audit::{Audit, Audited, Judged, Standing, Status};
+use crate::install::{Prospect, Prospects};
 
 impl Report {
-    /// `request` is the repair that was asked for, which decides what advice a finding needs.
-    pub(crate) fn of(session: &Session<'_>, audit: &Audit, request: &Request) -> Self {
-        let mut builder = Builder {
-            lines: Lines::new(&audit.workspace),
-            told: FxHashSet::default(),
-            uses: FxHashMap::default(),
-            waived: 0,
-        };
-        let rules: Vec<_> = session.auditor.checks.iter().map(|check| check.rule()).collect();
+    pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>) -> Self {
+        let mut layout = Layout { lines: Lines::new(&audit.workspace), prospects };
         let mut findings = Vec::new();
         for audited in &audit.projects {
-            let gate = Gate::new(audit, audited, Request { restores: true, ..*request });
-            let mut judged: Vec<&Judged> = audited.findings.iter().collect();
-            judged.sort_by_key(|j| {
-                (
-                    rules.iter().position(|rule| rule.id == j.rule.id),
-                    &j.finding.path,
-                    &j.finding.location,
-                    j.finding.code,
-                )
-            });
-            findings.extend(judged.into_iter().filter_map(|judged| builder.finding(judged, Some((audited, &gate)))));
+            findings
+                .extend(audited.findings.iter().filter_map(|judged| layout.finding(judged, Some(&audited.project))));
         }
-        findings.extend(audit.general.iter().filter_map(|judged| builder.finding(judged, None)));
+        findings.extend(audit.general.iter().filter_map(|judged| layout.finding(judged, None)));
 
-        let projects: Vec<ProjectStatus> =
-            audit.projects.iter().filter(|audited| is_project(audited, &audit.workspace)).map(statuses).collect();
-        let at_level = |level| findings.iter().filter(|finding| finding.level == level).count();
-        let with_status = |status| {
-            projects.iter().flat_map(|project| &project.packages).filter(|package| package.status == status).count()
-        };
-        let summary = Summary {
-            errors: at_level(Level::Error),
-            warnings: at_level(Level::Warning),
-            notes: at_level(Level::Note),
-            waived: builder.waived,
-            verified: with_status(Status::Verified),
-            drifted: with_status(Status::Drifted),
-            unverified: with_status(Status::Unverified),
-        };
-        let changes = session.base.as_ref().map(|_| changes(audit));
-        Self { findings, projects, summary, rules, strict: session.settings.strict, changes, repair: None }
+        Self {
+            findings,
+            projects: audit.projects.iter().filter(|audited| audited.is_project).map(project_status).collect(),
+            summary: audit.summary,
+            rules: audit.rules.clone(),
+            strict: audit.is_strict,
+            passed: audit.passed,
+            changes: audit.has_base.then(|| changes(audit)),
+            repair,
+        }
     }
 }
 
-struct Builder<'a> {
+struct Layout<'a> {
     lines: Lines<'a>,
-    /// Two formats in one folder may find the same thing.
-    told: FxHashSet<(Digest, &'a str, &'a [Digest])>,
-    uses: FxHashMap<Digest, usize>,
-    waived: usize,
+    prospects: &'a Prospects,
 }
 
-impl<'a> Builder<'a> {
-    fn finding(&mut self, judged: &'a Judged, project: Option<(&Audited, &Gate<'_>)>) -> Option<Reported> {
+impl Layout<'_> {
+    /// `None` if the finding is not reported.
+    fn finding(&mut self, judged: &Judged, project: Option<&Project>) -> Option<Reported> {
+        let (level, fingerprint) = judged.level.zip(judged.fingerprint.clone())?;
         let finding = &judged.finding;
-        let root = path::display(project.map_or("", |(audited, _)| &audited.project.root));
-        let parts = [
-            judged.rule.id,
-            finding.code,
-            root,
-            finding.package.as_deref().unwrap_or_default(),
-            finding.path.as_deref().unwrap_or_default(),
-            &finding.key,
-        ];
-        let identity = Digest::of(parts.join("\0").as_bytes());
-        if !self.told.insert((identity, &finding.message, &finding.seen)) {
-            return None;
-        }
-        self.waived += usize::from(judged.waived);
-        let level = judged.level?;
-        let repeat = self.uses.entry(identity).and_modify(|uses| *uses += 1).or_default();
-        let fingerprint = Digest::of(format!("{identity}{repeat}").as_bytes()).to_string()[..32].to_owned();
+        let prospect = self.prospects.get(&fingerprint);
+        let help = if let Some(Prospect::Refused(advice)) = prospect { advice } else { &finding.help };
 
-        let gate = project.map(|(_, gate)| gate).filter(|_| !finding.remedies.is_empty());
-        let permitted = gate.map(|gate| gate.permitted(finding));
-        let fixable = matches!(permitted, Some(Ok(_)))
-            && gate.is_some_and(|gate| gate.is_wanted(judged))
-            && finding.facts.cause != Cause::Unclaimed;
-        let help = permitted.and_then(Result::err).unwrap_or_else(|| finding.help.clone());
-
-        let fallback = project.map(|(audited, _)| &audited.project.at);
-        let location = [Some(&finding.location), finding.record.as_ref(), fallback]
-            .into_iter()
-            .flatten()
-            .find(|at| self.lines.is_file(&at.file));
-        let neighbour = || self.lines.some_file_in(path::parent(&finding.location.file)).filter(|_| project.is_some());
-        let location = location.cloned().or_else(neighbour).unwrap_or_else(|| finding.location.clone());
-        let is_ignored = finding.record.is_some() && self.lines.is_ignored(&location.file);
-        let hosted = finding.record.clone().filter(|_| is_ignored).unwrap_or_else(|| location.clone());
+        let location = self.regular_file_for(finding, project);
+        let hosted = match &finding.record {
+            Some(record) if self.lines.is_ignored(&location.file) => record.clone(),
+            _ => location.clone(),
+        };
         Some(Reported {
             check: judged.rule.id,
             code: finding.code,
             level,
             message: redact::urls(&finding.message),
-            help: redact::urls(&help),
-            fixable,
+            help: redact::urls(help),
+            fixable: matches!(prospect, Some(Prospect::Fixable)),
             fingerprint,
-            project: root.to_owned(),
+            project: path::display(project.map_or("", |project| &project.root)).to_owned(),
             package: finding.package.as_deref().map(redact::urls),
             path: finding.path.clone(),
             end_column: self.lines.end_column(&hosted),
@@ -118,39 +67,39 @@ impl<'a> Builder<'a> {
             details: finding.details.clone(),
         })
     }
+
+    /// The finding's own place if that is in a regular file, and else the nearest that is.
+    fn regular_file_for(&self, finding: &Finding, project: Option<&Project>) -> Location {
+        let candidates = [Some(&finding.location), finding.record.as_ref(), project.map(|project| &project.at)];
+        if let Some(at) = candidates.into_iter().flatten().find(|at| self.lines.is_file(&at.file)) {
+            return at.clone();
+        }
+        let neighbour = project.and_then(|_| self.lines.some_file_in(path::parent(&finding.location.file)));
+        neighbour.unwrap_or_else(|| finding.location.clone())
+    }
 }
 
-/// Another tool's file makes no project, and neither does a lockfile that is no longer there.
-fn is_project(audited: &Audited, workspace: &crate::workspace::Workspace) -> bool {
-    let is_foreign = audited.project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
-    !is_foreign && (audited.project.lockfile.is_some() || workspace.exists(&audited.project.at.file))
+fn project_status(Audited { project, standings, .. }: &Audited) -> ProjectStatus {
+    ProjectStatus {
+        root: path::display(&project.root).to_owned(),
+        format: project.manager.id,
+        lockfile: project.lockfile.clone(),
+        packages: project.packages.iter().zip(standings).map(package_status).collect(),
+    }
 }
 
-fn statuses(audited: &Audited) -> ProjectStatus {
-    let Audited { project, evidence, .. } = audited;
-    // Every check counts here, even one that is skipped or waived: it is only not held against the run.
-    let errors = || {
-        audited
-            .findings
-            .iter()
-            .filter(|judged| judged.rule.marks_drift && judged.finding.level == Level::Error)
-            .map(|j| &j.finding)
+fn package_status((package, standing): (&Package, &Standing)) -> PackageStatus {
+    let (status, doubt) = match standing {
+        Standing::Verified => (Status::Verified, None),
+        Standing::Drifted => (Status::Drifted, None),
+        Standing::Unverified(doubt) => (Status::Unverified, Some(doubt)),
     };
-    let drifted: FxHashSet<&String> =
-        errors().flat_map(|finding| finding.package.iter().chain(&finding.affects)).collect();
-    let packages = project.packages.iter().map(|package| {
-        let is_drifted = drifted.contains(&package.name);
-        let doubt = (!is_drifted).then(|| status::doubt(project, package, evidence)).flatten();
-        let status = match (is_drifted, &doubt) {
-            (true, _) => Status::Drifted,
-            (_, Some(_)) => Status::Unverified,
-            _ => Status::Verified,
-        };
-        let (reason, help) = doubt.map(|doubt| (redact::urls(&doubt.reason), redact::urls(&doubt.help))).unzip();
-        PackageStatus { name: redact::urls(&package.name), status, reason, help }
-    });
-    let root = path::display(&project.root).to_owned();
-    ProjectStatus { root, format: project.manager.id, lockfile: project.lockfile.clone(), packages: packages.collect() }
+    PackageStatus {
+        name: redact::urls(&package.name),
+        status,
+        reason: doubt.map(|doubt| redact::urls(&doubt.reason)),
+        help: doubt.map(|doubt| redact::urls(&doubt.help)),
+    }
 }
 
 fn changes(audit: &Audit) -> Changes {
@@ -159,7 +108,8 @@ fn changes(audit: &Audit) -> Changes {
         let root = path::display(&audited.project.root).to_owned();
         changes.packages.extend(audited.package_changes.iter().map(|change| (root.clone(), change.clone())));
         for run in &audited.run_changes {
-            if !changes.runs.iter().any(|(_, told)| (told.kind, &told.at, told.seen) == (run.kind, &run.at, run.seen)) {
+            let mut listed = changes.runs.iter().map(|(_, listed)| listed);
+            if !listed.any(|listed| (listed.kind, &listed.at, listed.seen) == (run.kind, &run.at, run.seen)) {
                 changes.runs.push((root.clone(), run.clone()));
             }
         }

@@ -14,6 +14,7 @@ use lockdrift_checks::changes::{PackageChange, RunChange};
 use lockdrift_checks::{Cause, Level, Location, Rule, wording};
 use serde::Serialize;
 
+use crate::audit::{Status, Summary};
 use crate::install::Action;
 pub(crate) use human::Style;
 pub(crate) use inert::inert;
@@ -30,6 +31,7 @@ pub struct Report {
     pub summary: Summary,
     pub(crate) rules: Vec<Rule>,
     pub(crate) strict: bool,
+    passed: bool,
     /// Under `--base`, what changed.
     pub(crate) changes: Option<Changes>,
     /// Under `--fix` and `prune`, what was done or would be.
@@ -106,39 +108,6 @@ pub struct PackageStatus {
     pub help: Option<String>,
 }
 
-/// The verdict on a package.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Status {
-    /// Everything that it should have on disk is there, as locked.
-    Verified,
-    /// Something differs, whether or not that is waived.
-    Drifted,
-    /// Nothing was found, but not everything could be proved.
-    Unverified,
-}
-
-/// The counts of a report.
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Findings that fail the run.
-    pub errors: usize,
-    /// Findings that fail a strict run.
-    pub warnings: usize,
-    /// Findings that never fail.
-    pub notes: usize,
-    /// Findings that a waiver excuses.
-    pub waived: usize,
-    /// Packages that are verified.
-    pub verified: usize,
-    /// Packages that have drifted.
-    pub drifted: usize,
-    /// Packages that are unverified.
-    pub unverified: usize,
-}
-
 /// Each change with its project's root.
 #[derive(Debug, Default)]
 pub(crate) struct Changes {
@@ -167,8 +136,7 @@ pub(crate) enum Output {
 impl Report {
     /// Whether nothing failed.
     pub fn passed(&self) -> bool {
-        let Summary { errors, warnings, unverified, .. } = self.summary;
-        errors == 0 && !(self.strict && (warnings + unverified > 0 || self.projects.is_empty()))
+        self.passed
     }
 
     pub(crate) fn render(&self, output: Output, style: Style) -> String {

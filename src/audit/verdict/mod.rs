@@ -1,0 +1,99 @@
+//! The verdict: each finding's level and identity, each package's status, and whether the run passes.
+//!
+//! Every check has run by now. `--skip`, `[levels]` and waivers decide what is reported, and never a
+//! package's status. Nothing after this module decides anything about the outcome.
+
+mod identity;
+mod status;
+mod summary;
+mod waivers;
+
+use std::sync::Arc;
+
+use lockdrift_checks::changes::{PackageChange, RunChange};
+use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule};
+
+use super::Session;
+use super::judge::Checked;
+use super::registry::FormatId;
+use crate::config::Config;
+use crate::workspace::Workspace;
+use identity::Identities;
+pub use status::{Standing, Status};
+pub use summary::Summary;
+use waivers::Waivers;
+
+/// Everything that one pass over a workspace found.
+pub struct Audit {
+    pub workspace: Arc<Workspace>,
+    pub rules: Vec<Rule>,
+    pub projects: Vec<Audited>,
+    /// Findings about the configuration, which belong to no project.
+    pub general: Vec<Judged>,
+    pub summary: Summary,
+    pub is_strict: bool,
+    pub has_base: bool,
+    pub passed: bool,
+}
+
+/// One project, judged.
+pub struct Audited {
+    pub format: FormatId,
+    pub project: Project,
+    pub evidence: Evidence,
+    /// In the order of the report.
+    pub findings: Vec<Judged>,
+    /// One for each package.
+    pub standings: Vec<Standing>,
+    /// False for another tool's file, and for a lockfile that is no longer there.
+    pub is_project: bool,
+    pub package_changes: Vec<PackageChange>,
+    pub run_changes: Vec<RunChange>,
+}
+
+/// A finding, with what the configuration and the command line make of it.
+pub struct Judged {
+    pub rule: Rule,
+    pub finding: Finding,
+    /// Its level in the report. `None` if it is switched off, skipped or waived.
+    pub level: Option<Level>,
+    /// `None` if it is not reported, or another project has reported the same.
+    pub fingerprint: Option<String>,
+    is_waived: bool,
+}
+
+pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, checked: Vec<Checked>) -> Audit {
+    let rules = session.registry.rules();
+    let mut waivers = Waivers::new(session, config, &workspace);
+    let mut projects: Vec<Audited> =
+        checked.into_iter().map(|checked| judge_project(checked, &rules, &mut waivers, &workspace)).collect();
+    let mut general = waivers.findings(&rules, &projects);
+
+    let mut identities = Identities::default();
+    for audited in &mut projects {
+        identities.assign(&audited.project.root, &mut audited.findings);
+    }
+    identities.assign("", &mut general);
+
+    let summary = Summary::of(&projects, &general);
+    let is_strict = session.settings.strict;
+    let has_projects = projects.iter().any(|audited| audited.is_project);
+    let passed = summary.passes(is_strict, has_projects);
+    Audit { workspace, rules, projects, general, summary, is_strict, has_base: session.base.is_some(), passed }
+}
+
+fn judge_project(checked: Checked, rules: &[Rule], waivers: &mut Waivers<'_>, workspace: &Workspace) -> Audited {
+    let Checked { format, project, evidence, findings, package_changes, run_changes } = checked;
+    let mut findings: Vec<Judged> = findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding)).collect();
+    findings.sort_by(|a, b| order_of(a, rules).cmp(&order_of(b, rules)));
+
+    let standings = status::standings(&project, &evidence, &findings);
+    let is_foreign = project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
+    let is_project = !is_foreign && (project.lockfile.is_some() || workspace.exists(&project.at.file));
+    Audited { format, project, evidence, findings, standings, is_project, package_changes, run_changes }
+}
+
+fn order_of<'a>(judged: &'a Judged, rules: &[Rule]) -> impl Ord + use<'a> {
+    let rank = rules.iter().position(|rule| rule.id == judged.rule.id);
+    (rank, &judged.finding.path, &judged.finding.location, judged.finding.code)
+}

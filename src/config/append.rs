@@ -1,0 +1,72 @@
+//! Adds waivers to the configuration file, and keeps every byte that is there.
+
+use std::fs::{self, Metadata};
+use std::io::{self, Write};
+use std::path::Path;
+
+use lockdrift_checks::{Finding, Rule};
+
+use super::{ConfigFile, parse, waiver};
+use crate::document;
+use crate::error::{Doing, Error, Result};
+
+/// Appends a waiver for each finding of a check, bound to the content that it saw.
+pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Finding)], reason: &str) -> Result<()> {
+    let mut tables = Vec::new();
+    for (rule, finding) in findings {
+        let table = table_for(rule, finding, reason);
+        if !tables.contains(&table) {
+            tables.push(table);
+        }
+    }
+    if tables.is_empty() {
+        return Ok(());
+    }
+
+    let name = file.name();
+    let metadata = fs::symlink_metadata(&file.on_disk).ok();
+    let old = match &metadata {
+        Some(metadata) if !metadata.is_file() || metadata.permissions().readonly() => {
+            return Err(Error::new(format_args!("cannot write {name}: it is read-only, or not a regular file")));
+        }
+        Some(_) => fs::read(&file.on_disk).doing(format_args!("read {name}"))?,
+        None => Vec::new(),
+    };
+    let (text, encoding) = document::decode(old).map_err(|(_, cause)| cause).doing(format_args!("read {name}"))?;
+    let bytes = encoding.encode(&appended(text, &tables.join("\n")));
+    parse::parse(rules, &name, bytes.clone())
+        .map_err(|error| error.with_help("write the existing waivers as `[[waive]]` tables"))?;
+    replace(&file.on_disk, &bytes, metadata).doing(format_args!("write {name}"))
+}
+
+fn table_for(rule: &Rule, finding: &Finding, reason: &str) -> String {
+    let quoted = |text: &str| toml_edit::Value::from(text).to_string();
+    // A pattern takes `\` for a separator, so a name that has one needs a wildcard there.
+    let pattern = globset::escape(waiver::path_of(finding)).replace('\\', "?");
+    let (check, path, reason) = (rule.id, quoted(&pattern), quoted(reason));
+    let digest = waiver::digests_of(finding)[0];
+    format!("[[waive]]\ncheck = \"{check}\"\npath = {path}\nreason = {reason}\ndigest = \"sha256:{digest}\"\n")
+}
+
+/// `text`, an empty line and `more`, all with the line ends that `text` has.
+fn appended(text: String, more: &str) -> String {
+    let gap = match text.chars().last() {
+        None => "",
+        Some('\n') => "\n",
+        Some(_) => "\n\n",
+    };
+    let line_end = if text.contains("\r\n") { "\r\n" } else { "\n" };
+    text + &format!("{gap}{more}").replace('\n', line_end)
+}
+
+/// Writes in one step, and keeps the permissions of the file that was there.
+fn replace(file: &Path, bytes: &[u8], old: Option<Metadata>) -> io::Result<()> {
+    let folder = std::path::absolute(file)?.with_file_name("");
+    let mut temporary = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
+    temporary.write_all(bytes)?;
+    if let Some(old) = old {
+        temporary.as_file().set_permissions(old.permissions())?;
+    }
+    temporary.persist(file)?;
+    Ok(())
+}
