@@ -5,64 +5,71 @@ use std::sync::Arc;
 use lockdrift_checks::{Cause, Evidence, Project};
 use rayon::prelude::*;
 
-use super::Session;
-use super::discover::{self, Projects};
+use super::discover::{self, Read};
 use super::registry::FormatId;
+use super::{Scene, Session, sourcing};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::evidence::{Claims, Gatherer};
-use crate::sources::Sources;
+use crate::sources::{Finder, Sources};
 use crate::workspace::Workspace;
 
-pub struct Base(Vec<(FormatId, Project, Evidence)>);
+pub struct Base {
+    projects: Vec<Before>,
+}
+
+/// One project at the base.
+pub struct Before {
+    format: FormatId,
+    pub project: Project,
+    pub evidence: Evidence,
+}
 
 impl Base {
-    /// Reads the base. `head` gains an empty project for each one that has gone, to answer for it.
-    pub fn read(
-        session: &Session<'_>,
-        audited: &Workspace,
-        workspace: &Arc<Workspace>,
-        config: &Config,
-        head: &mut Projects,
-    ) -> Result<Self> {
-        let projects = discover::read_projects(session, workspace, &Sources::default(), config)?;
-        let claims = Claims::of(workspace, projects.iter().map(|(_, project)| project));
+    /// Runs the stages up to the evidence. Nothing is fetched for a base.
+    pub fn read(session: &Session<'_>, workspace: &Arc<Workspace>, config: &Config) -> Result<Self> {
+        let offline = Sources::default();
+        let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
+        let sourced = sourcing::find_sources(scene, discover::read_projects(scene, config)?, None);
+
+        let claims = Claims::of(workspace, sourced.iter().map(|sourced| &sourced.project));
         let gatherer = Gatherer { workspace, claims: &claims, notes_all_ignored: false };
-        let evidence: Vec<Evidence> = projects.par_iter().map(|(_, project)| gatherer.gather(project)).collect();
+        let evidence: Vec<Evidence> = sourced.par_iter().map(|sourced| gatherer.gather(&sourced.project)).collect();
         drop(claims);
-        let base = Self(
-            projects
-                .into_iter()
-                .zip(evidence)
-                .map(|((format, project), evidence)| (format, project, evidence))
-                .collect(),
-        );
 
-        for (format, project, evidence) in &base.0 {
-            match head.iter().find(|(other, now)| other == format && now.root == project.root) {
-                // A project outside a sparse checkout is not there to be compared.
-                None if project.lockfile.as_ref().is_some_and(|file| audited.is_left_out(file)) => {
-                    continue;
-                }
-                None => head.push((*format, Project::new(project.manager, &project.root, &project.at.file))),
-                Some((_, now)) if lacks_objects(now) => continue,
-                Some(_) => {}
+        let pairs = sourced.into_iter().zip(evidence);
+        let projects =
+            pairs.map(|(sourced, evidence)| Before { format: sourced.format, project: sourced.project, evidence });
+        Ok(Self { projects: projects.collect() })
+    }
+
+    pub fn of(&self, format: FormatId, root: &str) -> Option<&Before> {
+        self.projects.iter().find(|before| before.format == format && before.project.root == root)
+    }
+}
+
+/// `projects`, and an empty one for each that has gone since the base, to answer for it.
+pub fn with_departed_projects(scene: Scene<'_>, mut projects: Vec<Read>, base: Option<&Base>) -> Result<Vec<Read>> {
+    for Before { format, project, evidence } in base.iter().flat_map(|base| &base.projects) {
+        let successor =
+            projects.iter().find(|read| read.format == *format && read.reading.project.root == project.root);
+        let is_left_out = project.lockfile.as_ref().is_some_and(|file| scene.workspace.is_left_out(file));
+        match successor {
+            // A project outside a sparse checkout is not there to be compared.
+            None if is_left_out => continue,
+            None => {
+                let empty = Project::new(project.manager, &project.root, &project.at.file);
+                projects.push(Read { format: *format, reading: empty.into() });
             }
-            if lacks_objects(project) || evidence.paths.values().any(|seen| seen.is_not_in_clone) {
-                let message =
-                    format!("this partial clone lacks the base's version of the files of {}", project.at.file);
-                return Err(Error::new(message).with_help("pass `--online` to let git fetch them"));
-            }
+            Some(read) if lacks_objects(&read.reading.project) => continue,
+            Some(_) => {}
         }
-        Ok(base)
+        if lacks_objects(project) || evidence.paths.values().any(|seen| seen.is_not_in_clone) {
+            let message = format!("this partial clone lacks the base's version of the files of {}", project.at.file);
+            return Err(Error::new(message).with_help("pass `--online` to let git fetch them"));
+        }
     }
-
-    pub fn of(&self, format: FormatId, root: &str) -> Option<(&Project, &Evidence)> {
-        self.0
-            .iter()
-            .find(|(other, project, _)| *other == format && project.root == root)
-            .map(|(_, project, evidence)| (project, evidence))
-    }
+    Ok(projects)
 }
 
 fn lacks_objects(project: &Project) -> bool {

@@ -1,121 +1,108 @@
-//! Finds and reads the projects of a workspace.
+//! Finds the projects of a workspace, and has their formats read them.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use lockdrift_checks::{Found, Location, Project, path};
+use lockdrift_checks::path;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::Session;
+use super::Scene;
 use super::registry::FormatId;
 use crate::config::Config;
 use crate::error::Result;
-use crate::formats::Context;
-use crate::sources::Sources;
-use crate::workspace::Workspace;
+use crate::formats::Reading;
 
-/// Projects, each with the index of its format.
-pub type Projects = Vec<(FormatId, Project)>;
+/// A project as its format has read it.
+pub struct Read {
+    pub format: FormatId,
+    pub reading: Reading,
+}
 
 /// A folder and a format that may have a project there.
-type Candidate = (String, FormatId);
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    root: String,
+    format: FormatId,
+}
 
-pub fn read_projects(
-    session: &Session<'_>,
-    workspace: &Arc<Workspace>,
-    sources: &Sources,
-    config: &Config,
-) -> Result<Projects> {
-    let (formats, searched) = (session.registry, &session.root.searched);
-    let is_wanted = |(root, format): &Candidate| {
-        let lockfiles = formats.format(*format).lockfiles().iter().map(|name| path::join(root, name));
-        // A path that was named is audited, even inside what is excluded.
-        let is_named =
-            searched.iter().any(|folder| !folder.is_empty() && path::within(root, folder) && config.excludes(folder));
-        (is_named || !lockfiles.into_iter().any(|file| config.excludes(&file)))
-            && (!session.settings.user || formats.format(*format).has_user_scope())
-    };
-    let read = |candidates: Vec<Candidate>| -> Projects {
-        let read_one = |(root, format): &Candidate| {
-            Some((*format, read_project(session, *format, &session.context(workspace, sources, root))?))
-        };
-        candidates.par_iter().filter(|candidate| is_wanted(candidate)).filter_map(read_one).collect()
-    };
-
+pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
+    let at_paths = at_paths(scene);
     // The usual project is at the path itself, and is read while git lists the rest.
-    let at_paths: BTreeSet<Candidate> =
-        searched.iter().flat_map(|root| formats.format_ids().map(|format| (root.clone(), format))).collect();
-    let (mut projects, found) = std::thread::scope(|scope| {
-        let search = scope.spawn(|| below_paths(session, workspace));
-        (
-            read(at_paths.iter().cloned().collect()),
-            search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        )
+    let (mut projects, below_paths) = std::thread::scope(|scope| {
+        let search = scope.spawn(|| below_paths(scene));
+        let projects = read_each(scene, config, at_paths.iter().cloned().collect());
+        (projects, search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
-    let mut pending: Vec<Candidate> = found?.difference(&at_paths).cloned().collect();
+
+    // Outer projects first, since a lockfile inside an installed package makes no project.
+    let mut pending: Vec<Candidate> = below_paths?.difference(&at_paths).cloned().collect();
     while !pending.is_empty() {
-        // Outer projects first, since a lockfile inside an installed package makes no project.
-        let installed = projects.iter().flat_map(|(_, project)| &project.managed_folders);
-        let installed: FxHashSet<&str> = installed.map(String::as_str).collect();
-        pending.retain(|(root, _)| {
-            !path::ancestors(root).any(|folder| installed.contains(folder) || is_skills_folder(folder))
-        });
-        let roots: FxHashSet<String> = pending.iter().map(|(root, _)| root.clone()).collect();
-        let (inner, outer) =
-            pending.into_iter().partition(|(root, _)| path::ancestors(root).any(|folder| roots.contains(folder)));
-        projects.extend(read(outer));
+        drop_installed(&mut pending, &projects);
+        let roots: FxHashSet<String> = pending.iter().map(|candidate| candidate.root.clone()).collect();
+        let is_inner = |candidate: &Candidate| path::ancestors(&candidate.root).any(|above| roots.contains(above));
+        let (inner, outer) = pending.into_iter().partition(is_inner);
+        projects.extend(read_each(scene, config, outer));
         pending = inner;
     }
-    projects.sort_by(|a, b| (&a.1.root, a.0).cmp(&(&b.1.root, b.0)));
-    share_client_files(&mut projects);
+    projects.sort_by(|a, b| (&a.reading.project.root, a.format).cmp(&(&b.reading.project.root, b.format)));
     Ok(projects)
+}
+
+fn read_each(scene: Scene<'_>, config: &Config, candidates: Vec<Candidate>) -> Vec<Read> {
+    let read = |Candidate { root, format }: Candidate| {
+        let reading = scene.session.registry.format(format).read(&scene.context(&root))?;
+        Some(Read { format, reading })
+    };
+    candidates.into_par_iter().filter(|candidate| is_wanted(scene, config, candidate)).filter_map(read).collect()
+}
+
+fn is_wanted(scene: Scene<'_>, config: &Config, Candidate { root, format }: &Candidate) -> bool {
+    let format = scene.session.registry.format(*format);
+    if scene.session.settings.user && !format.has_user_scope() {
+        return false;
+    }
+    // A path that was named is audited, even inside what is excluded.
+    let names_it = |folder: &String| !folder.is_empty() && path::within(root, folder) && config.excludes(folder);
+    let is_excluded = format.lockfiles().iter().any(|name| config.excludes(&path::join(root, name)));
+    !is_excluded || scene.session.root.searched.iter().any(names_it)
+}
+
+fn drop_installed(candidates: &mut Vec<Candidate>, projects: &[Read]) {
+    let managed = projects.iter().flat_map(|read| &read.reading.project.managed_folders);
+    let managed: FxHashSet<&str> = managed.map(String::as_str).collect();
+    let holds_packages = |folder: &str| managed.contains(folder) || is_skills_folder(folder);
+    candidates.retain(|candidate| !path::ancestors(&candidate.root).any(holds_packages));
 }
 
 fn is_skills_folder(folder: &str) -> bool {
     path::name(folder) == "skills" && path::name(path::parent(folder)).starts_with('.')
 }
 
-pub fn read_project(session: &Session<'_>, format: FormatId, context: &Context<'_>) -> Option<Project> {
-    let mut project = session.registry.format(format).read(context)?;
-    if !project.packages.is_empty() || !project.managed_folders.is_empty() {
-        project.client_entries = context.settings().servers();
+/// At an audited path itself, a manifest alone may make a project.
+fn at_paths(scene: Scene<'_>) -> BTreeSet<Candidate> {
+    let mut candidates = BTreeSet::new();
+    for root in &scene.session.root.searched {
+        candidates.extend(scene.session.registry.format_ids().map(|format| Candidate { root: root.clone(), format }));
     }
-    Some(project)
+    candidates
 }
 
-fn below_paths(session: &Session<'_>, workspace: &Workspace) -> Result<BTreeSet<Candidate>> {
+fn below_paths(scene: Scene<'_>) -> Result<BTreeSet<Candidate>> {
+    let session = scene.session;
     if session.settings.user {
         return Ok(BTreeSet::new());
     }
-    let formats = session.registry.format_ids().map(|id| (id, session.registry.format(id)));
-    let lockfiles: Vec<(FormatId, &str)> =
-        formats.flat_map(|(index, format)| format.lockfiles().iter().map(move |name| (index, *name))).collect();
+    let mut lockfiles: Vec<(FormatId, &str)> = Vec::new();
+    for format in session.registry.format_ids() {
+        lockfiles.extend(session.registry.format(format).lockfiles().iter().map(|lockfile| (format, *lockfile)));
+    }
     let names: Vec<&str> = lockfiles.iter().map(|(_, lockfile)| path::name(lockfile)).collect();
+
     let mut candidates = BTreeSet::new();
-    for file in workspace.find(&session.root.searched, &names)? {
-        for (format, lockfile) in &lockfiles {
-            let root =
-                file.strip_suffix(lockfile).and_then(|root| root.strip_suffix('/').or(root.is_empty().then_some("")));
-            candidates.extend(root.map(|root| (root.to_owned(), *format)));
+    for file in scene.workspace.find(&session.root.searched, &names)? {
+        for &(format, lockfile) in &lockfiles {
+            candidates.extend(path::above(&file, lockfile).map(|root| Candidate { root: root.to_owned(), format }));
         }
     }
     Ok(candidates)
-}
-
-/// A server that one format manages is not unmanaged to another in the same folder.
-fn share_client_files(projects: &mut Projects) {
-    let mut managers: FxHashMap<Location, Vec<usize>> = FxHashMap::default();
-    for (index, (_, project)) in projects.iter().enumerate() {
-        for setting in &project.settings {
-            if let Found::Entry(found) = &setting.found {
-                managers.entry(found.at.clone()).or_default().push(index);
-            }
-        }
-    }
-    for (index, (_, project)) in projects.iter_mut().enumerate() {
-        project
-            .client_entries
-            .retain(|client| managers.get(&client.entry.at).is_none_or(|managers| managers.contains(&index)));
-    }
 }

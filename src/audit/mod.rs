@@ -2,20 +2,21 @@
 
 mod accept;
 mod base;
+mod check;
 mod discover;
-mod judge;
+mod gather;
 mod registry;
 mod revisions;
+mod scene;
 mod session;
+mod sourcing;
 mod verdict;
 
-use rayon::prelude::*;
-
 use crate::error::Result;
-use crate::evidence::Claims;
 pub use accept::accept;
 use base::Base;
 pub use registry::Registry;
+pub use scene::Scene;
 pub use session::{Session, Settings};
 pub use verdict::{Audit, Audited, Judged, Standing, Status, Summary};
 
@@ -23,16 +24,14 @@ pub fn run(session: &Session<'_>) -> Result<Audit> {
     let workspace = session.workspace(session.view.clone())?;
     let base_workspace = session.base.clone().map(|view| session.workspace(view)).transpose()?;
     let config = session.config(&workspace, base_workspace.as_deref())?;
+    let scene = Scene::audited(session, &workspace);
 
-    let mut read = discover::read_projects(session, &workspace, &session.sources, &config)?;
-    let base = base_workspace.map(|base| Base::read(session, &workspace, &base, &config, &mut read)).transpose()?;
-
-    let claims = Claims::of(&workspace, read.iter().map(|(_, project)| project));
-    let judge = judge::Judge { session, workspace: &workspace, config: &config, claims: &claims, base: base.as_ref() };
-    let results: Vec<_> = read.par_iter().map(|(format, project)| judge.judge(*format, project)).collect();
+    let read = discover::read_projects(scene, &config)?;
+    let base = base_workspace.map(|workspace| Base::read(session, &workspace, &config)).transpose()?;
+    let read = base::with_departed_projects(scene, read, base.as_ref())?;
+    let sourced = sourcing::find_sources(scene, read, base.as_ref());
+    let gathered = gather::gather_evidence(scene, sourced, base.as_ref());
     session.sources.finish();
-    drop(claims);
-
-    let checked = read.into_iter().zip(results).map(|((format, project), result)| result.with(format, project));
-    Ok(verdict::reach(session, &config, workspace, checked.collect()))
+    let checked = check::run_checks(session.registry, &config.policy, gathered, base.as_ref());
+    Ok(verdict::reach(session, &config, workspace, checked))
 }

@@ -2,14 +2,14 @@
 
 use lockdrift_checks::{Check, Rule};
 
-use crate::formats::{self, Format};
+use crate::formats::{self, Reader};
 
 /// One of a registry's formats. They sort in the order in which reports list them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FormatId(usize);
 
 pub struct Registry {
-    formats: Vec<Box<dyn Format>>,
+    formats: Vec<Box<dyn Reader>>,
     checks: Vec<Box<dyn Check>>,
 }
 
@@ -18,7 +18,7 @@ impl Registry {
         Self { formats: formats::builtin(), checks: lockdrift_checks::builtin() }
     }
 
-    pub fn add_format(&mut self, format: Box<dyn Format>) {
+    pub fn add_format(&mut self, format: Box<dyn Reader>) {
         self.formats.push(format);
     }
 
@@ -30,7 +30,7 @@ impl Registry {
         (0..self.formats.len()).map(FormatId)
     }
 
-    pub fn format(&self, FormatId(index): FormatId) -> &dyn Format {
+    pub fn format(&self, FormatId(index): FormatId) -> &dyn Reader {
         &*self.formats[index]
     }
 

@@ -7,7 +7,6 @@ use super::Registry;
 use super::revisions::{merge_base, resolve};
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
-use crate::formats::Context;
 use crate::git::Git;
 use crate::sources::{Hosts, Sources};
 use crate::workspace::{Root, View, Workspace};
@@ -89,10 +88,6 @@ impl<'a> Session<'a> {
 
     pub fn config(&self, audited: &Workspace, base: Option<&Workspace>) -> Result<Config> {
         Config::load(&self.config_file(), &self.registry.rules(), audited, base)
-    }
-
-    pub fn context<'c>(&self, workspace: &'c Arc<Workspace>, sources: &'c Sources, root: &'c str) -> Context<'c> {
-        Context { workspace, sources, root, thorough: sources.is_online(), user: self.settings.user }
     }
 
     /// Whether `--check` and `--skip` leave this check in the report.

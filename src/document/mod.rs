@@ -21,7 +21,7 @@ use crate::limits;
 use builder::{Builder, Fault, Raw};
 pub use edit::{Edit, edit};
 pub use encoding::{Encoding, decode};
-pub use node::Node;
+pub use node::{HeldNode, Node};
 
 /// The language of a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -15,9 +15,26 @@ pub struct Node<'a> {
     index: usize,
 }
 
+/// A value that keeps its document alive, for a later stage to read.
+#[derive(Clone)]
+pub struct HeldNode {
+    document: Document,
+    index: usize,
+}
+
+impl HeldNode {
+    pub fn node(&self) -> Node<'_> {
+        Node::new(&self.document, self.index)
+    }
+}
+
 impl<'a> Node<'a> {
     pub(super) fn new(document: &'a Document, index: usize) -> Self {
         Self { document, index }
+    }
+
+    pub fn hold(self) -> HeldNode {
+        HeldNode { document: self.document.clone(), index: self.index }
     }
 
     fn raw(self) -> &'a Raw {

@@ -102,12 +102,7 @@ impl Gatherer<'_> {
         for (folder, (_, place)) in
             package.folders.iter().zip(&folders).filter(|(_, (_, place))| matches!(place.entry, Entry::Folder))
         {
-            let mut extras = self.extras(folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
-            if !extras.is_empty() {
-                // A source that was found after the claims were made may have named more files.
-                let listed: FxHashSet<&str> = package.paths().collect();
-                extras.retain(|(path, _)| !listed.contains(path.as_str()));
-            }
+            let extras = self.extras(folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
             if !extras.is_empty() {
                 unlisted.push((folder.path.clone(), extras.iter().map(|(path, _)| path.clone()).collect()));
                 seen.extend(extras);

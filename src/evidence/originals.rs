@@ -1,38 +1,74 @@
 //! Finds the locked bytes of edited and missing files, by their hashes.
 
-use std::sync::Arc;
-
-use lockdrift_checks::{Digest, Evidence, Project, Verdict};
+use lockdrift_checks::{Content, Digest, Evidence, LockedFile, Package, Project, Verdict};
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::sources::history;
-use crate::workspace::Workspace;
+use crate::sources::{Finder, Request, history};
 
-/// Looks in the other deployed copies, then in git. Returns whether every original was found.
-pub fn find_originals(workspace: &Arc<Workspace>, project: &Project, evidence: &mut Evidence) -> bool {
-    let verdicts = || project.packages.iter().flat_map(|package| evidence.files(package));
-    let lacking = verdicts().filter(|(file, verdict)| {
-        matches!(verdict, Verdict::Modified | Verdict::Missing | Verdict::Replaced) && evidence.original(file).is_none()
-    });
-    let mut wanted: FxHashMap<&str, Digest> =
-        lacking.filter_map(|(file, _)| Some((file.path.as_str(), file.hash?))).collect();
+type Originals = FxHashMap<Digest, Content>;
+
+/// A locked file whose bytes are not on disk.
+struct Wanted<'a> {
+    package: &'a str,
+    file: &'a LockedFile,
+    hash: Digest,
+}
+
+/// Looks in the other deployed copies, then in git, and last in the `spares` of the packages concerned.
+pub fn find_originals(finder: Finder<'_>, project: &Project, spares: &[Request], evidence: &Evidence) -> Originals {
+    let mut wanted: Vec<Wanted<'_>> = project.packages.iter().flat_map(|package| lacking(package, evidence)).collect();
     if wanted.is_empty() {
-        return true;
+        return Originals::default();
     }
+    let mut originals = in_other_copies(finder, project, evidence, &wanted);
+    wanted.retain(|wanted| !originals.contains_key(&wanted.hash));
 
-    let mut hashes: FxHashSet<Digest> = wanted.values().copied().collect();
-    let mut found = Vec::new();
-    for (file, _) in verdicts().filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds)) {
-        let Some(hash) = file.hash.filter(|hash| hashes.contains(hash)) else { continue };
-        if let Some(content) =
-            workspace.blob(&file.path).ok().map(|blob| blob.content()).filter(|c| c.bytes.is_some() && c.has_hash(hash))
-        {
-            hashes.remove(&hash);
-            found.push((hash, content));
+    let by_path = wanted.iter().map(|wanted| (wanted.file.path.as_str(), wanted.hash));
+    originals.extend(history::find_files(finder.workspace, by_path.collect()));
+    wanted.retain(|wanted| !originals.contains_key(&wanted.hash));
+
+    let mut by_package: FxHashMap<&str, Vec<&Wanted<'_>>> = FxHashMap::default();
+    for wanted in &wanted {
+        by_package.entry(wanted.package).or_default().push(wanted);
+    }
+    let in_spare = |spare: &Request| in_source(finder, spare, by_package.get(spare.package.as_str())?);
+    originals.par_extend(spares.par_iter().filter_map(in_spare).flatten());
+    originals
+}
+
+fn lacking<'a>(package: &'a Package, evidence: &'a Evidence) -> impl Iterator<Item = Wanted<'a>> {
+    evidence.files(package).filter_map(move |(file, verdict)| {
+        let is_lacking = matches!(verdict, Verdict::Modified | Verdict::Missing | Verdict::Replaced);
+        let hash = file.hash.filter(|_| is_lacking && evidence.original(file).is_none())?;
+        Some(Wanted { package: &package.name, file, hash })
+    })
+}
+
+fn in_other_copies(finder: Finder<'_>, project: &Project, evidence: &Evidence, wanted: &[Wanted<'_>]) -> Originals {
+    let hashes: FxHashSet<Digest> = wanted.iter().map(|wanted| wanted.hash).collect();
+    let mut originals = Originals::default();
+    for (file, verdict) in project.packages.iter().flat_map(|package| evidence.files(package)) {
+        let Some(hash) = file.hash.filter(|hash| hashes.contains(hash) && !originals.contains_key(hash)) else {
+            continue;
+        };
+        if !matches!(verdict, Verdict::Intact | Verdict::LineEnds) {
+            continue;
+        }
+        let content = finder.workspace.blob(&file.path).ok().map(|blob| blob.content());
+        if let Some(content) = content.filter(|content| content.bytes.is_some() && content.has_hash(hash)) {
+            originals.insert(hash, content);
         }
     }
-    wanted.retain(|_, hash| hashes.contains(hash));
-    found.extend(history::find_files(workspace, wanted));
-    evidence.originals.extend(found);
-    hashes.iter().all(|hash| evidence.originals.contains_key(hash))
+    originals
+}
+
+fn in_source(finder: Finder<'_>, spare: &Request, wanted: &[&Wanted<'_>]) -> Option<Vec<(Digest, Content)>> {
+    let source = finder.find(&spare.candidates).found?.tree;
+    let original = |wanted: &&Wanted<'_>| {
+        let content =
+            (spare.rebuild)(&source, wanted.file).into_iter().find(|content| content.has_hash(wanted.hash))?;
+        Some((wanted.hash, content))
+    };
+    Some(wanted.iter().filter_map(original).collect())
 }

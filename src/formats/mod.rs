@@ -4,12 +4,14 @@ pub(crate) mod apm;
 pub(crate) mod capa;
 pub(crate) mod ccpkg;
 mod context;
+mod reader;
 pub(crate) mod skills_cli;
 pub(crate) mod spm;
 
 use lockdrift_checks::{Project, Remedy};
 
 pub use context::Context;
+pub(crate) use reader::{Contents, Deployment, Reader, Reading};
 
 /// A package manager's lockfile format.
 pub trait Format: Send + Sync {
@@ -34,7 +36,7 @@ pub trait Format: Send + Sync {
     }
 }
 
-pub(crate) fn builtin() -> Vec<Box<dyn Format>> {
+pub(crate) fn builtin() -> Vec<Box<dyn Reader>> {
     vec![
         Box::new(apm::Apm),
         Box::new(skills_cli::SkillsCli),

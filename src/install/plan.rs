@@ -9,7 +9,7 @@ use super::Request;
 use super::disk::Disk;
 use super::gate::Gate;
 use super::steps::{Step, Wishes};
-use crate::audit::{Audit, Audited, Session};
+use crate::audit::{Audit, Audited, Scene, Session};
 use crate::document::{self, Edit};
 use crate::error::{Doing, Result};
 use crate::limits;
@@ -115,7 +115,7 @@ fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Reque
         }
     }
     let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
-    let context = session.context(&audit.workspace, &session.sources, &audited.project.root);
+    let context = Scene::audited(session, &audit.workspace).context(&audited.project.root);
     let records =
         (!names.is_empty()).then(|| session.registry.format(audited.format).forget(&context, &audited.project, &names));
     if let Some(records) = records.flatten() {

@@ -1,14 +1,18 @@
 //! Finds a package's verified bytes: in the repository's history, in a cache, or on the network.
 //!
-//! Nothing counts as a source until it matches the lockfile's commit, checksum or hash.
+//! A format describes a `source` and wraps it in a `request`; the `finder` answers it. `Sources` holds
+//! what one run has fetched. Nothing counts as a source until it matches the lockfile's commit, checksum or hash.
 
 pub mod archive;
 mod download;
+mod finder;
 pub mod history;
 mod hosts;
 mod mirror;
 mod pinned;
 mod remote;
+mod request;
+mod source;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -19,10 +23,13 @@ use lockdrift_checks::{Digest, Doubt, Package, Upstream};
 use rustc_hash::FxHashMap;
 
 pub use download::read_limited;
+pub use finder::Finder;
 pub use hosts::Hosts;
 pub use mirror::Mirror;
 pub use pinned::{Commit, Pinned};
 pub use remote::Remote;
+pub use request::{Answer, Found, Need, Proof, Request};
+pub use source::{Checksum, CopyPlace, HashedCopy, LocalFolder, Part, PinnedArchive, PinnedCommit, Source};
 
 /// Why a source is not at hand.
 #[derive(Clone, Debug)]

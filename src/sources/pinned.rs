@@ -3,12 +3,13 @@
 use std::io;
 use std::path::PathBuf;
 
-use lockdrift_checks::{Package, Upstream, path};
+use lockdrift_checks::{Upstream, path};
 
-use super::{Mirror, Miss, Remote, Sources};
+use super::{Found, Mirror, Miss, Part, PinnedCommit, Proof, Remote, Sources};
+use crate::document::front_matter;
 use crate::git::{self, Mode, TreeEntry};
 use crate::limits;
-use crate::workspace::{Blob, Item, Tree};
+use crate::workspace::{Blob, Item, SKILL_FILE, Tree};
 
 /// Up to this many files a commit is fetched whole, since a repository often holds several packages.
 const SMALL_COMMIT: usize = 500;
@@ -30,12 +31,26 @@ pub struct Commit<'a> {
 }
 
 impl Sources {
+    pub(super) fn part_of_commit(
+        &self,
+        pinned: &PinnedCommit,
+        moved_tag: &mut Option<Upstream>,
+    ) -> Result<Found, Miss> {
+        let borrowed = Pinned {
+            address: &pinned.address,
+            commit: &pinned.commit,
+            label: pinned.label.as_deref(),
+            caches: pinned.cache.iter().cloned().collect(),
+        };
+        self.at_commit(&borrowed, moved_tag, |commit| commit.part(&pinned.part))
+    }
+
     /// Has `read` take what it needs from the pinned commit. Online, it also holds the pin against
     /// the upstream's branches and tags, and notes on `package` a tag that has moved.
     pub fn at_commit<T>(
         &self,
         pinned: &Pinned<'_>,
-        package: &mut Package,
+        moved_tag: &mut Option<Upstream>,
         read: impl Fn(&Commit<'_>) -> Result<T, Miss>,
     ) -> Result<T, Miss> {
         let remote = Remote::parse(pinned.address).map_err(Miss::Refused)?;
@@ -58,7 +73,7 @@ impl Sources {
                 .named("heads", tag)
                 .is_none_or(|branch| mirror.objects.git.run(&["merge-base", "--is-ancestor", id, &branch]).is_err())
         {
-            package.upstream = Some(Upstream::TagMoved(tag.to_owned(), now));
+            *moved_tag = Some(Upstream::TagMoved(tag.to_owned(), now));
         }
         let commit = Commit::new(&mirror, id);
         commit.prefetch_if_small();
@@ -82,7 +97,64 @@ impl<'a> Commit<'a> {
         Self { mirror, id }
     }
 
-    pub fn prefetch_if_small(&self) {
+    fn part(&self, part: &Part) -> Result<Found, Miss> {
+        match part {
+            Part::Path(path) => {
+                let tree = self.tree(path)?;
+                Ok(Found { may_be_filtered: self.has_attributes_above(path), ..Found::new(tree, Proof::Pin) })
+            }
+            Part::Skill { target, by_path, by_name } => {
+                let folders = self.skill_folders(target, *by_path, *by_name)?;
+                let mut trees = folders.iter().map(|folder| self.tree(folder));
+                let absent =
+                    || Miss::Contradicts(Upstream::Differs(format!("the pinned commit has no skill {target}")));
+                let first = trees.next().ok_or_else(absent)??;
+                Ok(Found { namesakes: trees.collect::<Result<_, _>>()?, ..Found::new(first, Proof::Pin) })
+            }
+        }
+    }
+
+    fn has_attributes_above(&self, path: &str) -> bool {
+        let mut folders = path::ancestors(path).chain([""]);
+        folders.any(|folder| !matches!(self.entry(&path::join(folder, ".gitattributes")), Ok(None)))
+    }
+
+    /// Each folder that `target` may mean, as a skill's path or as its name.
+    fn skill_folders(&self, target: &str, by_path: bool, by_name: bool) -> Result<Vec<String>, Miss> {
+        let mut skill_files = self.files("")?;
+        skill_files.retain(|file| path::name(&file.path) == SKILL_FILE);
+        let mut folders = Vec::new();
+        if by_path && let Some(folder) = path::resolve("", target.trim_start_matches('/')) {
+            folders.extend(skill_files.iter().any(|file| path::parent(&file.path) == folder).then_some(folder));
+        }
+        if by_name && !target.contains('/') {
+            skill_files.retain(|file| !file.path.split('/').any(|part| part == "node_modules"));
+            folders.extend(self.folders_named(target, skill_files)?);
+        }
+        folders.sort();
+        folders.dedup();
+        Ok(folders)
+    }
+
+    /// The folders of `skill_files` that have `name` as their own, or in their front matter.
+    fn folders_named(&self, name: &str, skill_files: Vec<TreeEntry>) -> Result<Vec<String>, Miss> {
+        let holders = skill_files.iter().map(|file| path::parent(&file.path));
+        let mut folders: Vec<String> = holders.filter(|folder| path::name(folder) == name).map(str::to_owned).collect();
+        let texts = match self.load(skill_files) {
+            Ok(texts) => texts,
+            // A cache may hold only the blobs that were checked out, and a folder's name is enough.
+            Err(_) if !folders.is_empty() => Tree::new(),
+            Err(miss) => return Err(miss),
+        };
+        for (file, item) in &texts {
+            if item.text().and_then(front_matter::name).as_deref() == Some(name) {
+                folders.push(path::parent(file).to_owned());
+            }
+        }
+        Ok(folders)
+    }
+
+    fn prefetch_if_small(&self) {
         if let Some(files) = self.files("").ok().filter(|files| files.len() <= SMALL_COMMIT) {
             // A failure shows again, with its reason, when the files are read.
             let _ = self.mirror.want(files.iter().map(|file| file.id.as_str()));

@@ -36,6 +36,14 @@ pub fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
     }
 }
 
+/// The folder from which `relative` leads to `path`, if `path` ends so.
+pub fn above<'a>(path: &'a str, relative: &str) -> Option<&'a str> {
+    match path.strip_suffix(relative)? {
+        "" => Some(""),
+        rest => rest.strip_suffix('/'),
+    }
+}
+
 /// Whether `path` is `folder` or lies below it.
 pub fn within(path: &str, folder: &str) -> bool {
     below(path, folder).is_some()

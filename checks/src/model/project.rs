@@ -106,6 +106,12 @@ impl Project {
         self.placed(package.and_then(|p| p.reinstall.as_deref()).unwrap_or(self.manager.reinstall))
     }
 
+    /// Whether it has a lockfile that could not be read, so that nothing is known of its packages.
+    #[doc(hidden)]
+    pub fn is_unreadable(&self) -> bool {
+        self.lockfile.is_some() && self.packages.is_empty() && self.has_unknown_files
+    }
+
     /// The doubt about a package whose files, or some of them, are ignored and absent.
     #[doc(hidden)]
     pub fn not_installed(&self, partly: bool) -> Doubt {

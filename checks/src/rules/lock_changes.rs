@@ -26,7 +26,7 @@ impl Check for LockChanges {
         let Some(base) = subject.base else { return Vec::new() };
         let head = (subject.project, subject.evidence);
         // An unreadable lockfile is another check's finding, and says nothing about what changed.
-        if head.0.lockfile.is_some() && head.0.packages.is_empty() && head.0.has_unknown_files {
+        if subject.project.is_unreadable() {
             return Vec::new();
         }
         let before = base.0.packages_by_name();

@@ -14,7 +14,7 @@ use lockdrift_checks::changes::{PackageChange, RunChange};
 use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule};
 
 use super::Session;
-use super::judge::Checked;
+use super::check::Checked;
 use super::registry::FormatId;
 use crate::config::Config;
 use crate::workspace::Workspace;

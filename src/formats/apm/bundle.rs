@@ -7,22 +7,22 @@ use super::{Lock, OWN};
 use crate::formats::{Context, context};
 use crate::workspace::SKILL_FILE;
 
-pub fn expect(context: &Context<'_>, lock: &Lock<'_>, project: &mut Project) {
+pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
     project.packages = lock.entries.iter().map(|entry| entry.package(context)).collect();
-    project.packages.push(Package::new(OWN, lock.root.at_key("pack"), Origin::Repository));
+    project.packages.push(Package::new(OWN, lock.root().at_key("pack"), Origin::Repository));
     // Packing moves files to other folders, so it is the hash that says whose a file is.
     let mut owners: FxHashMap<Digest, usize> = FxHashMap::default();
     for (owner, entry) in lock.entries.iter().enumerate() {
         owners.extend(
             entry
-                .record
+                .record()
                 .table("deployed_file_hashes")
                 .filter_map(|(_, hash)| Some((Digest::parse(hash.as_text()?)?, owner))),
         );
     }
 
     let mut faults = Vec::new();
-    for (key, value) in lock.root.get("pack").into_iter().flat_map(|pack| pack.table("bundle_files")) {
+    for (key, value) in lock.root().get("pack").into_iter().flat_map(|pack| pack.table("bundle_files")) {
         let hash = value.as_text().and_then(Digest::parse);
         let package =
             &mut project.packages[hash.and_then(|hash| owners.get(&hash).copied()).unwrap_or(lock.entries.len())];

@@ -40,15 +40,15 @@ struct Claims<'a, 'p> {
 }
 
 /// Gives each package its files and folders. Returns the paths that no source can account for.
-pub fn expect(context: &Context<'_>, lock: &Lock<'_>, project: &mut Project) -> Vec<String> {
+pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) -> Vec<String> {
     let own = ["local_deployed_files", "local_deployed_file_hashes"];
     let has_own_rows = || {
-        lock.root.list("deployments").any(|row| {
+        lock.root().list("deployments").any(|row| {
             row.text("kind") == Some("project-relative") && matches!(row.text("active_owner"), Some(OWN | BUNDLE_OWNER))
         })
     };
-    if lock.root.list(own[0]).next().is_some() || lock.root.table(own[1]).next().is_some() || has_own_rows() {
-        project.packages.push(Package::new(OWN, lock.root.at_key(own[0]), Origin::Repository));
+    if lock.root().list(own[0]).next().is_some() || lock.root().table(own[1]).next().is_some() || has_own_rows() {
+        project.packages.push(Package::new(OWN, lock.root().at_key(own[0]), Origin::Repository));
     }
     let (index, refused) = (FxHashMap::default(), FxHashSet::default());
     let mut claims = Claims {
@@ -60,13 +60,13 @@ pub fn expect(context: &Context<'_>, lock: &Lock<'_>, project: &mut Project) -> 
         unsourced: Vec::new(),
     };
     for (owner, entry) in lock.entries.iter().enumerate() {
-        claims.add_lists(owner, entry.record, ["deployed_files", "deployed_file_hashes"]);
-        claims.add_skill_names(context, owner, entry.record);
+        claims.add_lists(owner, entry.record(), ["deployed_files", "deployed_file_hashes"]);
+        claims.add_skill_names(context, owner, entry.record());
     }
     if claims.packages.len() > lock.entries.len() {
-        claims.add_lists(lock.entries.len(), lock.root, own);
+        claims.add_lists(lock.entries.len(), lock.root(), own);
     }
-    claims.add_ledger(lock.root);
+    claims.add_ledger(lock.root());
     claims.hand_out(context);
 
     let Claims { mut faults, unsourced, .. } = claims;

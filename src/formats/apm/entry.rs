@@ -4,13 +4,13 @@ use lockdrift_checks::{Digest, Finding, Origin, Package, path};
 use rustc_hash::FxHashSet;
 
 use super::dependency::{self, Address, Kind};
-use crate::document::Node;
+use crate::document::{HeldNode, Node};
 use crate::formats::{Context, admits, context};
 use crate::git;
 use crate::sources::Remote;
 
-pub struct Entry<'a> {
-    pub record: Node<'a>,
+pub struct Entry {
+    record: HeldNode,
     /// Its position in `dependencies`.
     pub index: usize,
     pub key: String,
@@ -29,7 +29,7 @@ pub enum Supplier {
     Registry,
 }
 
-pub fn read_all<'a>(root: Node<'a>, faults: &mut Vec<Finding>) -> Vec<Entry<'a>> {
+pub fn read_all(root: Node<'_>, faults: &mut Vec<Finding>) -> Vec<Entry> {
     let (mut entries, mut keys) = (Vec::new(), FxHashSet::default());
     for (index, record) in root.list("dependencies").enumerate() {
         match Entry::read(index, record, faults) {
@@ -45,8 +45,12 @@ pub fn read_all<'a>(root: Node<'a>, faults: &mut Vec<Finding>) -> Vec<Entry<'a>>
     entries
 }
 
-impl<'a> Entry<'a> {
-    fn read(index: usize, record: Node<'a>, faults: &mut Vec<Finding>) -> Option<Self> {
+impl Entry {
+    pub fn record(&self) -> Node<'_> {
+        self.record.node()
+    }
+
+    fn read(index: usize, record: Node<'_>, faults: &mut Vec<Finding>) -> Option<Self> {
         let written = record.text("repo_url")?;
         let host = record.text("host").map(str::to_lowercase);
         // The published description of the lockfile has the host in `repo_url`.
@@ -76,13 +80,13 @@ impl<'a> Entry<'a> {
         let is_unresolved = matches!(record.text("resolved_commit"), Some("cached" | "unknown" | "local"));
         let commit = if is_unresolved { None } else { context::commit_at(record, "resolved_commit", &key, faults) };
         let content_hash = context::hash_at(record, "content_hash", &key, faults);
-        let entry = Self { record, index, key, kind, host, repository, commit, content_hash };
+        let entry = Self { record: record.hold(), index, key, kind, host, repository, commit, content_hash };
         faults.extend(entry.contradiction());
         Some(entry)
     }
 
     fn contradiction(&self) -> Option<Finding> {
-        let record = self.record;
+        let record = self.record();
         let fault =
             |key: &str, what: String| Some(context::bad_record("contradiction", &record.at_key(key), &self.key, &what));
         let (requested, tag) = (record.text("resolved_ref"), record.text("resolved_tag"));
@@ -113,11 +117,11 @@ impl<'a> Entry<'a> {
 
     /// The package's own name, by which servers and hooks refer to it.
     pub fn name(&self) -> &str {
-        self.record.text("name").unwrap_or_else(|| path::name(self.key.trim_end_matches('/')))
+        self.record().text("name").unwrap_or_else(|| path::name(self.key.trim_end_matches('/')))
     }
 
     pub fn supplier(&self) -> Supplier {
-        let record = self.record;
+        let record = self.record();
         if let Some(replacement) = record.dig(&["replacement", "source"]) {
             let written = replacement.text("path").unwrap_or_default().to_owned();
             return match replacement.text("git") {
@@ -135,7 +139,7 @@ impl<'a> Entry<'a> {
     }
 
     fn address(&self) -> String {
-        let (record, host) = (self.record, &self.host);
+        let (record, host) = (self.record(), &self.host);
         let repository = record
             .text("materialization_repo_url")
             .filter(|r| r.eq_ignore_ascii_case(&self.repository))
@@ -155,17 +159,17 @@ impl<'a> Entry<'a> {
     }
 
     /// What the manifest asked for, which under a replacement is not what was resolved.
-    pub fn requested(&self) -> Option<&'a str> {
-        let requests = self.record.get("replacement").map(|replacement| replacement.list("requests"));
+    pub fn requested(&self) -> Option<&str> {
+        let requests = self.record().get("replacement").map(|replacement| replacement.list("requests"));
         match requests {
             Some(mut requests) => requests.find(|request| request.get("parent").is_none())?.text("ref"),
-            None => self.record.text("constraint").or(self.record.text("resolved_ref")),
+            None => self.record().text("constraint").or(self.record().text("resolved_ref")),
         }
     }
 
     /// Its folder under `apm_modules/`.
     pub fn module(&self) -> Option<String> {
-        let record = self.record;
+        let record = self.record();
         let repository = record.text("materialization_repo_url").unwrap_or(&self.repository);
         let subpath = subpath(record);
         let folder = match (record.text("alias"), record.text("anchored_local_path")) {
@@ -182,7 +186,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn package(&self, context: &Context<'_>) -> Package {
-        let record = self.record;
+        let record = self.record();
         let origin = match self.supplier() {
             Supplier::Git { address, .. } => match Remote::origin_of(&address) {
                 Origin::Remote(name) if dependency::is_azure(&self.host) => Origin::Remote(name.replace("/_git/", "/")),

@@ -36,7 +36,7 @@ impl Edits<'_> {
     }
 }
 
-pub fn remedies(context: &Context<'_>, lock: &Lock<'_>, project: &Project, packages: &[&str]) -> Vec<Remedy> {
+pub fn remedies(context: &Context<'_>, lock: &Lock, project: &Project, packages: &[&str]) -> Vec<Remedy> {
     let mut remedies = Vec::new();
     let (gone, kept): (Vec<_>, Vec<_>) = lock.entries.iter().partition(|entry| packages.contains(&entry.key.as_str()));
     let kept_modules: Vec<String> = kept.iter().filter_map(|entry| entry.module()).collect();
@@ -57,9 +57,9 @@ pub fn remedies(context: &Context<'_>, lock: &Lock<'_>, project: &Project, packa
                 .map(|name| (protocol.key, name)),
         );
     }
-    let mut edits = Edits { file: lock.root.at().file.to_string(), remedies: &mut remedies };
+    let mut edits = Edits { file: lock.root().at().file.to_string(), remedies: &mut remedies };
     gone.iter().for_each(|entry| edits.put(&["dependencies".into(), Step::Index(entry.index)], None));
-    for (index, row) in lock.root.list("deployments").enumerate() {
+    for (index, row) in lock.root().list("deployments").enumerate() {
         let route = |rest: &[Step]| [&["deployments".into(), Step::Index(index)], rest].concat();
         let is_server =
             servers.iter().any(|(key, name)| row.text("target") == Some(key) && row.text("value") == Some(name));
@@ -73,7 +73,7 @@ pub fn remedies(context: &Context<'_>, lock: &Lock<'_>, project: &Project, packa
                     let (file, hash) = (row.text("value").unwrap_or_default(), row.text("content_hash"));
                     let heir = kept.iter().find(|entry| entry.key == heir);
                     let stale = heir.filter(|e| {
-                        e.record.dig(&["deployed_file_hashes", file]).is_some_and(|own| own.as_text() != hash)
+                        e.record().dig(&["deployed_file_hashes", file]).is_some_and(|own| own.as_text() != hash)
                     });
                     stale.iter().for_each(|entry| {
                         edits.put(
@@ -96,7 +96,7 @@ pub fn remedies(context: &Context<'_>, lock: &Lock<'_>, project: &Project, packa
 /// Removes the servers that only `packages` bring, and returns their names.
 fn forget_servers(
     protocol: &Protocol,
-    lock: &Lock<'_>,
+    lock: &Lock,
     project: &Project,
     packages: &[&str],
     remedies: &mut Vec<Remedy>,
@@ -114,11 +114,11 @@ fn forget_servers(
         }
     }
 
-    let mut edits = Edits { file: lock.root.at().file.to_string(), remedies };
+    let mut edits = Edits { file: lock.root().at().file.to_string(), remedies };
     let is_gone = |node: Node<'_>| names.iter().any(|name| name == node.spelling());
     let key = |section: &str| Step::Key(format!("{}_{section}", protocol.key));
     for section in ["servers", "configs", "config_provenance"] {
-        edits.sift(&[key(section)], protocol.section(lock.root, section), &is_gone);
+        edits.sift(&[key(section)], protocol.section(lock.root(), section), &is_gone);
     }
     for server in project.servers.iter().filter(|server| server.protocol == protocol.name) {
         let providers = protocol.providers(lock, &server.name);
@@ -130,7 +130,7 @@ fn forget_servers(
             edits.put(&[key("config_provenance"), server.name.as_str().into()], Some(heir.name().into()));
         }
     }
-    let given = protocol.section(lock.root, "target_servers").into_iter().flat_map(Node::entries);
+    let given = protocol.section(lock.root(), "target_servers").into_iter().flat_map(Node::entries);
     let emptied: Vec<bool> = given
         .map(|(runtime, list)| edits.sift(&[key("target_servers"), runtime.spelling().into()], Some(list), &is_gone))
         .collect();
@@ -140,7 +140,7 @@ fn forget_servers(
     names
 }
 
-fn merged_hooks(context: &Context<'_>, lock: &Lock<'_>, packages: &[&str], remedies: &mut Vec<Remedy>) {
+fn merged_hooks(context: &Context<'_>, lock: &Lock, packages: &[&str], remedies: &mut Vec<Remedy>) {
     let clients = context.settings();
     let is_theirs = |item: Node<'_>| {
         item.text(hooks::SOURCE_KEY)

@@ -4,27 +4,27 @@ use lockdrift_checks::{Project, Requirement, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Lock;
+use super::contents::Declared;
 use super::dependency::{self, Dependency, Kind};
 use super::entry::{Entry, Supplier};
 use super::manifest::Finder;
-use super::source::Declared;
 
 fn declared(project: &Project) -> FxHashSet<&str> {
     project.declarations.iter().flatten().map(|declaration| declaration.name.as_str()).collect()
 }
 
 /// Whether some entry is neither declared nor says who needs it.
-pub fn has_undeclared(lock: &Lock<'_>, project: &Project) -> bool {
+pub fn has_undeclared(lock: &Lock, project: &Project) -> bool {
     let declared = declared(project);
     project.declarations.is_some()
         && lock
             .entries
             .iter()
-            .any(|entry| entry.record.get("resolved_by").is_none() && !declared.contains(entry.key.as_str()))
+            .any(|entry| entry.record().get("resolved_by").is_none() && !declared.contains(entry.key.as_str()))
 }
 
 /// The entries that a package's own manifest asks for, and whether that is known to be all of them.
-fn children(parent: &Entry<'_>, source: &Declared, finder: &Finder<'_>) -> (Vec<usize>, bool) {
+fn children(parent: &Entry, source: &Declared, finder: &Finder<'_>) -> (Vec<usize>, bool) {
     let items = source
         .manifest
         .iter()
@@ -57,7 +57,7 @@ fn children(parent: &Entry<'_>, source: &Declared, finder: &Finder<'_>) -> (Vec<
 }
 
 /// Sets each package's requirement. `manifests` are those of the packages whose source is at hand.
-pub fn link(lock: &Lock<'_>, manifests: &[Option<Declared>], project: &mut Project) {
+pub fn link(lock: &Lock, manifests: &[Option<Declared>], project: &mut Project) {
     let (entries, finder) = (&lock.entries, Finder::new(lock));
     let known: Vec<_> =
         entries.iter().zip(manifests).map(|(entry, m)| m.as_ref().map(|m| children(entry, m, &finder))).collect();
@@ -67,16 +67,16 @@ pub fn link(lock: &Lock<'_>, manifests: &[Option<Declared>], project: &mut Proje
     for (index, entry) in entries.iter().enumerate() {
         known[index].iter().flat_map(|(children, _)| children).for_each(|child| parents[*child].push(index));
         for name in
-            [Some(entry.key.as_str()), Some(&entry.repository), entry.record.text("repo_url")].into_iter().flatten()
+            [Some(entry.key.as_str()), Some(&entry.repository), entry.record().text("repo_url")].into_iter().flatten()
         {
             by_name.entry(name.to_lowercase()).or_default().push(index);
         }
     }
 
     let declared: FxHashSet<String> = declared(project).into_iter().map(str::to_owned).collect();
-    let depth = |entry: &Entry<'_>| entry.record.text("depth").and_then(|depth| depth.parse().ok()).unwrap_or(1_u32);
+    let depth = |entry: &Entry| entry.record().text("depth").and_then(|depth| depth.parse().ok()).unwrap_or(1_u32);
     for (index, entry) in entries.iter().enumerate() {
-        let named = entry.record.text("resolved_by").and_then(|name| by_name.get(&name.to_lowercase()));
+        let named = entry.record().text("resolved_by").and_then(|name| by_name.get(&name.to_lowercase()));
         // A parent whose manifest is known in full, and does not ask for it, is no parent.
         let may_ask =
             |parent: &&usize| **parent != index && known[**parent].as_ref().is_none_or(|(_, is_complete)| !is_complete);
@@ -86,8 +86,8 @@ pub fn link(lock: &Lock<'_>, manifests: &[Option<Declared>], project: &mut Proje
 
         // Before 0.22, a dependency with a ref was written without its parent.
         let lost_its_parent = !lock.since([0, 22, 0])
-            && entry.record.get("resolved_ref").is_some()
-            && entry.record.get("resolved_by").is_none();
+            && entry.record().get("resolved_ref").is_some()
+            && entry.record().get("resolved_by").is_none();
         let some_unread =
             || (0..entries.len()).any(|other| other != index && known[other].is_none()) && !declared.is_empty();
         project.packages[index].requirement =

@@ -23,7 +23,7 @@ pub fn record_beside(settings: &str) -> String {
 }
 
 /// The package that a record's source stands for.
-pub fn owner(lock: &Lock<'_>, source: &str) -> Option<String> {
+pub fn owner(lock: &Lock, source: &str) -> Option<String> {
     let by_key = lock.entries.iter().find(|entry| {
         entry.key.eq_ignore_ascii_case(source)
             || entry.kind == super::dependency::Kind::Local && entry.repository == source
@@ -49,7 +49,7 @@ struct Record {
     hook: Located,
 }
 
-pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock<'_>, project: &mut Project) {
+pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock, project: &mut Project) {
     for section in sections() {
         let file = context.path(section.file);
         let mut hooks = loaded_hooks(settings, section, lock, &file);
@@ -68,11 +68,11 @@ pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock<'_
     doubt_unrecorded_hooks(context, project);
 }
 
-fn marked_owner(lock: &Lock<'_>, item: Node<'_>) -> Option<String> {
+fn marked_owner(lock: &Lock, item: Node<'_>) -> Option<String> {
     owner(lock, item.text(SOURCE_KEY)?)
 }
 
-fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock<'_>, file: &str) -> Vec<Hook> {
+fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, file: &str) -> Vec<Hook> {
     let document = settings.document(section.file);
     let Some(events) = document.as_ref().and_then(|document| document.root().get(section.key)) else {
         return Vec::new();
@@ -88,7 +88,7 @@ fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock<'_>
     hooks
 }
 
-fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock<'_>, project: &mut Project) -> Vec<Record> {
+fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock, project: &mut Project) -> Vec<Record> {
     let record_file = record_beside(section.file);
     if let Some(ParseError { at, cause, .. }) = settings.fault(&record_file) {
         let finding = Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file));

@@ -19,17 +19,17 @@ pub fn items<'a>(manifest: Node<'a>, kind: &'a str) -> impl Iterator<Item = Node
 
 /// Finds the entry that answers a dependency.
 pub struct Finder<'a> {
-    lock: &'a Lock<'a>,
+    lock: &'a Lock,
     by_key: FxHashMap<String, usize>,
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(lock: &'a Lock<'a>) -> Self {
+    pub fn new(lock: &'a Lock) -> Self {
         let mut by_key = FxHashMap::default();
         for (index, entry) in lock.entries.iter().enumerate() {
             by_key.insert(spelt_one_way(&entry.key), index);
             if let Some((market, name)) =
-                entry.record.text("discovered_via").zip(entry.record.text("marketplace_plugin_name"))
+                entry.record().text("discovered_via").zip(entry.record().text("marketplace_plugin_name"))
             {
                 by_key.insert(format!("_marketplace/{market}/{name}").to_lowercase(), index);
             }
@@ -37,7 +37,7 @@ impl<'a> Finder<'a> {
         Self { lock, by_key }
     }
 
-    pub fn find(&self, dependency: &Dependency) -> Option<(usize, &'a Entry<'a>)> {
+    pub fn find(&self, dependency: &Dependency) -> Option<(usize, &'a Entry)> {
         let key = if dependency.kind == Kind::Marketplace {
             dependency.key.to_lowercase()
         } else {
@@ -56,7 +56,7 @@ fn spelt_one_way(key: &str) -> String {
     written.map_or_else(|| key.to_owned(), |written| format!("local:{}", tidy(written)))
 }
 
-pub fn declare(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
+pub fn declare(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
     // A slip in the outline must not make every package an orphan.
     for group in ["dependencies", "devDependencies"].into_iter().filter_map(|name| manifest.get(name)) {
         let is_list = |node: Node<'_>| node.is_list() || node.is_map() && node.entries().next().is_none();
@@ -115,8 +115,8 @@ pub fn declare(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
     project.choices = Some(Digest::of(choices.concat().as_bytes()));
 }
 
-fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry<'_>) {
-    let record = entry.record;
+fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) {
+    let record = entry.record();
     let noun = |kind| match kind {
         Kind::Local => "local",
         Kind::Registry => "registry",
@@ -173,7 +173,7 @@ fn replaced_key(rule: Node<'_>) -> Option<String> {
 }
 
 /// A replacement redirects a package at any depth, so each must be the manifest's own.
-fn replacements(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
+fn replacements(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
     let rules: Vec<(String, Node<'_>)> =
         manifest.list("replace").filter_map(|rule| Some((replaced_key(rule)?, rule))).collect();
     let describe = |source: Option<Node<'_>>| {
@@ -182,14 +182,19 @@ fn replacements(manifest: Node<'_>, lock: &Lock<'_>, project: &mut Project) {
     };
     for entry in &lock.entries {
         let rule = rules.iter().find(|(key, _)| *key == entry.key).map(|(_, rule)| *rule);
-        let (declared, locked) =
-            (describe(rule.and_then(|rule| rule.get("with"))), describe(entry.record.dig(&["replacement", "source"])));
-        if declared != locked || declared.is_none() && entry.record.get("replacement").is_some() {
+        let (declared, locked) = (
+            describe(rule.and_then(|rule| rule.get("with"))),
+            describe(entry.record().dig(&["replacement", "source"])),
+        );
+        if declared != locked || declared.is_none() && entry.record().get("replacement").is_some() {
             let [declared, locked] =
                 [declared, locked].map(|source| source.map_or("none".to_owned(), |source| format!("`{source}`")));
             let message = format!("{}: the declared replacement is {declared}, the locked one {locked}", entry.key);
-            let mut finding =
-                Finding::error("differs", &rule.map_or_else(|| entry.record.at_key("replacement"), Node::at), message);
+            let mut finding = Finding::error(
+                "differs",
+                &rule.map_or_else(|| entry.record().at_key("replacement"), Node::at),
+                message,
+            );
             finding.package = Some(entry.key.clone());
             project.report(
                 Topic::Manifest,

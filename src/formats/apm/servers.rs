@@ -4,8 +4,8 @@ use lockdrift_checks::{Digest, Found, Located, Origin, Project, Server, Setting,
 use serde_json::{Map, Value, json};
 
 use super::client::{self, Client, Renderer};
+use super::contents::Declared;
 use super::entry::Entry;
-use super::source::Declared;
 use super::{Lock, manifest};
 use crate::agents::{Section, SettingsReader};
 use crate::document::Node;
@@ -81,8 +81,8 @@ impl Protocol {
     }
 
     /// The packages that the lockfile says bring the server `name`.
-    pub fn providers<'a>(&self, lock: &'a Lock<'_>, name: &str) -> Vec<&'a str> {
-        let provenance = self.section(lock.root, "config_provenance").and_then(|table| table.get(name));
+    pub fn providers<'a>(&self, lock: &'a Lock, name: &str) -> Vec<&'a str> {
+        let provenance = self.section(lock.root(), "config_provenance").and_then(|table| table.get(name));
         let named: Vec<&str> =
             provenance.into_iter().flat_map(|node| node.items().chain([node])).filter_map(Node::as_text).collect();
         let is_named =
@@ -98,7 +98,7 @@ impl Protocol {
 pub fn expect(
     context: &Context<'_>,
     clients: &SettingsReader<'_>,
-    lock: &Lock<'_>,
+    lock: &Lock,
     manifest: Option<Node<'_>>,
     manifests: &[Option<Declared>],
     project: &mut Project,
@@ -114,7 +114,7 @@ pub fn expect(
 
 fn servers(
     protocol: &Protocol,
-    lock: &Lock<'_>,
+    lock: &Lock,
     manifest: Option<Node<'_>>,
     manifests: &[Option<Declared>],
     project: &Project,
@@ -125,7 +125,7 @@ fn servers(
         servers.extend((index == servers.len()).then(|| Server::new(name, protocol.name)));
         change(&mut servers[index]);
     };
-    let configs = protocol.section(lock.root, "configs");
+    let configs = protocol.section(lock.root(), "configs");
     for (key, config) in configs.into_iter().flat_map(Node::entries) {
         named(key.spelling(), &mut |server| server.locked = Some(config.located(key)));
     }
@@ -142,7 +142,7 @@ fn servers(
         });
     }
 
-    let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root, "config_provenance").is_some();
+    let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root(), "config_provenance").is_some();
     let orphans = if servers.is_empty() { Default::default() } else { project.orphans() };
     for server in servers.iter_mut().filter(|server| server.declared.is_none()) {
         let providers = protocol.providers(lock, &server.name);
@@ -150,7 +150,7 @@ fn servers(
         let Some(locked) = server.locked.clone() else { continue };
         let sources = lock.entries.iter().zip(manifests).zip(&project.packages);
         // The lockfile names one package, but another may declare the same server, and outlive it.
-        let is_heir = |entry: &Entry<'_>, source: &Option<Declared>| {
+        let is_heir = |entry: &Entry, source: &Option<Declared>| {
             let declared = || protocol.declared_by(source.as_ref()?, &server.name, &locked);
             !providers.is_empty()
                 && providers.iter().all(|key| orphans.contains(key))
@@ -171,7 +171,7 @@ fn servers(
                 // A marketplace, too, can give a plugin servers.
                 None => {
                     server.may_be_declared |= source.as_ref().is_none_or(|source| source.is_plugin)
-                        || entry.record.get("discovered_via").is_some()
+                        || entry.record().get("discovered_via").is_some()
                 }
             }
         }
@@ -189,7 +189,7 @@ fn servers(
 /// The servers that direct, local packages declare. APM may withhold those of other packages.
 fn of_local_packages<'a>(
     protocol: &Protocol,
-    lock: &'a Lock<'_>,
+    lock: &'a Lock,
     manifests: &[Option<Declared>],
     project: &Project,
 ) -> Vec<(&'a str, String, Located)> {
@@ -240,17 +240,17 @@ fn settings(
     context: &Context<'_>,
     clients: &SettingsReader<'_>,
     protocol: &Protocol,
-    lock: &Lock<'_>,
+    lock: &Lock,
     server: &Server,
 ) -> Vec<Setting> {
     let Some(locked) = &server.locked else { return Vec::new() };
-    let given = protocol.section(lock.root, "target_servers");
+    let given = protocol.section(lock.root(), "target_servers");
     let is_row = |row: &Node<'_>| {
         row.text("kind") == Some("uri")
             && row.text("target") == Some(protocol.key)
             && row.text("value") == Some(&server.name)
     };
-    let rows: Vec<Node<'_>> = lock.root.list("deployments").filter(is_row).collect();
+    let rows: Vec<Node<'_>> = lock.root().list("deployments").filter(is_row).collect();
 
     let mut all: Vec<(Client, Setting)> = Vec::new();
     for client in (protocol.clients)() {

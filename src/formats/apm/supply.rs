@@ -8,9 +8,9 @@ use lockdrift_checks::{Content, Doubt, Finding, Hook, LockedFile, Package, Suppl
 use rustc_hash::FxHashSet;
 
 use super::Lock;
+use super::contents::Contents;
 use super::convert::Conversion;
 use super::entry::Entry;
-use super::source::Source;
 use super::targets::{self, Primitive, Target};
 use crate::formats::{Context, context};
 use crate::skill::expect;
@@ -18,20 +18,27 @@ use crate::workspace::{Blob, Tree};
 
 struct Supply<'a> {
     context: &'a Context<'a>,
-    lock: &'a Lock<'a>,
-    source: &'a Source,
+    lock: &'a Lock,
+    source: &'a Contents,
     tree: &'a Tree,
+}
+
+/// What a package's files are held against.
+pub struct Comparison<'a> {
+    pub source: &'a Contents,
+    pub merged_hooks: &'a [Hook],
+    /// Paths that came from a bundle, and so from no source.
+    pub unsourced: &'a [String],
+    pub is_online: bool,
 }
 
 /// Fills in what the source supplies for each file, notes what it has that was not deployed, and
 /// returns a finding for each selected skill that it lacks.
 pub fn compare(
     context: &Context<'_>,
-    lock: &Lock<'_>,
-    entry: Option<&Entry<'_>>,
-    source: &Source,
-    merged: &[Hook],
-    unsourced: &[String],
+    lock: &Lock,
+    entry: Option<&Entry>,
+    Comparison { source, merged_hooks, unsourced, is_online }: Comparison<'_>,
     package: &mut Package,
 ) -> Vec<Finding> {
     let supply = Supply { context, lock, source, tree: &source.tree };
@@ -53,14 +60,14 @@ pub fn compare(
         is_unknown |= matches!(file.source, Supplied::Unknown)
             && file.hash.is_none_or(|hash| supply.deployed(file).is_some_and(|c| c.has_hash(hash)));
     }
-    if is_unknown && (source.folder.is_some() || context.sources.is_online()) {
+    if is_unknown && (source.folder.is_some() || is_online) {
         package.doubt(Doubt::new(
             "lockdrift cannot tell how one of its files was made from its source",
             "review that file by hand",
         ));
     }
 
-    hooks::compare(context, &source.tree, &commands, merged, package);
+    hooks::compare(context, &source.tree, &commands, merged_hooks, package);
     if source.folder.is_some() {
         undeployed.extend(supply.new_primitives(package, &placed));
     }
@@ -76,10 +83,23 @@ pub fn compare(
         .iter()
         .flatten()
         .filter(|name| supply.skill_folders(&targets::skill_folder_name(name)).next().is_none());
-    let at = entry.map_or(package.at.clone(), |entry| entry.record.at_key("skill_subset"));
+    let at = entry.map_or(package.at.clone(), |entry| entry.record().at_key("skill_subset"));
     absent
         .map(|name| context::bad_record("not-supplied", &at, &package.name, &format!("it has no skill {name}")))
         .collect()
+}
+
+/// The contents that `source` may have become as `file`: a file of the same name, as it is or converted.
+pub fn rebuild(source: &Tree, file: &LockedFile) -> Vec<Content> {
+    let wanted = [stem(&file.path), stem(&file.path).trim_end_matches("-apm")];
+    let mut contents = Vec::new();
+    for (from, item) in source.iter().filter(|(name, _)| source.len() == 1 || wanted.contains(&stem(name))) {
+        contents.extend(item.blob().map(Blob::content));
+        let Some(text) = item.text() else { continue };
+        let conversion = Conversion { text, from, to: &file.path, folder: None, is_converted: file.converted };
+        contents.extend(conversion.renderings().iter().map(|text| Content::new(text.as_bytes(), false)));
+    }
+    contents
 }
 
 /// The primitive that a source file is, with its name.

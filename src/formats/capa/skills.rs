@@ -109,7 +109,7 @@ impl Installer<'_> {
         let candidates = self
             .context
             .sources
-            .at_commit(pinned, package, |commit| source::skill_candidates(commit, target, is_search))?;
+            .at_commit(pinned, &mut package.upstream, |commit| source::skill_candidates(commit, target, is_search))?;
         let likeness = |tree: &Tree| {
             self.folders.iter().map(|folder| self.context.workspace.likeness(&path::join(folder, entry.id), tree)).max()
         };
@@ -129,7 +129,7 @@ impl Installer<'_> {
             entry.record.text("subpath").unwrap_or(if entry.request().is_search { "" } else { entry.request().target });
         let folder =
             path::resolve("", written).ok_or_else(|| Miss::Refused(format!("the path {written} leaves it")))?;
-        let tree = self.context.sources.at_commit(pinned, package, |commit| commit.tree(&folder))?;
+        let tree = self.context.sources.at_commit(pinned, &mut package.upstream, |commit| commit.tree(&folder))?;
         let prefers_cursor =
             providers::is_declared(self.manifest, "cursor") && !providers::is_declared(self.manifest, "claude-code");
         for (id, skill) in source::plugin_skills(&tree, prefers_cursor, filter, entry.id) {

@@ -123,7 +123,7 @@ impl Case<'_> {
         let commit = commit.ok_or(Miss::Refused("the lockfile names no full commit".to_owned()))?;
         self.recomputes(&self.coordinates(&["url", "commit", "path"]), "its url, commit and path", package, faults)?;
         let pinned = Pinned { address, commit: &commit, label, caches: Vec::new() };
-        self.context.sources.at_commit(&pinned, package, |commit| commit.tree(&self.folder))
+        self.context.sources.at_commit(&pinned, &mut package.upstream, |commit| commit.tree(&self.folder))
     }
 
     fn npm(&self, package: &mut Package, faults: &mut Vec<Finding>) -> Result<Tree, Miss> {

@@ -89,7 +89,7 @@ impl Claim<'_> {
 }
 
 /// Gives each unhashed skill the one file that it must have, and notes hashes that should not be missing.
-pub fn complete(context: &Context<'_>, lock: &Lock<'_>, package: &mut Package) -> Option<Finding> {
+pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Option<Finding> {
     let listed = |folder: &LockedFolder| package.files.iter().any(|file| path::within(&file.path, &folder.path));
     // A folder whose files all went to another package is that one's to answer for.
     let (shared, files) = (

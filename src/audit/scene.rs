@@ -1,0 +1,36 @@
+//! One version of the repository, as the stages see it.
+
+use std::sync::Arc;
+
+use super::Session;
+use crate::formats::Context;
+use crate::sources::Finder;
+use crate::workspace::Workspace;
+
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    pub session: &'a Session<'a>,
+    pub workspace: &'a Arc<Workspace>,
+    pub finder: Finder<'a>,
+}
+
+impl<'a> Scene<'a> {
+    pub fn audited(session: &'a Session<'a>, workspace: &'a Arc<Workspace>) -> Self {
+        Self { session, workspace, finder: Finder { workspace, sources: &session.sources } }
+    }
+
+    /// What a format may ask about the project at `root`.
+    pub fn context<'c>(&self, root: &'c str) -> Context<'c>
+    where
+        'a: 'c,
+    {
+        let sources = self.finder.sources;
+        Context {
+            workspace: self.workspace,
+            sources,
+            thorough: sources.is_online(),
+            root,
+            user: self.session.settings.user,
+        }
+    }
+}

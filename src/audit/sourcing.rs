@@ -1,0 +1,97 @@
+//! Finds the sources that are needed, and has each format say what follows from them.
+//!
+//! Offline, a package whose files all have hashes needs no source. Its request is kept as a spare,
+//! in case the evidence shows a file that nothing else can supply.
+
+use lockdrift_checks::{Found, Location, Package, Project};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Scene;
+use super::base::Base;
+use super::discover::Read;
+use super::registry::FormatId;
+use crate::formats::{Contents, Reading};
+use crate::sources::{Answer, Finder, Need, Request};
+
+/// A project that says all that should be on disk.
+pub struct Sourced {
+    pub format: FormatId,
+    pub project: Project,
+    /// The sources that were not compared with their packages.
+    pub spares: Vec<Request>,
+}
+
+pub fn find_sources(scene: Scene<'_>, projects: Vec<Read>, base: Option<&Base>) -> Vec<Sourced> {
+    let mut sourced: Vec<Sourced> = projects.into_par_iter().map(|read| complete(scene, read, base)).collect();
+    share_client_files(&mut sourced);
+    sourced
+}
+
+fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base>) -> Sourced {
+    let Reading { mut project, contents } = reading;
+    let root = project.root.clone();
+    let context = scene.context(&root);
+    let mut spares = Vec::new();
+    match contents {
+        Contents::Listed => {}
+        Contents::Sourced(requests, deployment) => {
+            let before = base.and_then(|base| base.of(format, &root));
+            let disputed = before.map(|before| disputed_packages(&before.project, &project)).unwrap_or_default();
+            let answers: Vec<Answer> =
+                requests.par_iter().map(|request| answer(scene.finder, request, &disputed)).collect();
+            let answered = requests.into_iter().zip(&answers);
+            spares.extend(answered.filter(|(_, answer)| !answer.is_for_files).map(|(request, _)| request));
+            deployment.expect(&context, answers, &mut project);
+        }
+    }
+    if !project.packages.is_empty() || !project.managed_folders.is_empty() {
+        project.client_entries = context.settings().servers();
+    }
+    Sourced { format, project, spares }
+}
+
+fn answer(finder: Finder<'_>, request: &Request, disputed: &FxHashSet<&str>) -> Answer {
+    let is_for_files = match request.need {
+        Need::Always => true,
+        Need::IfInDoubt | Need::ForManifest => {
+            finder.sources.is_online() || disputed.contains(request.package.as_str())
+        }
+        Need::ForOriginals => false,
+    };
+    if !is_for_files && request.need != Need::ForManifest {
+        return Answer::default();
+    }
+    Answer { is_for_files, ..finder.find(&request.candidates) }
+}
+
+/// The packages whose hashes changed while their pins did not. Only a source can say which side is right.
+fn disputed_packages<'a>(before: &Project, now: &'a Project) -> FxHashSet<&'a str> {
+    let before = before.packages_by_name();
+    let is_disputed = |new: &&Package| {
+        let Some(old) = before.get(new.name.as_str()) else { return false };
+        let same_files = old
+            .files
+            .iter()
+            .map(|file| (&file.path, file.hash))
+            .eq(new.files.iter().map(|file| (&file.path, file.hash)));
+        old.pin.id == new.pin.id && (old.hash != new.hash || !same_files)
+    };
+    now.packages.iter().filter(is_disputed).map(|package| package.name.as_str()).collect()
+}
+
+/// A server that one format manages is not unmanaged to another in the same folder.
+fn share_client_files(projects: &mut [Sourced]) {
+    let mut managers: FxHashMap<Location, Vec<FormatId>> = FxHashMap::default();
+    for Sourced { format, project, .. } in &*projects {
+        for setting in &project.settings {
+            if let Found::Entry(found) = &setting.found {
+                managers.entry(found.at.clone()).or_default().push(*format);
+            }
+        }
+    }
+    for Sourced { format, project, .. } in projects {
+        let is_anothers = |at: &Location| managers.get(at).is_some_and(|managers| !managers.contains(format));
+        project.client_entries.retain(|client| !is_anothers(&client.entry.at));
+    }
+}
