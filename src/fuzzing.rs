@@ -18,7 +18,7 @@ pub fn specifiers(text: &str) {
     }
     if let Ok(specifier) = Specifier::parse(text) {
         assert!(specifier.source.ends_with(specifier.location()) && !specifier.path.is_empty());
-        specifier.npm();
+        specifier.npm_range();
     }
 }
 

@@ -40,6 +40,8 @@ const fn hooks(file: &'static str) -> Section {
     section(file, "hooks")
 }
 
+/// The folder of skills that many agents share.
+pub const SHARED_SKILLS: &str = ".agents/skills";
 /// The file of MCP servers that several agents share.
 pub const PROJECT_SERVERS: Section = mcp_servers(".mcp.json");
 pub const CLAUDE_SETTINGS: &str = ".claude/settings.json";

@@ -1,190 +1,215 @@
-//! What the install folder and the link targets should hold, and what else is in them.
+//! What each skill's copy or link should hold.
 
 use lockdrift_checks::{
-    Content, Digest, Doubt, Finding, Leftover, Location, LockedFile, LockedLink, Package, Project, Remedy, Supplied,
-    Topic, Upstream, path,
+    Content, Digest, Doubt, LockedFile, LockedLink, Package, Project, Supplied, Topic, Upstream, path,
 };
+use rayon::prelude::*;
 use serde_json::json;
 
-use super::DEFAULT_INSTALL_DIR;
-use super::source::{self, Resolved};
-use crate::document::Node;
-use crate::formats::{Context, context};
+use super::digest::{MARKER, has_tree_digest};
+use super::folders::{Folders, INSTALLER};
+use super::patch::patched;
+use super::source::{self, Resolution, UNVOUCHED};
+use crate::document::{HeldNode, Node};
+use crate::formats::{Context, Deployment};
 use crate::skill::expect;
-use crate::sources::history;
-use crate::workspace::{Kind, Tree};
+use crate::sources::{Answer, CopyPlace, HashedCopy, LocalFolder, Miss, Proof, Source, archive};
+use crate::workspace::{Kind, Tree, subtree};
 
-const MARKER: &str = ".skills-pm.json";
-const INSTALLER: &str = "skills-package-manager";
-/// Installed when `selfSkill` is set, and never locked.
-const SELF_SKILL: &str = "skills-package-manager-cli";
-
-/// The install folder, unless the lockfile's is unsafe, and the folders that link into it.
-pub struct Folders {
-    install: Option<String>,
-    targets: Vec<String>,
+/// One locked skill.
+pub struct Installed {
+    record: HeldNode,
+    /// The folder that should be a copy of its source. `None` for a link, and for a place that is unsafe.
+    copy: Option<String>,
+    material: Material,
 }
 
-impl Folders {
-    pub fn read(context: &Context<'_>, lock: Node<'_>, manifest: Option<Node<'_>>, project: &mut Project) -> Self {
-        let mut safe = |written: &str, at: Location| match context::safe_path(written) {
-            Ok(folder) => Some(context.path(&folder)),
-            Err(why) => {
-                let finding = Finding::error("unsafe-path", &at, format!("the install folder {written} {why}"));
-                project.report(Topic::Record, finding.key(written));
-                None
-            }
-        };
-        let install = safe(lock.text("installDir").unwrap_or(DEFAULT_INSTALL_DIR), lock.at_key("installDir"));
-        let listing = manifest.filter(|_| lock.entry("linkTargets").is_none()).unwrap_or(lock);
-        let mut targets: Vec<String> =
-            listing.list("linkTargets").filter_map(|node| safe(node.as_text()?, node.at())).collect();
-        let real = |folder: &String| context.workspace.follow_folder(folder).ok();
-        targets.retain(|target| {
-            install.as_ref().is_some_and(|install| real(install).is_none() || real(install) != real(target))
-        });
-        Self { install, targets }
-    }
+/// What a copy is made from.
+enum Material {
+    Unknown,
+    Commit,
+    /// This folder of an archive.
+    Archive(String),
+    /// A `link:` source, which older releases copied and hashed.
+    Linked {
+        source: Option<String>,
+        is_hashed: bool,
+    },
+}
 
-    pub fn expect(
-        &self,
+impl Installed {
+    /// Adds the skill's links to `package`, and says where the source of its copy may be.
+    pub fn describe(
         context: &Context<'_>,
-        name: &str,
+        folders: &Folders,
+        folder_name: Option<&str>,
         record: Node<'_>,
-        resolved: &Resolved,
+        resolution: Resolution,
         package: &mut Package,
-    ) {
-        let Some(install) = &self.install else {
-            return package.doubt(Doubt::new("its install folder is unsafe to read", "correct `installDir`"));
-        };
-        let folder = path::join(install, name);
-        let is_copy = context.workspace.exists(&path::join(&folder, MARKER))
-            && context.workspace.folder_at(&folder).as_ref() == Some(&folder);
-        let old_digest = record.text("digest").and_then(Digest::parse);
-        let is_link = context.workspace.kind_as_folder(&folder) == Some(Kind::Link);
-        match resolved {
-            Resolved::Link(source) if source.as_ref() == Some(&folder) => {}
-            Resolved::Link(source) if is_copy || old_digest.is_some() && !is_link => {
-                let files = copied_link(context, &folder, source.as_deref(), old_digest, package);
-                expect_copy(context, &folder, record, files.as_ref(), package);
-            }
-            Resolved::Link(source) => {
-                package.links.push(LockedLink::new(folder.clone(), &package.at, source.clone()));
-                if source.is_none() {
-                    package.doubt(Doubt::new(
-                        "it links to a folder outside the repository",
-                        "move the skill into the repository",
-                    ));
-                }
-            }
-            Resolved::Files(files) => expect_copy(context, &folder, record, Some(files), package),
-            Resolved::Unknown => expect_copy(context, &folder, record, None, package),
+    ) -> (Self, Vec<Source>) {
+        let mut copy = folders.install.as_ref().zip(folder_name).map(|(install, name)| path::join(install, name));
+        let installed_at = copy.clone();
+        if folders.install.is_none() {
+            package.doubt(Doubt::new("its install folder is unsafe to read", "correct `installDir`"));
         }
-        let links = self
-            .targets
-            .iter()
-            .map(|target| LockedLink::new(path::join(target, name), &package.at, Some(folder.clone())));
-        package.links.extend(links.collect::<Vec<_>>());
+        let old_digest = record.text("digest").and_then(Digest::parse);
+        let (material, candidates) = match (resolution, &installed_at) {
+            (Resolution::Packed(source @ Source::Archive(_), folder), _) => (Material::Archive(folder), vec![source]),
+            (Resolution::Packed(source, _), _) => (Material::Commit, vec![source]),
+            (Resolution::Link(source), Some(folder)) if source.as_ref() == Some(folder) => {
+                copy = None;
+                (Material::Unknown, Vec::new())
+            }
+            (Resolution::Link(source), Some(folder)) if is_copied_link(context, folder, old_digest) => {
+                let candidates = sources_of_copied_link(source.as_deref(), folder, old_digest);
+                (Material::Linked { source, is_hashed: old_digest.is_some() }, candidates)
+            }
+            (Resolution::Link(source), Some(folder)) => {
+                copy = None;
+                expect_link(folder, source, package);
+                (Material::Unknown, Vec::new())
+            }
+            (Resolution::Link(_), None) | (Resolution::Unknown, _) => (Material::Unknown, Vec::new()),
+        };
+        if let Some(name) = folder_name {
+            for target in &folders.link_targets {
+                package.links.push(LockedLink::new(path::join(target, name), &package.at, installed_at.clone()));
+            }
+        }
+        (Self { record: record.hold(), copy, material }, candidates)
     }
 
-    /// Notes the managed folders, the installer's own files, and what is marked but not locked.
-    pub fn survey(&self, context: &Context<'_>, manifest: Option<Node<'_>>, project: &mut Project) {
-        let (Some(install), workspace) = (&self.install, context.workspace) else { return };
-        project.managed_folders = self.targets.iter().chain([install]).cloned().collect();
-        project.reserved.extend(["lock.yaml", ".skills-pm-install-state.json"].map(|name| path::join(install, name)));
-        if manifest.is_none_or(|manifest| manifest.flag("selfSkill")) {
-            project.reserved.extend(project.managed_folders.iter().map(|folder| path::join(folder, SELF_SKILL)));
-        }
-
-        let mut names: Vec<String> =
-            project.managed_folders.iter().flat_map(|folder| workspace.names_in(folder)).collect();
-        names.sort();
-        names.dedup();
-        names.retain(|name| {
-            name != SELF_SKILL && project.packages.iter().all(|package| !path::within(&package.name, name))
-        });
-        for name in names {
-            let folder = path::join(install, &name);
-            let marker = workspace.document(&path::join(&folder, MARKER), None).and_then(Result::ok);
-            let is_marked = marker.is_some_and(|marker| marker.root().text("installedBy") == Some(INSTALLER));
-            // A link to a folder that is there and unmarked is the user's, or another manager's.
-            let is_gone = !workspace.exists(&folder) && !workspace.may_be_absent(&folder, true);
-            let leads_there = |link: &String| {
-                workspace.kind(link) == Some(Kind::Link)
-                    && workspace.follow(link).ok() == workspace.follow(&folder).ok()
-            };
-            let links = self.targets.iter().map(|target| path::join(target, &name)).filter(leads_there);
-            let paths: Vec<String> = is_marked.then(|| folder.clone()).into_iter().chain(links).collect();
-            let is_stale = !workspace.exists(&folder) && paths.iter().any(|link| !workspace.is_tracked(link));
-            if let Some(first) = paths.first().filter(|_| is_marked || is_gone || is_stale) {
-                let mut leftover =
-                    Leftover::new(first, first.clone(), project.at.clone(), Remedy::Remove(first.clone()));
-                leftover.removal = paths.iter().cloned().map(Remedy::Remove).collect();
-                leftover.holds_files = is_marked;
-                project.leftovers.push(leftover);
+    /// What the copy should hold, before any patch.
+    fn files(&self, context: &Context<'_>, answer: Answer, package: &mut Package) -> Option<Tree> {
+        let found = match &self.material {
+            Material::Unknown => return None,
+            Material::Linked { source, is_hashed } => {
+                return linked_files(context, answer, source.as_deref(), *is_hashed, package);
             }
+            _ if answer.mismatched_archive.is_some() => Err(Miss::Refused(UNVOUCHED.to_owned())),
+            Material::Commit => answer.note_pin(package).map(|found| found.tree),
+            Material::Archive(folder) => {
+                answer.note_pin(package).map(|found| subtree(&archive::unwrapped(found.tree), folder))
+            }
+        };
+        let miss = match found {
+            Ok(files) if !files.is_empty() => return Some(files),
+            Ok(_) => {
+                package.matched_to_pin = false;
+                let written = self.record.node().get("resolution").and_then(|resolution| resolution.text("path"));
+                Miss::Contradicts(Upstream::Differs(format!("its source has nothing at {}", written.unwrap_or("/"))))
+            }
+            Err(miss) => miss,
+        };
+        miss.explain(package, "the lockfile has no hash of its files");
+        None
+    }
+}
+
+impl Deployment for Vec<Installed> {
+    fn expect(self: Box<Self>, context: &Context<'_>, answers: Vec<Answer>, project: &mut Project) {
+        let expect_one = |((skill, answer), package): ((&Installed, Answer), &mut Package)| {
+            let record = skill.record.node();
+            let fault = answer.mismatched_archive.as_ref().map(|file| source::digest_mismatch(record, package, file));
+            let files = skill.files(context, answer, package);
+            if let Some(folder) = &skill.copy {
+                expect_copy(context, folder, record, files, package);
+            }
+            fault
+        };
+        let faults: Vec<_> = self.par_iter().zip(answers).zip(&mut project.packages).filter_map(expect_one).collect();
+        for fault in faults {
+            project.report(Topic::Record, fault);
         }
     }
 }
 
-/// The files of a `link:` source that an older release copied and hashed.
-fn copied_link(
-    context: &Context<'_>,
-    folder: &str,
-    source: Option<&str>,
-    digest: Option<Digest>,
-    package: &mut Package,
-) -> Option<Tree> {
-    let source_files = source.and_then(|source| context.workspace.own_files(source));
-    let Some(digest) = digest else { return source_files };
-    let verified = |mut tree: Tree| {
-        tree.remove(MARKER);
-        source::has_tree_digest(&tree, digest).then_some(tree)
-    };
-    if let Some(files) = source_files.clone().and_then(verified) {
-        return Some(files);
+fn expect_link(folder: &str, source: Option<String>, package: &mut Package) {
+    if source.is_none() {
+        package.doubt(Doubt::new("it links to a folder outside the repository", "move the skill into the repository"));
     }
-    let copy = context
-        .workspace
-        .own_files(folder)
-        .and_then(verified)
-        .or_else(|| history::find_folder(context.workspace, folder, verified));
-    if let Some(source) = source.filter(|_| copy.is_some() && source_files.is_some()) {
-        package.upstream =
-            Some(Upstream::Differs(format!("the local source {source} has changed, but was not installed again")));
+    package.links.push(LockedLink::new(folder.to_owned(), &package.at, source));
+}
+
+fn is_copied_link(context: &Context<'_>, folder: &str, old_digest: Option<Digest>) -> bool {
+    let workspace = context.workspace;
+    let is_marked_folder =
+        workspace.exists(&path::join(folder, MARKER)) && workspace.folder_at(folder).as_deref() == Some(folder);
+    is_marked_folder || old_digest.is_some() && workspace.kind_as_folder(folder) != Some(Kind::Link)
+}
+
+fn sources_of_copied_link(source: Option<&str>, copy: &str, digest: Option<Digest>) -> Vec<Source> {
+    let mut candidates = Vec::new();
+    if let Some(hash) = digest {
+        let folders = source.into_iter().chain([copy]).map(|folder| CopyPlace::Folder(folder.to_owned()));
+        let places = folders.chain([CopyPlace::History(copy.to_owned())]);
+        candidates.extend(places.map(|place| Source::Copy(HashedCopy { place, hash, has_hash: has_tree_digest })));
     }
     // The digest also counts empty folders, which git drops, so it may fail on a faithful copy.
-    let files = copy.or(source_files);
-    if files.is_none() {
-        package.doubt(Doubt::new("neither its copy nor its source has the locked digest", "install it again"));
-    }
-    files
+    candidates.extend(source.map(|folder| Source::Local(LocalFolder::whole(folder))));
+    candidates
 }
 
-fn expect_copy(context: &Context<'_>, folder: &str, record: Node<'_>, source: Option<&Tree>, package: &mut Package) {
-    // The tool often skips a patch without a word, so an untouched install may have it or not.
-    let patched = source.zip(record.get("patch")).map(|(source, patch)| source::patched(context, patch, source));
-    let distance = |tree: &Tree| tree.len() - context.workspace.likeness(folder, tree);
-    let source = match (&patched, source) {
-        (Some(Some(patched)), Some(plain)) => Some(if distance(plain) < distance(patched) { plain } else { patched }),
-        (Some(None), Some(plain)) if distance(plain) > 0 => {
-            package.doubt(Doubt::new("its patch does not apply to its source", "make the patch again"));
-            None
+fn linked_files(
+    context: &Context<'_>,
+    answer: Answer,
+    source: Option<&str>,
+    is_hashed: bool,
+    package: &mut Package,
+) -> Option<Tree> {
+    let Some(mut found) = answer.found else {
+        if is_hashed {
+            package.doubt(Doubt::new("neither its copy nor its source has the locked digest", "install it again"));
         }
-        _ => source,
+        return None;
     };
-    expect::skill_from(package, folder, source);
+    if let (Proof::Hash(holder), Some(source)) = (&found.proof, source)
+        && holder != source
+        && context.workspace.folder_at(source).is_some()
+    {
+        let how = format!("the local source {source} has changed, but was not installed again");
+        package.upstream = Some(Upstream::Differs(how));
+    }
+    found.tree.remove(MARKER);
+    Some(found.tree)
+}
+
+fn expect_copy(context: &Context<'_>, folder: &str, record: Node<'_>, source: Option<Tree>, package: &mut Package) {
+    let source = match (source, record.get("patch")) {
+        (Some(plain), Some(patch)) => patched_or_not(context, folder, patch, plain, package),
+        (source, _) => source,
+    };
+    expect::skill_from(package, folder, source.as_ref());
     let marker = path::join(folder, MARKER);
     package.files.retain(|file| file.path != marker);
     let supplied = marker_content(context, &marker, record, &package.name, source.is_some());
     package.files.push(LockedFile::supplied(marker, &record.at_key("digest"), supplied));
 
-    expect::unknown_links(package, folder, source, "it holds a symbolic link, which the installer rewrites");
-    let is_whole_clone = record
-        .get("resolution")
-        .is_some_and(|r| r.text("type") == Some("git") && r.text("path").is_none_or(|p| p == "/"));
+    expect::unknown_links(package, folder, source.as_ref(), "it holds a symbolic link, which the installer rewrites");
+    let is_whole_clone = record.get("resolution").is_some_and(|resolution| {
+        resolution.text("type") == Some("git") && resolution.text("path").is_none_or(|path| path == "/")
+    });
     if let Some(locked) = package.folders.last_mut().filter(|_| is_whole_clone) {
         locked.tolerated.push(path::join(folder, ".git"));
+    }
+}
+
+/// The tool often skips a patch without a word, so an untouched install may have it or not.
+fn patched_or_not(
+    context: &Context<'_>,
+    folder: &str,
+    patch: Node<'_>,
+    plain: Tree,
+    package: &mut Package,
+) -> Option<Tree> {
+    let distance = |tree: &Tree| tree.len() - context.workspace.likeness(folder, tree);
+    match patched(context, patch, &plain) {
+        Some(patched) if distance(&patched) <= distance(&plain) => Some(patched),
+        None if distance(&plain) > 0 => {
+            package.doubt(Doubt::new("its patch does not apply to its source", "make the patch again"));
+            None
+        }
+        _ => Some(plain),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use lockdrift_checks::{Content, Declaration, Digest, Finding, Project, Topic, path};
 
-use super::DEFAULT_INSTALL_DIR;
 use super::specifier::{Kind, Specifier};
+use crate::agents::SHARED_SKILLS;
 use crate::document::Node;
 use crate::formats::Context;
 
@@ -39,7 +39,7 @@ pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, projec
         // The published example of a lockfile has no `linkTargets`.
         let targets = if root.entry("linkTargets").is_some() { root } else { or };
         [
-            root.text("installDir").unwrap_or(DEFAULT_INSTALL_DIR).to_owned(),
+            root.text("installDir").unwrap_or(SHARED_SKILLS).to_owned(),
             targets.texts("linkTargets").collect::<Vec<_>>().join(", "),
         ]
     };
@@ -117,8 +117,8 @@ fn specifier_terms(declaration: &mut Declaration, declared: &Specifier<'_>, reco
             }
         }
         Kind::Npm => {
-            let ((name, range), version) = (declared.npm(), resolution.text("version"));
-            declaration.term("package", Some(name), resolution.text("packageName"));
+            let (range, version) = (declared.npm_range(), resolution.text("version"));
+            declaration.term("package", Some(declared.npm_name()), resolution.text("packageName"));
             if range.zip(version).and_then(|(range, version)| crate::formats::admits(range, version)) == Some(false) {
                 declaration.term("version", range, version);
             }

@@ -1,20 +1,26 @@
 //! skills-package-manager: `skills.json` and `skills-lock.yaml`, with no hash of installed files.
 
+mod digest;
+mod folders;
 mod installed;
 mod manifest;
+mod patch;
 mod source;
 pub(crate) mod specifier;
 
 use lockdrift_checks::{Doubt, Finding, Manager, Origin, Package, Project, Remedy, Requirement, Topic};
-use rayon::prelude::*;
 
-use super::{Context, Format, context};
-use crate::document::{Node, Syntax};
-use installed::Folders;
+use super::{Context, Reader, Reading, context};
+use crate::document::{Document, Node, Syntax};
+use crate::git;
+use crate::sources::{Remote, Request};
+use folders::Folders;
+use installed::Installed;
+use source::Resolution;
+use specifier::Specifier;
 
 const LOCKFILE: &str = "skills-lock.yaml";
 const MANIFEST: &str = "skills.json";
-const DEFAULT_INSTALL_DIR: &str = ".agents/skills";
 const MANAGER: Manager = Manager::new(
     "spm",
     "delete the skill's folder and run `npx skills-package-manager install --frozen-lockfile`",
@@ -23,57 +29,43 @@ const MANAGER: Manager = Manager::new(
 
 pub struct Spm;
 
-impl Format for Spm {
+impl Reader for Spm {
     fn lockfiles(&self) -> &'static [&'static str] {
         &[LOCKFILE]
     }
 
-    fn read(&self, context: &Context<'_>) -> Option<Project> {
+    fn read(&self, context: &Context<'_>) -> Option<Reading> {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
         let manifest = context.document(MANIFEST, Some(Syntax::Json));
-        let recognised = manifest
-            .as_ref()
-            .and_then(|parsed| parsed.as_ref().ok())
-            .map(|d| d.root())
-            .filter(|root| manifest::is_ours(*root));
+        let recognised = manifest.clone().and_then(Result::ok).filter(|document| manifest::is_ours(document.root()));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Yaml)) else {
-            return without_lockfile(project, recognised?);
+            return without_lockfile(project, recognised?.root()).map(Reading::from);
         };
         if let Ok(document) = &parsed
             && recognised.is_none()
             && !document.root().is_null()
             && document.root().entry("lockfileVersion").is_none()
         {
-            return Some(context::foreign(project, document.file()));
+            return Some(context::foreign(project, document.file()).into());
         }
-        let lock = context::lockfile(&mut project, parsed);
-        let Some(lock) =
-            lock.filter(|lock| context::has_version(&mut project, lock.root(), "lockfileVersion", &["0.1"]))
-        else {
-            return Some(project);
-        };
-        let manifest = match manifest {
-            Some(parsed) => context::manifest(&mut project, parsed),
-            None => {
-                context::manifest_missing(&mut project, MANIFEST);
-                None
-            }
-        };
-        let (lock, manifest) = (lock.root(), manifest.as_ref().map(|document| document.root()));
+        let Some(lock) = context::lockfile(&mut project, parsed) else { return Some(project.into()) };
+        if !context::has_version(&mut project, lock.root(), "lockfileVersion", &["0.1"]) {
+            return Some(project.into());
+        }
+        if manifest.is_none() {
+            context::manifest_missing(&mut project, MANIFEST);
+        }
+        let manifest = manifest.and_then(|parsed| context::manifest(&mut project, parsed));
+        let (lock, manifest) = (lock.root(), manifest.as_ref().map(Document::root));
 
         let folders = Folders::read(context, lock, manifest, &mut project);
-        let entries: Vec<_> = lock.table("skills").collect();
-        let read: Vec<_> = entries.par_iter().map(|(key, record)| package(context, &folders, *key, *record)).collect();
-        for (package, source, faults) in read {
-            project.packages.push(package);
-            project.reserved.extend(source);
-            context::report_records(&mut project, faults);
-        }
+        let (skills, requests): (Vec<Installed>, Vec<Request>) =
+            lock.table("skills").map(|(key, record)| add_skill(context, &folders, key, record, &mut project)).unzip();
         folders.survey(context, manifest, &mut project);
         if let Some(manifest) = manifest {
             manifest::compare(context, manifest, lock, &mut project);
         }
-        Some(project)
+        Some(Reading::sourced(project, requests, skills))
     }
 
     fn forget(&self, context: &Context<'_>, project: &Project, packages: &[&str]) -> Option<Vec<Remedy>> {
@@ -98,18 +90,16 @@ fn without_lockfile(mut project: Project, manifest: Node<'_>) -> Option<Project>
     project.report(Topic::Lockfile, finding.path(&at.file).help("pin each skill to a commit in the manifest"));
     project.has_unknown_files = true;
     for (key, value) in manifest.table("skills") {
-        let specifier = value.as_text().and_then(|text| specifier::Specifier::parse(text).ok());
+        let specifier = value.as_text().and_then(|text| Specifier::parse(text).ok());
         let source = specifier.as_ref().map_or("", |specifier| &specifier.source);
         let origin = match source.split_once(':') {
-            Some(("github", repository)) => {
-                crate::sources::Remote::origin_of(&format!("https://github.com/{repository}"))
-            }
+            Some(("github", repository)) => Remote::origin_of(&format!("https://github.com/{repository}")),
             Some(("local" | "link" | "file", _)) => Origin::Repository,
-            _ => crate::sources::Remote::origin_of(source),
+            _ => Remote::origin_of(source),
         };
         let mut package = Package::new(key.spelling(), key.at(), origin);
         package.pin.requested = specifier.and_then(|specifier| specifier.reference.map(str::to_owned));
-        package.pin.id = package.pin.requested.clone().filter(|name| crate::git::is_object_id(name));
+        package.pin.id = package.pin.requested.clone().filter(|name| git::is_object_id(name));
         package.pin.is_commit = true;
         package.doubt(Doubt::new("this release of spm writes no lockfile", "review its files by hand"));
         project.packages.push(package);
@@ -117,21 +107,29 @@ fn without_lockfile(mut project: Project, manifest: Node<'_>) -> Option<Project>
     Some(project)
 }
 
-/// One skill, its local source if it has one, and what is wrong with its record.
-fn package(
+fn add_skill(
     context: &Context<'_>,
     folders: &Folders,
     key: Node<'_>,
     record: Node<'_>,
-) -> (Package, Option<String>, Vec<Finding>) {
+    project: &mut Project,
+) -> (Installed, Request) {
     let (name, mut faults) = (key.spelling(), Vec::new());
     let mut package = Package::new(name, key.at(), Origin::Repository);
     package.requirement = Requirement::DeclaredOr(Vec::new());
-    let resolved = source::resolve(context, record, &mut package, &mut faults);
-    match context::safe_path(name) {
-        Ok(folder) => folders.expect(context, &folder, record, &resolved, &mut package),
-        Err(why) => faults.push(context::unsafe_path(&key.at(), name, name, why)),
+    let resolution = source::resolve(context, record, &mut package, &mut faults);
+    if let Resolution::Link(Some(folder)) = &resolution {
+        project.reserved.push(folder.clone());
     }
-    let local = if let source::Resolved::Link(folder) = resolved { folder } else { None };
-    (package, local, faults)
+    let folder_name = context::safe_path(name);
+    if let Err(why) = folder_name {
+        faults.push(context::unsafe_path(&key.at(), name, name, why));
+    }
+    context::report_records(project, faults);
+
+    let (installed, candidates) =
+        Installed::describe(context, folders, folder_name.as_deref().ok(), record, resolution, &mut package);
+    let request = Request::always(&package, candidates);
+    project.packages.push(package);
+    (installed, request)
 }

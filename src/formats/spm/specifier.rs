@@ -58,12 +58,14 @@ impl<'a> Specifier<'a> {
         if self.kind == Kind::Git { &self.source } else { &self.source[self.kind.name().len() + 1..] }
     }
 
-    /// An npm source's package name and range.
-    pub fn npm(&self) -> (&str, Option<&str>) {
+    /// An npm source's package name, which may itself start with `@`.
+    pub fn npm_name(&self) -> &str {
         let text = self.location();
-        text.match_indices('@')
-            .find(|(at, _)| *at > 0)
-            .map_or((text, None), |(at, _)| (&text[..at], Some(&text[at + 1..])))
+        text.match_indices('@').find(|(at, _)| *at > 0).map_or(text, |(at, _)| &text[..at])
+    }
+
+    pub fn npm_range(&self) -> Option<&str> {
+        self.location()[self.npm_name().len()..].strip_prefix('@')
     }
 }
 
@@ -87,6 +89,7 @@ mod tests {
         for text in ["U#a#b", "#v1", "", "link:./x#path:/a"] {
             assert!(Specifier::parse(text).is_err(), "{text}");
         }
-        assert_eq!(Specifier::parse("npm:@sc/p@^1.0.0").unwrap().npm(), ("@sc/p", Some("^1.0.0")));
+        let scoped = Specifier::parse("npm:@sc/p@^1.0.0").unwrap();
+        assert_eq!((scoped.npm_name(), scoped.npm_range()), ("@sc/p", Some("^1.0.0")));
     }
 }
