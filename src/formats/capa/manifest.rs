@@ -2,8 +2,8 @@
 
 use lockdrift_checks::{Declaration, Finding, Project, Term, Topic};
 
+use super::entry::{Entry, Section};
 use super::repo::{self, Request};
-use super::{Entry, Section};
 use crate::document::Node;
 
 const SKILL_TYPES: [&str; 8] = ["github", "gitlab", "git", "inline", "local", "remote", "installed", "plugin"];

@@ -1,189 +1,176 @@
-//! Says what each skill and plugin should have put in the providers' folders.
+//! Makes a package of each skill, plugin and hook, and describes its source.
 
-use lockdrift_checks::{Doubt, Finding, Origin, Package, Requirement, path};
+use std::path::PathBuf;
 
-use super::source::{self, Filter};
-use super::{Entry, Section, manifest, providers};
+use lockdrift_checks::{Doubt, Finding, Origin, Package, Project, Requirement, path};
+
+use super::entry::{Entry, Section};
+use super::installer::{Installer, Supply};
+use super::source::Filter;
+use super::{manifest, providers};
 use crate::document::Node;
 use crate::formats::{Context, context};
 use crate::home;
-use crate::skill::expect;
-use crate::sources::{Miss, Pinned, Remote};
-use crate::workspace::{Blob, Item, SKILL_FILE, Tree};
-
-const LACKING: &str = "the lockfile has no hash of its files";
-
-pub struct Installer<'a> {
-    pub context: &'a Context<'a>,
-    pub manifest: Option<Node<'a>>,
-    /// The folders that should each hold every skill.
-    pub folders: Vec<String>,
-    /// The ids of the declared and locked skills, which overwrite a plugin's.
-    pub ids: Vec<&'a str>,
-}
+use crate::sources::{LocalFolder, Miss, Part, PinnedCommit, Remote, Request, Source};
 
 /// Whether `id` can name a skill's folder.
-pub fn is_id(id: &str) -> bool {
+fn is_id(id: &str) -> bool {
     let is_plain = id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
     is_plain && id.starts_with(|c: char| c.is_ascii_alphanumeric()) && !id.contains("..")
 }
 
-impl Installer<'_> {
-    fn expect(&self, package: &mut Package, id: &str, source: Option<&Tree>, own_source: Option<&str>) {
-        for folder in self
-            .folders
-            .iter()
-            .map(|folder| path::join(folder, id))
-            .filter(|folder| Some(folder.as_str()) != own_source)
-        {
-            expect::skill_from(package, &folder, source);
-            expect::unknown_links(package, &folder, source, "it holds a symbolic link into the manager's cache");
+/// One package, before its source is looked for.
+struct Described {
+    package: Package,
+    supply: Supply,
+    source: Option<Source>,
+}
+
+/// Adds the locked and the declared packages to `project`.
+pub fn describe(
+    context: &Context<'_>,
+    entries: &[Entry<'_>],
+    manifest: Option<Node<'_>>,
+    project: &mut Project,
+) -> (Installer, Vec<Request>) {
+    let items = manifest.into_iter().flat_map(|root| root.list("skills"));
+    let with_ids = items.filter_map(|item| Some((item.text("id")?, item)));
+    let (from_plugins, declared): (Vec<_>, Vec<_>) =
+        with_ids.partition(|(_, item)| item.text("type") == Some("plugin"));
+    let locked_ids = entries.iter().filter(|entry| entry.section == Section::Skills).map(|entry| entry.id);
+    let ids: Vec<&str> = locked_ids.chain(declared.iter().map(|(id, _)| *id)).filter(|id| is_id(id)).collect();
+    let folders = providers::skill_folders(context, manifest, &ids);
+    let filter = Filter::of(manifest);
+
+    let never_locked: Vec<_> =
+        declared.iter().filter(|(id, item)| is_id(id) && !manifest::is_git_hosted(*item)).collect();
+    let (mut packages, mut faults) = (Vec::new(), Vec::new());
+    for entry in entries {
+        let mut described = locked(entry, manifest, &mut faults);
+        if filter.is_none() && described.source.is_some() {
+            described.source = Some(Source::Unusable("`allowedCharacters` cannot be read"));
         }
+        if let Supply::Skill { is_superseded, .. } = &mut described.supply {
+            *is_superseded = never_locked.iter().any(|(id, _)| *id == entry.name);
+        }
+        packages.push(described);
     }
+    for &(id, item) in never_locked {
+        let mut described = unlocked(context, id, item, &folders);
+        if packages.iter().any(|other| other.package.name == id) {
+            described.package.name = format!("{}/{id}", item.text("type").unwrap_or_default());
+        }
+        packages.push(described);
+    }
+    context::report_records(project, faults);
+    project.managed_folders = folders.iter().filter(|folder| **folder != context.path("skills")).cloned().collect();
 
-    pub fn locked(&self, entry: &Entry<'_>) -> (Package, Vec<Finding>) {
-        let (mut faults, request, address) = (Vec::new(), entry.request(), entry.address());
-        let mut package = Package::new(&entry.name, entry.record.at_key("id"), Remote::origin_of(&address));
-        package.requirement = Requirement::DeclaredOr(Vec::new());
-        let commit = context::commit_at(entry.record, "resolvedRef", &entry.name, &mut faults);
-        let label = request.version.or(entry.record.text("resolvedVersion"));
-        (package.pin.id, package.pin.is_commit) = (commit.clone(), true);
-        package.pin.label = label.map(str::to_owned);
-        package.pin.part = Some(request.target.to_owned());
-        package.pin.requested = request.commit.or(request.version).map(str::to_owned);
+    let (mut supplies, mut requests) = (Vec::new(), Vec::new());
+    for Described { package, supply, source } in packages {
+        if let Supply::Local { folder: Some(folder), .. } = &supply {
+            project.reserved.push(folder.clone());
+        }
+        requests.push(Request::always(&package, source.into_iter().collect()));
+        supplies.push(supply);
+        project.packages.push(package);
+    }
+    let installer = Installer {
+        folders,
+        filter,
+        supplies,
+        own_ids: ids.into_iter().map(str::to_owned).collect(),
+        wanted_from_plugins: from_plugins.into_iter().map(|(id, item)| (id.to_owned(), item.at())).collect(),
+        prefers_cursor: providers::is_declared(manifest, "cursor") && !providers::is_declared(manifest, "claude-code"),
+    };
+    (installer, requests)
+}
 
-        if entry.section == Section::Hooks {
-            package.hash = context::hash_at(entry.record, "bodySha256", &entry.name, &mut faults);
-            package.doubt(Doubt::new(
-                "its body is kept in the home folder, outside the project",
-                "review the hook's source",
-            ));
-            return (package, faults);
-        } else if entry.section == Section::Skills && !is_id(entry.id) {
+fn locked(entry: &Entry<'_>, manifest: Option<Node<'_>>, faults: &mut Vec<Finding>) -> Described {
+    let (request, address) = (entry.request(), entry.address());
+    let mut package = Package::new(&entry.name, entry.record.at_key("id"), Remote::origin_of(&address));
+    package.requirement = Requirement::DeclaredOr(Vec::new());
+    package.pin.id = context::commit_at(entry.record, "resolvedRef", &entry.name, faults);
+    package.pin.is_commit = true;
+    package.pin.label = request.version.or(entry.record.text("resolvedVersion")).map(str::to_owned);
+    package.pin.part = Some(request.target.to_owned());
+    package.pin.requested = request.commit.or(request.version).map(str::to_owned);
+
+    let id = entry.id.to_owned();
+    let (supply, part) = match entry.section {
+        Section::Hooks => {
+            package.hash = context::hash_at(entry.record, "bodySha256", &entry.name, faults);
+            let reason = "its body is kept in the home folder, outside the project";
+            package.doubt(Doubt::new(reason, "review the hook's source"));
+            return Described { package, supply: Supply::Nothing, source: None };
+        }
+        Section::Skills if !is_id(entry.id) => {
             faults.push(context::unsafe_path(&package.at, &entry.name, entry.id, "is not a folder's name"));
-            return (package, faults);
-        } else if entry.record.get("resolvedRef").is_none() {
-            faults.push(context::bad_record("malformed", &package.at, &entry.name, "it has no `resolvedRef`"));
+            return Described { package, supply: Supply::Nothing, source: None };
         }
+        Section::Skills => (Supply::Skill { id, is_superseded: false }, Some(skill_part(entry, manifest))),
+        Section::Plugins => (Supply::Plugin { id }, plugin_part(entry, &mut package)),
+    };
+    if entry.record.get("resolvedRef").is_none() {
+        faults.push(context::bad_record("malformed", &package.at, &entry.name, "it has no `resolvedRef`"));
+    }
+    let commit = package.pin.id.clone().unwrap_or_default();
+    // The tool's note of a version is not a promise; a requested one is.
+    let label = request.version.filter(|_| request.commit.is_none()).map(str::to_owned);
+    let source = part.map(|part| Source::Commit(PinnedCommit { address, commit, label, cache: cache_of(entry), part }));
+    Described { package, supply, source }
+}
 
-        let cache = path::resolve(
-            "git",
-            &format!("{}/{}/mirror", entry.source(), entry.record.text("repo").unwrap_or_default()),
-        );
-        let caches = home::folder("CAPA_CACHE_DIR", ".capa/cache").zip(cache).map(|(root, cache)| root.join(cache));
-        // The tool's note of a version is not a promise; a requested one is.
-        let label = request.version.filter(|_| request.commit.is_none());
-        let pinned = Pinned {
-            address: &address,
-            commit: commit.as_deref().unwrap_or_default(),
-            label,
-            caches: caches.into_iter().collect(),
-        };
-        let result = Filter::of(self.manifest).and_then(|filter| match entry.section {
-            Section::Plugins => self.plugin(entry, &pinned, &filter, &mut package),
-            _ => self.skill(entry, &pinned, &filter, &mut package),
-        });
-        package.matched_to_pin = result.is_ok();
-        if let Err(miss) = result {
-            miss.explain(&mut package, LACKING);
-            if entry.section == Section::Skills {
-                self.expect(&mut package, entry.id, None, None);
+fn cache_of(entry: &Entry<'_>) -> Option<PathBuf> {
+    let repository = entry.record.text("repo").unwrap_or_default();
+    let mirror = path::resolve("git", &format!("{}/{repository}/mirror", entry.source()))?;
+    Some(home::folder("CAPA_CACHE_DIR", ".capa/cache")?.join(mirror))
+}
+
+/// Only the manifest says whether a skill's target is a path or a name.
+fn skill_part(entry: &Entry<'_>, manifest: Option<Node<'_>>) -> Part {
+    let target = entry.request().target;
+    let item = manifest.and_then(|root| root.list("skills").find(|item| item.text("id") == Some(entry.id)));
+    let declared = item.and_then(|item| manifest::request(item, Section::Skills)).map(|(_, request)| request);
+    let is_search = declared.filter(|request| request.target == target).map(|request| request.is_search);
+    Part::Skill { target: target.to_owned(), by_path: is_search != Some(true), by_name: is_search != Some(false) }
+}
+
+fn plugin_part(entry: &Entry<'_>, package: &mut Package) -> Option<Part> {
+    let request = entry.request();
+    let written = entry.record.text("subpath").unwrap_or(if request.is_search { "" } else { request.target });
+    let folder = path::resolve("", written);
+    if folder.is_none() {
+        Miss::Refused(format!("the path {written} leaves it")).explain(package, "");
+    }
+    folder.map(Part::Path)
+}
+
+/// A declared skill of a type that is never locked.
+fn unlocked(context: &Context<'_>, id: &str, item: Node<'_>, folders: &[String]) -> Described {
+    let field = |key| item.get("def").and_then(|def| def.text(key)).unwrap_or_default();
+    let mut package = Package::new(id, item.at(), Origin::Repository);
+    let (id, from_git) = (id.to_owned(), "declare it from a git repository");
+    let mut source = None;
+    let supply = match item.text("type") {
+        Some("inline") => Supply::Inline { id, text: field("content").to_owned() },
+        Some("local") => {
+            let folder = context.local(field("path"));
+            source = folder.as_deref().map(|folder| Source::Local(LocalFolder::whole(folder)));
+            if folder.is_none() {
+                package.origin = Origin::Outside(field("path").to_owned());
             }
+            Supply::Local { id, folder }
         }
-        (package, faults)
-    }
-
-    fn skill(
-        &self,
-        entry: &Entry<'_>,
-        pinned: &Pinned<'_>,
-        filter: &Filter,
-        package: &mut Package,
-    ) -> Result<(), Miss> {
-        let target = entry.request().target;
-        let item = self.manifest.and_then(|root| root.list("skills").find(|item| item.text("id") == Some(entry.id)));
-        let declared = item
-            .and_then(|item| manifest::request(item, Section::Skills))
-            .filter(|(_, request)| request.target == target);
-        let is_search = declared.map(|(_, request)| request.is_search);
-        let candidates = self
-            .context
-            .sources
-            .at_commit(pinned, &mut package.upstream, |commit| source::skill_candidates(commit, target, is_search))?;
-        let likeness = |tree: &Tree| {
-            self.folders.iter().map(|folder| self.context.workspace.likeness(&path::join(folder, entry.id), tree)).max()
-        };
-        let best = candidates.into_iter().map(|tree| filter.apply(tree)).max_by_key(likeness);
-        self.expect(package, entry.id, best.as_ref(), None);
-        Ok(())
-    }
-
-    fn plugin(
-        &self,
-        entry: &Entry<'_>,
-        pinned: &Pinned<'_>,
-        filter: &Filter,
-        package: &mut Package,
-    ) -> Result<(), Miss> {
-        let written =
-            entry.record.text("subpath").unwrap_or(if entry.request().is_search { "" } else { entry.request().target });
-        let folder =
-            path::resolve("", written).ok_or_else(|| Miss::Refused(format!("the path {written} leaves it")))?;
-        let tree = self.context.sources.at_commit(pinned, &mut package.upstream, |commit| commit.tree(&folder))?;
-        let prefers_cursor =
-            providers::is_declared(self.manifest, "cursor") && !providers::is_declared(self.manifest, "claude-code");
-        for (id, skill) in source::plugin_skills(&tree, prefers_cursor, filter, entry.id) {
-            if !self.ids.contains(&id.as_str()) && context::safe_path(&id).is_ok_and(|safe| !safe.contains('/')) {
-                self.expect(package, &id, Some(&skill), None);
-            }
+        Some("remote") => {
+            package.origin = Remote::origin_of(field("url"));
+            package.doubt(Doubt::new("it is downloaded anew by every install, and never locked", from_git));
+            Supply::Unpinned { id }
         }
-        Ok(())
-    }
-
-    /// A declared skill that is never locked, and its folder if the project holds its source.
-    pub fn unlocked(&self, id: &str, item: Node<'_>) -> (Package, Option<String>) {
-        let field = |key| item.get("def").and_then(|def| def.text(key)).unwrap_or_default();
-        let mut package = Package::new(id, item.at(), Origin::Repository);
-        let (mut source, mut folder) = (None, None);
-        match item.text("type") {
-            Some("inline") => {
-                source = Some(Tree::from([(
-                    SKILL_FILE.to_owned(),
-                    Item::File(Blob::new(field("content").as_bytes(), false)),
-                )]))
-            }
-            Some("local") => {
-                folder = self.context.local(field("path"));
-                source = folder
-                    .as_ref()
-                    .and_then(|folder| self.context.workspace.own_files(folder))
-                    .filter(|tree| !tree.is_empty());
-                if folder.is_none() {
-                    package.origin = Origin::Outside(field("path").to_owned());
-                }
-                if source.is_none() {
-                    package
-                        .doubt(Doubt::new("its source is not in the repository", "move the skill into the repository"));
-                }
-            }
-            Some("remote") => {
-                package.origin = Remote::origin_of(field("url"));
-                package.doubt(Doubt::new(
-                    "it is downloaded anew by every install, and never locked",
-                    "declare it from a git repository",
-                ));
-            }
-            _ => {
-                package.shared = self.folders.iter().map(|folder| path::join(folder, id)).collect();
-                package.doubt(Doubt::new(
-                    "it was installed by other means, and is never locked",
-                    "declare it from a git repository",
-                ));
-                return (package, None);
-            }
+        _ => {
+            package.shared = folders.iter().map(|folder| path::join(folder, &id)).collect();
+            package.doubt(Doubt::new("it was installed by other means, and is never locked", from_git));
+            Supply::Nothing
         }
-        let source = source.zip(Filter::of(self.manifest).ok()).map(|(tree, filter)| filter.apply(tree));
-        self.expect(&mut package, id, source.as_ref(), folder.as_deref());
-        (package, folder)
-    }
+    };
+    Described { package, supply, source }
 }

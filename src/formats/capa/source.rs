@@ -1,12 +1,11 @@
-//! Turns a pinned commit into the skills that capa installs from it.
+//! Turns a source into the skills that capa installs from it.
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::{Upstream, path};
+use lockdrift_checks::path;
 use regex_lite::Regex;
 
 use crate::document::{Document, Node, Syntax, front_matter};
-use crate::sources::{Commit, Miss};
 use crate::workspace::{Blob, Item, SKILL_FILE, Tree, subtree};
 
 const TEXT_KINDS: [&str; 14] =
@@ -20,19 +19,16 @@ pub struct Filter {
 }
 
 impl Filter {
-    /// `Err` if the class of allowed characters is one that only JavaScript can read.
-    pub fn of(manifest: Option<Node<'_>>) -> Result<Self, Miss> {
+    /// `None` if the class of allowed characters is one that only JavaScript can read.
+    pub fn of(manifest: Option<Node<'_>>) -> Option<Self> {
         let security = manifest.and_then(|root| root.dig(&["options", "security"]));
         let class = security.and_then(|options| options.text("allowedCharacters"));
         let compile = |class: &str| {
             let class = class.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(class);
             (!class.is_empty()).then(|| Regex::new(&format!("[ {class}]"))).transpose()
         };
-        let allowed = class
-            .map(compile)
-            .transpose()
-            .map_err(|_| Miss::Refused("`allowedCharacters` cannot be read".to_owned()))?;
-        Ok(Self { allowed, is_set: security.is_some() })
+        let allowed = class.map(compile).transpose().ok()?;
+        Some(Self { allowed, is_set: security.is_some() })
     }
 
     /// `tree` as it is installed: without links, and with its text decoded and filtered.
@@ -59,35 +55,6 @@ impl Filter {
         };
         text.chars().flat_map(units).collect()
     }
-}
-
-/// Each folder of `commit` that `target` may mean. Among namesakes the tool's choice is arbitrary.
-pub fn skill_candidates(commit: &Commit<'_>, target: &str, is_search: Option<bool>) -> Result<Vec<Tree>, Miss> {
-    let mut files = commit.files("")?;
-    files.retain(|file| path::name(&file.path) == SKILL_FILE);
-    let exact = path::resolve("", target.trim_start_matches('/')).filter(|_| is_search != Some(true));
-    let mut folders: Vec<String> =
-        exact.into_iter().filter(|folder| files.iter().any(|file| path::parent(&file.path) == folder)).collect();
-    if is_search != Some(false) && !target.contains('/') {
-        files.retain(|file| !file.path.split('/').any(|part| part == "node_modules"));
-        let by_name: Vec<String> = files
-            .iter()
-            .map(|file| path::parent(&file.path))
-            .filter(|f| path::name(f) == target)
-            .map(str::to_owned)
-            .collect();
-        // A cache may hold only the blobs that were checked out, and a folder's name is enough.
-        let texts = commit.load(files).or_else(|miss| if by_name.is_empty() { Err(miss) } else { Ok(Tree::new()) })?;
-        let is_named = |item: &Item| item.text().and_then(front_matter::name).as_deref() == Some(target);
-        folders.extend(by_name);
-        folders.extend(texts.iter().filter(|(_, item)| is_named(item)).map(|(file, _)| path::parent(file).to_owned()));
-    }
-    folders.sort();
-    folders.dedup();
-    if folders.is_empty() {
-        return Err(Miss::Contradicts(Upstream::Differs(format!("the pinned commit has no skill {target}"))));
-    }
-    folders.iter().map(|folder| commit.tree(folder)).collect()
 }
 
 /// The skills, by id, that the plugin in `tree` supplies: its own, and one for each command.
