@@ -5,8 +5,8 @@ use lockdrift_checks::{
 };
 use serde_json::{Value, json};
 
-use super::record::Record;
-use super::servers::with_markers_open;
+use super::installed::Installed;
+use super::template::with_markers_open;
 use crate::document::{Document, Syntax};
 use crate::formats::{Context, context};
 use crate::skill::expect;
@@ -18,7 +18,7 @@ const HOST_MANIFESTS: [&str; 4] =
 
 pub fn expect(
     context: &Context<'_>,
-    record: &Record<'_>,
+    record: &Installed<'_>,
     folder: &str,
     package: &mut Package,
     faults: &mut Vec<Finding>,
@@ -58,14 +58,8 @@ pub fn expect(
     for (name, at) in listed {
         let mut file = LockedFile::new(path::join(folder, &name), &at);
         file.is_hook = record.component("hooks").and_then(|hooks| path::resolve("", hooks)).as_ref() == Some(&name);
-        if let Some((_, address, hash)) = remotes.iter().find(|(remote, ..)| *remote == name) {
+        if let Some((_, hash)) = remotes.iter().find(|(remote, _)| *remote == name) {
             file.hash = Some(*hash);
-            let is_intact = context.workspace.blob(&file.path).is_ok_and(|blob| blob.content().has_hash(*hash));
-            let fetch =
-                || context.sources.download(address, &hash.to_string(), &|bytes| Digest::of(bytes) == *hash).ok();
-            if let Some(bytes) = (!is_intact).then(fetch).flatten() {
-                file.source = expect::exactly(Content::new(bytes, false));
-            }
         } else if let Some(archive) = &record.archive {
             file.source = supplied(context, record, archive, &name, &file, package);
         }
@@ -73,20 +67,20 @@ pub fn expect(
     }
 }
 
-/// Each remote component that has a file in the folder: its name there, its address and its hash.
-fn remote_files<'a>(
-    record: &Record<'a>,
+/// Each remote component that has a file in the folder: its name there and its hash.
+fn remote_files(
+    record: &Installed<'_>,
     belongs: &dyn Fn(&String) -> bool,
     package: &mut Package,
     faults: &mut Vec<Finding>,
-) -> Vec<(String, &'a str, Digest)> {
+) -> Vec<(String, Digest)> {
     let mut files = Vec::new();
     for (id, remote) in record.node.table("remote_sources") {
         let address = remote.text("url").unwrap_or_default();
         let places = [format!("{}/{}", id.spelling(), path::name(address)), id.spelling().to_owned()];
         let name = places.iter().filter_map(|place| context::safe_path(place).ok()).find(belongs);
         match name.zip(context::hash_at(remote, "checksum", record.name, faults)) {
-            Some((name, hash)) => files.push((name, address, hash)),
+            Some((name, hash)) => files.push((name, hash)),
             None => package.doubt(Doubt::new(
                 format!("its remote component {} is not in its folder", id.spelling()),
                 "have the installer keep remote components in the package's folder",
@@ -98,7 +92,7 @@ fn remote_files<'a>(
 
 fn supplied(
     context: &Context<'_>,
-    record: &Record<'_>,
+    record: &Installed<'_>,
     archive: &Tree,
     name: &str,
     file: &LockedFile,
@@ -148,7 +142,7 @@ fn supplied(
 }
 
 /// Whether the installer has nothing to fill in or translate in this file, or may leave it be.
-fn stays_as_shipped(record: &Record<'_>, name: &str, shipped: &Content) -> bool {
+fn stays_as_shipped(record: &Installed<'_>, name: &str, shipped: &Content) -> bool {
     let text = String::from_utf8_lossy(shipped.bytes.as_deref().unwrap_or_default());
     let has_neutral_events = ["\"session-", "\"pre-", "\"post-", "\"user-"].iter().any(|event| text.contains(event));
     record.component("mcp") == Some(name) || !text.contains("${config.") && !has_neutral_events

@@ -3,7 +3,7 @@
 use lockdrift_checks::{Found, Location, Project};
 use serde_json::Value;
 
-use super::record::Record;
+use super::installed::Installed;
 use crate::agents::{self, CLAUDE_LOCAL_SETTINGS, CLAUDE_SETTINGS, GEMINI_SETTINGS, PROJECT_SERVERS, SettingsReader};
 use crate::document::Node;
 use crate::formats::Context;
@@ -63,7 +63,7 @@ impl<'a> Host<'a> {
     }
 
     /// Each package should be registered, and its stored settings should be there.
-    pub fn expect_settings(&self, records: &[Record<'_>], project: &mut Project) {
+    pub fn expect_settings(&self, records: &[Installed<'_>], project: &mut Project) {
         let file = self.settings_file;
         for record in records.iter().filter(|record| record.folder.is_some()) {
             let mut expect = |what: String, at: Location, route: &[&str]| {

@@ -6,14 +6,14 @@ use lockdrift_checks::{Leftover, Location, Remedy, Step, path};
 use serde_json::Value;
 
 use super::host::{self, Host, REGISTRY};
-use super::record::Record;
+use super::installed::Installed;
 use super::{PLUGINS, servers};
 use crate::document::Node;
 use crate::formats::Context;
 use crate::workspace::Kind;
 
 /// One leftover for each name, which removes all its traces as an uninstall would.
-pub fn find(context: &Context<'_>, host: &Host<'_>, lock: Node<'_>, records: &[Record<'_>]) -> Vec<Leftover> {
+pub fn find(context: &Context<'_>, host: &Host<'_>, lock: Node<'_>, records: &[Installed<'_>]) -> Vec<Leftover> {
     let is_locked = |name: &str| records.iter().any(|record| record.name == name);
     let (workspace, lockfile, settings) =
         (context.workspace, lock.at().file.to_string(), context.path(host.settings_file));
@@ -62,7 +62,7 @@ fn withdrawal(
     host: &Host<'_>,
     (key, shared): (&str, Node<'_>),
     (index, name): (usize, &str),
-    records: &[Record<'_>],
+    records: &[Installed<'_>],
 ) -> Vec<Remedy> {
     let in_lock = |rest: &[Step], value| {
         Remedy::Edit(shared.at().file.to_string(), [&["shared_mcp_servers".into(), key.into()], rest].concat(), value)
@@ -72,7 +72,7 @@ fn withdrawal(
         host.clients.has(host.mcp_file, &[host.container, key]).then_some(edit)
     };
     let version =
-        |record: &&Record<'_>| record.node.text("version").and_then(|text| nodejs_semver::Version::parse(text).ok());
+        |record: &&Installed<'_>| record.node.text("version").and_then(|text| nodejs_semver::Version::parse(text).ok());
     let remaining = records.iter().filter(|record| shared.texts("declared_by").any(|declarer| declarer == record.name));
     let mut remedies: Vec<Remedy> = in_host(&format!("{key}#{name}"), None).into_iter().collect();
     let Some(heir) = remaining.max_by_key(version) else {

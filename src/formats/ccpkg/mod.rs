@@ -1,18 +1,20 @@
 //! ccpkg: `.ccpkg/ccpkg-lock.json`, which is both the wish list and the record.
 
+mod deployment;
 mod files;
 mod host;
+mod installed;
 mod leftovers;
 mod record;
 mod servers;
+mod template;
 
-use lockdrift_checks::{Location, Manager, Project, Topic};
-use rayon::prelude::*;
+use lockdrift_checks::{Location, Manager, Project};
 
-use super::{Context, Format, context};
-use crate::agents::SettingsReader;
+use super::{Context, Reader, Reading, context};
 use crate::document::{Node, Syntax};
-use host::Host;
+use crate::workspace::Kind;
+use deployment::CcpkgDeployment;
 use record::Record;
 
 const LOCKFILE: &str = ".ccpkg/ccpkg-lock.json";
@@ -25,7 +27,7 @@ const MANAGER: Manager = Manager::new(
 
 pub struct Ccpkg;
 
-impl Format for Ccpkg {
+impl Reader for Ccpkg {
     fn lockfiles(&self) -> &'static [&'static str] {
         &[LOCKFILE]
     }
@@ -34,63 +36,55 @@ impl Format for Ccpkg {
         true
     }
 
-    fn read(&self, context: &Context<'_>) -> Option<Project> {
+    fn read(&self, context: &Context<'_>) -> Option<Reading> {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
-        let clients = context.settings();
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
-            let at = call_for_lockfile(context, &clients)?;
+            let at = call_for_lockfile(context)?;
             context::lockfile_missing(&mut project, &at, LOCKFILE);
             project.at = at;
-            return Some(project);
+            return Some(project.into());
         };
-        if let Some(document) = parsed
-            .as_ref()
-            .ok()
-            .filter(|d| d.root().get("ccpkg_lock_version").is_some() && d.root().get("lockfile_version").is_none())
-        {
-            return Some(context::foreign(project, document.file()));
+        if let Some(document) = parsed.as_ref().ok().filter(|document| is_foreign(document.root())) {
+            return Some(context::foreign(project, document.file()).into());
         }
         let lock = context::lockfile(&mut project, parsed);
-        let Some(lock) =
-            lock.filter(|lock| context::has_version(&mut project, lock.root(), "lockfile_version", &["1"]))
-        else {
-            return Some(project);
+        let Some(lock) = lock.filter(|lock| has_outline(lock.root(), &mut project)) else {
+            return Some(project.into());
         };
-        let lock = lock.root();
-        if !lock.get("packages").is_none_or(Node::is_map) {
-            context::refuse(&mut project, &lock.at_key("packages"), "`packages` is not a mapping");
-            return Some(project);
-        }
-
-        let entries: Vec<_> = lock.table("packages").collect();
-        let (records, read): (Vec<Record<'_>>, Vec<_>) =
-            entries.par_iter().map(|(key, node)| Record::read(context, *key, *node)).unzip();
-        for (record, (package, faults)) in records.iter().zip(read) {
-            context::report_records(&mut project, faults);
-            project.packages.push(package);
-            project.declarations.get_or_insert_default().extend(record.declaration());
-            record.other_components().into_iter().for_each(|finding| project.report(Topic::Selection, finding));
-            project.reserved.extend(record.linked_folder.clone());
-        }
         project.managed_folders = vec![context.path(PLUGINS)];
         project.manages_servers = true;
 
-        let host = Host::detect(context, &clients, lock);
-        host.expect_settings(&records, &mut project);
-        servers::expect(&host, lock, &records, &mut project);
-        project.leftovers = leftovers::find(context, &host, lock, &records);
-        Some(project)
+        let entries = lock.root().table("packages");
+        let records: Vec<Record> = entries.map(|(key, node)| Record::read(context, key, node, &mut project)).collect();
+        let each = || records.iter().zip(&project.packages);
+        let archives = each().map(|(record, package)| record.archive_request(context, package));
+        let requests =
+            archives.chain(each().flat_map(|(record, package)| record.component_requests(package))).collect();
+        Some(Reading::sourced(project, requests, CcpkgDeployment { lock, records }))
     }
 }
 
+fn is_foreign(root: Node<'_>) -> bool {
+    root.get("ccpkg_lock_version").is_some() && root.get("lockfile_version").is_none()
+}
+
+fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
+    if !context::has_version(project, root, "lockfile_version", &["1"]) {
+        return false;
+    }
+    let is_sound = root.get("packages").is_none_or(Node::is_map);
+    if !is_sound {
+        context::refuse(project, &root.at_key("packages"), "`packages` is not a mapping");
+    }
+    is_sound
+}
+
 /// A file that shows ccpkg to be in use.
-fn call_for_lockfile(context: &Context<'_>, clients: &SettingsReader<'_>) -> Option<Location> {
-    let installed = || {
-        let files = context.workspace.walk(&context.workspace.folder_at(&context.path(PLUGINS))?, &|_| true);
-        files
-            .into_iter()
-            .find(|(_, kind)| *kind == crate::workspace::Kind::File)
-            .map(|(file, _)| Location::start_of(&file))
-    };
-    host::registrations(clients).into_iter().next().map(|(_, at)| at).or_else(installed)
+fn call_for_lockfile(context: &Context<'_>) -> Option<Location> {
+    if let Some((_, at)) = host::registrations(&context.settings()).into_iter().next() {
+        return Some(at);
+    }
+    let plugins = context.workspace.folder_at(&context.path(PLUGINS))?;
+    let (file, _) = context.workspace.walk(&plugins, &|_| true).into_iter().find(|(_, kind)| *kind == Kind::File)?;
+    Some(Location::start_of(&file))
 }

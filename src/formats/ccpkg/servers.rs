@@ -4,48 +4,19 @@ use lockdrift_checks::{Doubt, Finding, Found, Located, Project, Server, Shape, T
 use serde_json::{Value, json};
 
 use super::host::Host;
-use super::record::Record;
+use super::installed::Installed;
+use super::template::{render, with_markers_open};
 use crate::document::Node;
 
-const MARKER: &str = "${config.";
-
-/// A template's text with each `${config.NAME}` replaced by `value`, or by anything where that has none.
-fn render(text: &str, value: &dyn Fn(&str) -> Option<String>) -> Shape {
-    let mut parts = text.split(MARKER);
-    let (mut pieces, mut piece) = (Vec::new(), parts.next().unwrap_or_default().to_owned());
-    for part in parts {
-        let (name, rest) = part.split_once('}').unwrap_or((part, ""));
-        match value(name) {
-            Some(known) => piece.push_str(&known),
-            None => pieces.push(std::mem::take(&mut piece)),
-        }
-        piece.push_str(rest);
-    }
-    match piece.strip_prefix('.').filter(|rest| rest.starts_with('/')) {
-        _ if !pieces.is_empty() => Shape::Pieces([pieces, vec![piece]].concat()),
-        // The specification leaves open whether relative paths are made absolute.
-        Some(rest) => Shape::OneOf(vec![
-            Shape::Scalar(piece.as_str().into()),
-            Shape::Pieces(vec![String::new(), ".ccpkg/plugins/".into(), rest.into()]),
-        ]),
-        None => Shape::Scalar(piece.into()),
-    }
-}
-
-/// A template's text as it may read with any settings.
-pub fn with_markers_open(text: &str) -> Shape {
-    render(text, &|_| None)
-}
-
 /// The entry for `key` in the package's template. `None` if the template is not at hand.
-fn template(record: &Record<'_>, key: &str) -> Option<Option<Value>> {
+fn template(record: &Installed<'_>, key: &str) -> Option<Option<Value>> {
     let Some(name) = record.component("mcp") else { return record.manifest.as_ref().map(|_| None) };
     let key = key.split('#').next().unwrap_or(key);
     Some(record.document(name)?.root().dig(&["mcpServers", key]).map(Node::value))
 }
 
 /// The entry that `record` should have put in the host's file. `None` if that cannot be said.
-pub fn rendered(host: &Host<'_>, record: &Record<'_>, key: &str) -> Option<Shape> {
+pub fn rendered(host: &Host<'_>, record: &Installed<'_>, key: &str) -> Option<Shape> {
     let mut entry = template(record, key)??;
     if entry.get("bundle").or(entry.get("source")).is_some() {
         return None;
@@ -94,9 +65,9 @@ fn entry_of(origin: &str) -> Value {
     }
 }
 
-pub fn expect(host: &Host<'_>, lock: Node<'_>, records: &[Record<'_>], project: &mut Project) {
+pub fn expect(host: &Host<'_>, lock: Node<'_>, records: &[Installed<'_>], project: &mut Project) {
     let find = |name: &str| records.iter().find(|record| record.name == name);
-    let mut wanted: Vec<(&str, Node<'_>, &Record<'_>, Option<&str>)> = Vec::new();
+    let mut wanted: Vec<(&str, Node<'_>, &Installed<'_>, Option<&str>)> = Vec::new();
     for (key, shared) in lock.table("shared_mcp_servers") {
         if let Some((at, cause)) = contradiction(key.spelling(), shared, &find) {
             let finding = Finding::error(
@@ -164,7 +135,7 @@ pub fn expect(host: &Host<'_>, lock: Node<'_>, records: &[Record<'_>], project: 
 }
 
 /// A server of the package's template that the host has, and that no record accounts for.
-fn unrecorded(host: &Host<'_>, lock: Node<'_>, record: &Record<'_>) -> Option<String> {
+fn unrecorded(host: &Host<'_>, lock: Node<'_>, record: &Installed<'_>) -> Option<String> {
     let merged = || lock.table("packages").flat_map(|(_, package)| package.texts("merged_mcp_servers"));
     let recorded = || lock.table("shared_mcp_servers").map(|(key, _)| key.spelling()).chain(merged());
     let template = record.document(record.component("mcp")?)?;
@@ -180,7 +151,7 @@ fn unrecorded(host: &Host<'_>, lock: Node<'_>, record: &Record<'_>) -> Option<St
 fn contradiction<'a>(
     key: &str,
     shared: Node<'_>,
-    find: &dyn Fn(&str) -> Option<&'a Record<'a>>,
+    find: &dyn Fn(&str) -> Option<&'a Installed<'a>>,
 ) -> Option<(&'static str, String)> {
     let declarers = shared.texts("declared_by");
     if !declarers.clone().any(|name| Some(name) == shared.text("active_source")) {
