@@ -24,13 +24,6 @@ impl<'a> Scene<'a> {
     where
         'a: 'c,
     {
-        let sources = self.finder.sources;
-        Context {
-            workspace: self.workspace,
-            sources,
-            thorough: sources.is_online(),
-            root,
-            user: self.session.settings.user,
-        }
+        Context { workspace: self.workspace, root, user: self.session.settings.user }
     }
 }

@@ -35,6 +35,7 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
     let mut spares = Vec::new();
     match contents {
         Contents::Listed => {}
+        Contents::Skills(shelf) => shelf.expect(scene.finder, &mut project),
         Contents::Sourced(requests, deployment) => {
             let before = base.and_then(|base| base.of(format, &root));
             let disputed = before.map(|before| disputed_packages(&before.project, &project)).unwrap_or_default();

@@ -2,6 +2,9 @@
 
 use super::{Document, Node, Syntax};
 
+/// Each top-level key with the scalars under it.
+pub type Fields = Vec<(String, Vec<String>)>;
+
 /// The front matter, if any, and the body.
 pub fn split(text: &str) -> (Option<&str>, &str) {
     let text = text.trim_start_matches('\u{FEFF}');
@@ -19,12 +22,12 @@ pub fn split(text: &str) -> (Option<&str>, &str) {
     (None, text)
 }
 
-/// Each top-level key with the scalars under it. What is not valid YAML is read line by line.
-pub fn fields(front: &str) -> Vec<(String, Vec<String>)> {
+/// What is not valid YAML is read line by line.
+pub fn fields(front: &str) -> Fields {
     if let Some(document) = Document::parse("", front.into(), Syntax::Yaml).ok().filter(|d| d.root().is_map()) {
         return document.root().entries().map(|(key, value)| (key.spelling().to_owned(), scalars(value))).collect();
     }
-    let mut fields: Vec<(String, Vec<String>)> = Vec::new();
+    let mut fields = Fields::new();
     for line in front.lines().filter(|line| !line.trim().is_empty()) {
         let keyed = line.split_once(':').filter(|_| !line.starts_with([' ', '\t', '-']));
         let value = keyed.map_or(line.trim().trim_start_matches("- "), |(_, value)| value.trim());

@@ -7,17 +7,13 @@ use lockdrift_checks::{Cause, Digest, Finding, Location, Project, Topic, path};
 use crate::agents::SettingsReader;
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::git;
-use crate::sources::Sources;
 use crate::workspace::Workspace;
 
 /// The folder that a [`Format`](super::Format) reads, in the work tree, the index or a commit.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub(crate) workspace: &'a Arc<Workspace>,
-    pub(crate) sources: &'a Sources,
     pub(crate) root: &'a str,
-    /// Whether to look for every package's source, and not only where the lockfile has no hashes.
-    pub(crate) thorough: bool,
     /// Whether the folder is the user's home.
     pub(crate) user: bool,
 }

@@ -3,6 +3,7 @@
 use lockdrift_checks::{Project, Remedy};
 
 use super::{Context, Format};
+use crate::skill::Shelf;
 use crate::sources::{Answer, Request};
 
 /// A [`Format`] that can also describe sources. Its methods mean what they mean there.
@@ -32,6 +33,8 @@ pub enum Contents {
     Listed,
     /// They follow from these sources.
     Sourced(Vec<Request>, Box<dyn Deployment>),
+    /// Each package is a skill with one hash for its folder.
+    Skills(Shelf),
 }
 
 /// What a manager makes of its packages' sources.

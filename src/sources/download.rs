@@ -15,7 +15,12 @@ const REDIRECTS: usize = 5;
 
 impl Sources {
     /// The bytes at `address`, once `verify` accepts them. `checksum` tells versions of it apart.
-    pub fn download(&self, address: &str, checksum: &str, verify: &dyn Fn(&[u8]) -> bool) -> Result<Arc<[u8]>, Miss> {
+    pub(super) fn download(
+        &self,
+        address: &str,
+        checksum: &str,
+        verify: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Arc<[u8]>, Miss> {
         let remote = Remote::parse(address).map_err(Miss::Refused)?;
         let key = format!("{} {checksum}", remote.url());
         self.once(&self.downloads, &key, || {

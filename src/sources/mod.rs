@@ -22,11 +22,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use lockdrift_checks::{Digest, Doubt, Package, Upstream};
 use rustc_hash::FxHashMap;
 
-pub use download::read_limited;
+use download::read_limited;
 pub use finder::Finder;
 pub use hosts::Hosts;
 pub use mirror::Mirror;
-pub use pinned::{Commit, Pinned};
+pub use pinned::Commit;
 pub use remote::Remote;
 pub use request::{Answer, Found, Need, Proof, Request};
 pub use source::{Checksum, CopyPlace, HashedCopy, LocalFolder, Part, PinnedArchive, PinnedCommit, Source};

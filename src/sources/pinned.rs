@@ -1,7 +1,6 @@
 //! The files of a pinned commit.
 
 use std::io;
-use std::path::PathBuf;
 
 use lockdrift_checks::{Upstream, path};
 
@@ -14,16 +13,6 @@ use crate::workspace::{Blob, Item, SKILL_FILE, Tree};
 /// Up to this many files a commit is fetched whole, since a repository often holds several packages.
 const SMALL_COMMIT: usize = 500;
 
-/// A commit that a lockfile names.
-pub struct Pinned<'a> {
-    pub address: &'a str,
-    pub commit: &'a str,
-    /// The name that it was resolved from, which may be a tag.
-    pub label: Option<&'a str>,
-    /// Bare repositories in which the manager may have cached it.
-    pub caches: Vec<PathBuf>,
-}
-
 /// A commit in a repository at hand.
 pub struct Commit<'a> {
     mirror: &'a Mirror,
@@ -31,58 +20,45 @@ pub struct Commit<'a> {
 }
 
 impl Sources {
+    /// The pinned part of a commit. Online, the pin is also held against the upstream's branches and tags.
     pub(super) fn part_of_commit(
         &self,
         pinned: &PinnedCommit,
         moved_tag: &mut Option<Upstream>,
     ) -> Result<Found, Miss> {
-        let borrowed = Pinned {
-            address: &pinned.address,
-            commit: &pinned.commit,
-            label: pinned.label.as_deref(),
-            caches: pinned.cache.iter().cloned().collect(),
-        };
-        self.at_commit(&borrowed, moved_tag, |commit| commit.part(&pinned.part))
-    }
-
-    /// Has `read` take what it needs from the pinned commit. Online, it also holds the pin against
-    /// the upstream's branches and tags, and notes on `package` a tag that has moved.
-    pub fn at_commit<T>(
-        &self,
-        pinned: &Pinned<'_>,
-        moved_tag: &mut Option<Upstream>,
-        read: impl Fn(&Commit<'_>) -> Result<T, Miss>,
-    ) -> Result<T, Miss> {
-        let remote = Remote::parse(pinned.address).map_err(Miss::Refused)?;
+        let remote = Remote::parse(&pinned.address).map_err(Miss::Refused)?;
         let id = &pinned.commit.to_ascii_lowercase();
         if !git::is_object_id(id) {
             return Err(Miss::Refused("the lockfile names no full commit".to_owned()));
         }
+        let read_from = |mirror: &Mirror| Commit::new(mirror, id).part(&pinned.part);
         if !self.is_online() {
-            let ours = self.mirror(&remote).ok().and_then(|mirror| read(&Commit::new(&mirror, id)).ok());
-            let theirs =
-                || pinned.caches.iter().find_map(|folder| read(&Commit::new(&Mirror::existing(folder)?, id)).ok());
-            return ours.or_else(theirs).ok_or(Miss::Offline);
+            let in_our_cache = self.mirror(&remote).and_then(|mirror| read_from(&mirror)).ok();
+            let in_managers_cache = || read_from(&Mirror::existing(pinned.cache.as_ref()?)?).ok();
+            return in_our_cache.or_else(in_managers_cache).ok_or(Miss::Offline);
         }
 
         let mirror = self.mirror(&remote)?;
         mirror.confirm(id)?;
-        if let Some(tag) = pinned.label.map(|label| label.trim_start_matches("refs/tags/"))
-            && let Some(now) = mirror.named("tags", tag).filter(|now| now != id)
-            && mirror
-                .named("heads", tag)
-                .is_none_or(|branch| mirror.objects.git.run(&["merge-base", "--is-ancestor", id, &branch]).is_err())
-        {
-            *moved_tag = Some(Upstream::TagMoved(tag.to_owned(), now));
-        }
-        let commit = Commit::new(&mirror, id);
-        commit.prefetch_if_small();
-        match read(&commit) {
+        *moved_tag = pinned.label.as_deref().and_then(|label| tag_that_left(&mirror, label, id));
+        Commit::new(&mirror, id).prefetch_if_small();
+        match read_from(&mirror) {
             // Everything was just fetched, so what still cannot be read is damage in our copy.
-            Err(Miss::Offline) => mirror.rebuild().and_then(|()| read(&commit)),
+            Err(Miss::Offline) => mirror.rebuild().and_then(|()| read_from(&mirror)),
             result => result,
         }
     }
+}
+
+/// `label` as a tag that no longer points at `commit`, unless it may as well have meant a branch that holds it.
+fn tag_that_left(mirror: &Mirror, label: &str, commit: &str) -> Option<Upstream> {
+    let tag = label.trim_start_matches("refs/tags/");
+    let now = mirror.named("tags", tag).filter(|now| now != commit)?;
+    let holds_commit = |tip: String| mirror.objects.git.run(&["merge-base", "--is-ancestor", commit, &tip]).is_ok();
+    if mirror.named("heads", tag).is_some_and(holds_commit) {
+        return None;
+    }
+    Some(Upstream::TagMoved(tag.to_owned(), now))
 }
 
 fn miss(error: io::Error) -> Miss {

@@ -8,9 +8,8 @@ use lockdrift_checks::path;
 use regex_lite::Regex;
 
 use crate::agents::{self, Agent, Primitive};
+use crate::document::front_matter::Fields;
 use crate::document::{Document, Syntax, front_matter};
-
-type Fields = Vec<(String, Vec<String>)>;
 
 /// Values that a client's front matter may have whatever the source says.
 const CONSTANTS: [(&str, &[&str]); 3] =

@@ -2,8 +2,9 @@
 
 use lockdrift_checks::{Declaration, Location, Project, Requirement, path};
 
-use super::layout::folder_name;
-use super::{Entry, source};
+use super::entry::Entry;
+use super::installer::folder_name;
+use super::source;
 use crate::document::{Node, Syntax};
 use crate::formats::{Context, context};
 use crate::sources::Remote;

@@ -3,7 +3,7 @@
 use lockdrift_checks::Digest;
 use sha2::Digest as _;
 
-use crate::formats::skills_cli;
+use crate::skill::recipe;
 use crate::workspace::{Item, TURNS, Tree, Turn, subtree};
 
 /// The file that the installer leaves in each copy.
@@ -22,7 +22,7 @@ pub fn has_tree_digest(tree: &Tree, digest: Digest) -> bool {
 
 fn feed_tree(tree: &Tree, prefix: &str, turn: Turn, hasher: &mut sha2::Sha256) {
     let mut names: Vec<&str> = tree.keys().filter_map(|name| name.split('/').next()).collect();
-    names.sort_by(|a, b| skills_cli::locale_order(a, b));
+    names.sort_by(|a, b| recipe::locale_order(a, b));
     names.dedup();
     for name in names {
         match tree.get(name) {

@@ -1,0 +1,82 @@
+//! Asks git whether a folder has changed since its hash was locked.
+
+use std::sync::OnceLock;
+
+use lockdrift_checks::{History, path};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::git::Objects;
+use crate::sources::history;
+use crate::workspace::{Tree, Workspace, first_difference};
+use crate::{document, limits};
+
+/// The committed versions of one file that records hashes, read when first needed.
+pub struct RecordHistory<'a> {
+    workspace: &'a Workspace,
+    file: &'a str,
+    /// `None` if this clone cannot say.
+    text_at_head: OnceLock<Option<String>>,
+    /// Newest first.
+    versions: OnceLock<Vec<Version>>,
+}
+
+struct Version {
+    commit: String,
+    /// In lower case.
+    text: String,
+}
+
+impl<'a> RecordHistory<'a> {
+    pub fn new(workspace: &'a Workspace, file: &'a str) -> Self {
+        Self { workspace, file, text_at_head: OnceLock::new(), versions: OnceLock::new() }
+    }
+
+    /// What the first of `places` that was there held in the commit that locked `hash`; or why there is no such commit.
+    pub fn when_locked(&self, places: &[&str], hash: &str) -> Result<Tree, History> {
+        let objects = self.workspace.objects().ok_or(History::Silent)?;
+        if !self.text_at_head(objects).ok_or(History::Silent)?.contains(hash) {
+            // The hash is new in the index or the work tree, so it is being locked now.
+            return Err(History::Unchanged);
+        }
+        let oldest = self.versions(objects).iter().rfind(|version| version.text.contains(hash));
+        let locking = &oldest.ok_or(History::Silent)?.commit;
+        if objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none() {
+            return Err(History::Shallow);
+        }
+        places.iter().find_map(|place| history::folder_at(objects, locking, place)).ok_or(History::Silent)
+    }
+
+    fn text_at_head(&self, objects: &Objects) -> Option<&str> {
+        let read = || match objects.git.commit(self.workspace.head()) {
+            Some(head) => self.text_at(objects, &head),
+            None => Some(String::new()),
+        };
+        self.text_at_head.get_or_init(read).as_deref()
+    }
+
+    /// The file's text in `commit`: empty if it has none, `None` if this clone cannot say.
+    fn text_at(&self, objects: &Objects, commit: &str) -> Option<String> {
+        let Some(entry) = objects.entry(commit, self.file).ok()? else { return Some(String::new()) };
+        let (text, _) = document::decode(objects.read(&entry.id, "blob").ok()?).ok()?;
+        Some(text.to_ascii_lowercase())
+    }
+
+    fn versions(&self, objects: &Objects) -> &[Version] {
+        self.versions.get_or_init(|| {
+            let commits = objects.git.commits_touching(&[self.workspace.head()], &[self.file], limits::HISTORY_COMMITS);
+            let version = |commit: String| Some(Version { text: self.text_at(objects, &commit)?, commit });
+            // With a version missing, a later commit could pass for the one that locked the hash.
+            commits.into_iter().map(version).collect::<Option<_>>().unwrap_or_default()
+        })
+    }
+}
+
+/// What has become of `folder`, which held `then` and holds `now`.
+pub fn compare(folder: &str, then: &Tree, now: &Tree) -> History {
+    let composed =
+        |tree: &Tree| -> Tree { tree.iter().map(|(name, item)| (name.nfc().collect(), item.clone())).collect() };
+    match first_difference(&composed(now), &composed(then)) {
+        Some(name) => History::Changed(path::join(folder, name)),
+        None => History::Unchanged,
+    }
+}
