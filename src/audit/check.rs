@@ -1,6 +1,6 @@
 //! Runs every check over each project.
 
-use lockdrift_checks::changes::{self, PackageChange, RunChange};
+use lockdrift_checks::changes::{self, PackageChange, RunChange, Side};
 use lockdrift_checks::{Check, Evidence, Finding, Policy, Project, Rule, Subject};
 use rayon::prelude::*;
 
@@ -40,9 +40,12 @@ fn check_project(registry: &Registry, policy: &Policy, gathered: Gathered, base:
     let findings = registry.checks().par_iter().flat_map_iter(|check| run(&**check)).collect();
 
     let (mut package_changes, mut run_changes) = (Vec::new(), Vec::new());
-    if let Some(before @ (base_project, _)) = subject.base.filter(|_| !project.is_unreadable()) {
+    if let Some((base_project, base_evidence)) = subject.base.filter(|_| !project.is_unreadable()) {
         package_changes = changes::packages(base_project, &project);
-        run_changes = changes::runs(before, (&project, &evidence));
+        run_changes = changes::runs(
+            Side { project: base_project, evidence: base_evidence },
+            Side { project: &project, evidence: &evidence },
+        );
     }
     Checked { format, project, evidence, findings, package_changes, run_changes }
 }

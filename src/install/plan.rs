@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::Request;
 use super::disk::Disk;
 use super::gate::Gate;
+use super::place::Places;
 use super::steps::{Step, Wishes};
 use crate::audit::{Audit, Audited, Scene, Session};
 use crate::document::{self, Edit};
@@ -124,8 +125,8 @@ fn tasks(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Reque
                 gate.removals_of(name).unwrap_or_default().into_iter().map(|remedy| (remedy, Some(name.clone()))),
             );
         }
-        let sources = || audit.projects.iter().flat_map(|other| &other.project.reserved);
-        let spares_sources = |remedy: &Remedy| !matches!(remedy, Remedy::Remove(path) if sources().any(|s| path::within(s, path) || path::within(path, s)));
+        let places = Places::new(audit, audited);
+        let spares_sources = |remedy: &Remedy| !matches!(remedy, Remedy::Remove(path) if places.touches_a_source(path));
         tasks.extend(records.into_iter().filter(spares_sources).map(|remedy| (remedy, None)));
     }
     tasks

@@ -162,11 +162,11 @@ impl Report {
         let mut groups: Vec<(&str, &str, Vec<String>)> = Vec::new();
         for project in &self.projects {
             for package in project.packages.iter().filter(|package| package.status == Status::Unverified) {
-                let (reason, help) =
-                    (package.reason.as_deref().unwrap_or_default(), package.help.as_deref().unwrap_or_default());
+                let reason = package.reason.as_deref().unwrap_or_default();
+                let help = package.help.as_deref().unwrap_or_default();
                 let name = placed(&package.name, &project.root);
-                match groups.iter_mut().find(|group| (group.0, group.1) == (reason, help)) {
-                    Some(group) => group.2.push(name),
+                match groups.iter_mut().find(|(its_reason, its_help, _)| *its_reason == reason && *its_help == help) {
+                    Some((_, _, names)) => names.push(name),
                     None => groups.push((reason, help, vec![name])),
                 }
             }

@@ -177,7 +177,7 @@ impl<'a> Search<'a> {
             }
         }
         let blobs = listings.iter().flat_map(|(_, _, entries)| entries).map(|entry| entry.id.as_str());
-        self.is_incomplete |= self.mirror.want(blobs).is_err();
+        self.is_incomplete |= self.mirror.fetch_missing(blobs).is_err();
 
         for (commit, folder, entries) in listings {
             let Ok(whole) = Commit::new(self.mirror, commit).load(entries) else {

@@ -23,7 +23,7 @@ impl Sources {
     ) -> Result<Arc<[u8]>, Miss> {
         let remote = Remote::parse(address).map_err(Miss::Refused)?;
         let key = format!("{} {checksum}", remote.url());
-        self.once(&self.downloads, &key, || {
+        self.remembered(&self.downloads, &key, || {
             let cached = self.cached("files", &key);
             // A checksum vouches for the bytes, so a cached copy spares the download even online.
             if let Some(bytes) = cached.as_deref().and_then(read_limited).filter(|bytes| verify(bytes)) {

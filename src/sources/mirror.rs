@@ -41,7 +41,9 @@ impl Mirror {
         match mirror.update(false) {
             Ok(()) if !had_copy => mirror.made_afresh.get_or_init(|| Ok(())).clone(),
             // The fault may be the copy's. It is given up only once the upstream has answered.
-            Err(_) if had_copy && mirror.talk(&["ls-remote", "origin", "HEAD"], b"").is_ok() => mirror.rebuild(),
+            Err(_) if had_copy && mirror.ask_upstream(&["ls-remote", "origin", "HEAD"], b"").is_ok() => {
+                mirror.rebuild()
+            }
             result => result,
         }?;
         Ok(mirror)
@@ -64,7 +66,7 @@ impl Mirror {
                 .and_then(|()| git.run(&["init", "-q", "--bare", "--template="]))
                 .map_err(unreachable)?;
         }
-        self.talk(&[&["fetch", "--prune", "--filter=blob:none", "origin"], &REFS[..]].concat(), b"")
+        self.ask_upstream(&[&["fetch", "--prune", "--filter=blob:none", "origin"], &REFS[..]].concat(), b"")
     }
 
     /// Keeps other runs, and other threads, from writing to the copy at the same time.
@@ -75,7 +77,7 @@ impl Mirror {
     }
 
     /// Fetches those of the objects `ids` that the copy lacks.
-    pub fn want<'a>(&self, ids: impl IntoIterator<Item = &'a str>) -> Result<(), Miss> {
+    pub fn fetch_missing<'a>(&self, ids: impl IntoIterator<Item = &'a str>) -> Result<(), Miss> {
         let ids: FxHashSet<&str> = ids.into_iter().collect();
         if !self.is_live() || ids.is_empty() {
             return Ok(());
@@ -91,7 +93,7 @@ impl Mirror {
         let by_id = ["-c", "fetch.negotiationAlgorithm=noop", "fetch", "--filter=blob:none", "--stdin", "origin"];
         // Some servers refuse ids that they did not advertise.
         let whole = [&["fetch", "--refetch", "--no-filter", "origin"], &REFS[..]].concat();
-        self.talk(&by_id, missing.as_bytes()).or_else(|_| self.talk(&whole, b""))
+        self.ask_upstream(&by_id, missing.as_bytes()).or_else(|_| self.ask_upstream(&whole, b""))
     }
 
     /// Makes sure that a branch or tag of the upstream leads to `commit`, which must be an object id.
@@ -106,7 +108,7 @@ impl Mirror {
         if is_reached() {
             return Ok(());
         }
-        let is_served = self.talk(&["fetch", "--filter=blob:none", "origin", commit], b"").is_ok()
+        let is_served = self.ask_upstream(&["fetch", "--filter=blob:none", "origin", commit], b"").is_ok()
             && self.objects.read(commit, "commit").is_ok();
         Err(Miss::Contradicts(if is_served { Upstream::Unreferenced } else { Upstream::NoSuchCommit }))
     }
@@ -121,7 +123,7 @@ impl Mirror {
     }
 
     /// Runs a command that talks to the upstream, within limits of time and size.
-    fn talk(&self, arguments: &[&str], input: &[u8]) -> Result<(), Miss> {
+    fn ask_upstream(&self, arguments: &[&str], input: &[u8]) -> Result<(), Miss> {
         let remote = self.remote.as_ref().ok_or(Miss::Offline)?;
         let mut command = self.networked(remote);
         for argument in arguments {

@@ -71,7 +71,7 @@ impl Miss {
     }
 }
 
-type Once<T> = Mutex<FxHashMap<String, Arc<OnceLock<Result<T, Miss>>>>>;
+type Remembered<T> = Mutex<FxHashMap<String, Arc<OnceLock<Result<T, Miss>>>>>;
 
 /// The sources of one run. Each repository and archive is fetched at most once.
 #[derive(Default)]
@@ -81,8 +81,8 @@ pub struct Sources {
     cache: OnceLock<Option<PathBuf>>,
     /// Stands in for the cache where there is no writable home.
     scratch: OnceLock<Option<tempfile::TempDir>>,
-    mirrors: Once<Arc<Mirror>>,
-    downloads: Once<Arc<[u8]>>,
+    mirrors: Remembered<Arc<Mirror>>,
+    downloads: Remembered<Arc<[u8]>>,
     progress: Option<ProgressBar>,
 }
 
@@ -125,7 +125,13 @@ impl Sources {
         }
     }
 
-    fn once<T: Clone>(&self, known: &Once<T>, key: &str, get: impl FnOnce() -> Result<T, Miss>) -> Result<T, Miss> {
+    /// What `get` gives for `key`. It runs once in a run, and other threads wait for it.
+    fn remembered<T: Clone>(
+        &self,
+        known: &Remembered<T>,
+        key: &str,
+        get: impl FnOnce() -> Result<T, Miss>,
+    ) -> Result<T, Miss> {
         let cell = known.lock().unwrap_or_else(PoisonError::into_inner).entry(key.to_owned()).or_default().clone();
         cell.get_or_init(get).clone()
     }
@@ -143,7 +149,7 @@ impl Sources {
 
     /// Our copy of `remote`: brought up to date if online, else as an earlier run left it.
     pub fn mirror(&self, remote: &Remote) -> Result<Arc<Mirror>, Miss> {
-        self.once(&self.mirrors, &remote.identity(), || {
+        self.remembered(&self.mirrors, &remote.identity(), || {
             let folder = self.cached("git", &remote.identity());
             match self.permit(remote) {
                 Ok(()) => {

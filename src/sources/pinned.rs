@@ -133,7 +133,7 @@ impl<'a> Commit<'a> {
     fn prefetch_if_small(&self) {
         if let Some(files) = self.files("").ok().filter(|files| files.len() <= SMALL_COMMIT) {
             // A failure shows again, with its reason, when the files are read.
-            let _ = self.mirror.want(files.iter().map(|file| file.id.as_str()));
+            let _ = self.mirror.fetch_missing(files.iter().map(|file| file.id.as_str()));
         }
     }
 
@@ -154,7 +154,7 @@ impl<'a> Commit<'a> {
         let read = || load(&self.mirror.objects, &files).map_err(miss);
         match read() {
             Err(Miss::Offline) if self.mirror.is_live() => {
-                self.mirror.want(files.iter().map(|file| file.id.as_str())).and_then(|()| read())
+                self.mirror.fetch_missing(files.iter().map(|file| file.id.as_str())).and_then(|()| read())
             }
             result => result,
         }

@@ -127,7 +127,7 @@ impl Workspace {
         };
         // No link or lockfile may lead into the repository's own git folder.
         listed.entries.retain(|(name, _)| !folder.is_empty() || name != ".git");
-        listed.entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        listed.entries.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         let listed = Arc::new(listed);
         self.folders.write().unwrap_or_else(PoisonError::into_inner).insert(folder.to_owned(), listed.clone());
         Some(listed)
@@ -158,7 +158,7 @@ impl Workspace {
                 }
             }
         }
-        found.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        found.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         found
     }
 

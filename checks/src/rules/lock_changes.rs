@@ -23,18 +23,20 @@ impl Check for LockChanges {
     }
 
     fn run(&self, subject: &Subject<'_>) -> Vec<Finding> {
-        let Some(base) = subject.base else { return Vec::new() };
-        let head = (subject.project, subject.evidence);
+        let Some((project, evidence)) = subject.base else { return Vec::new() };
+        let base = Side { project, evidence };
+        let head = Side { project: subject.project, evidence: subject.evidence };
         // An unreadable lockfile is another check's finding, and says nothing about what changed.
         if subject.project.is_unreadable() {
             return Vec::new();
         }
-        let before = base.0.packages_by_name();
+        let before = base.project.packages_by_name();
         let mut findings = unlocked(base, head);
-        findings.extend(swapped_sources(base.0, head.0));
-        for new in head.0.packages.iter().filter(|package| package.origin != Origin::Repository) {
+        findings.extend(swapped_sources(base.project, head.project));
+        for new in head.project.packages.iter().filter(|package| package.origin != Origin::Repository) {
             match before.get(new.name.as_str()).filter(|old| old.origin == new.origin) {
-                Some(old) if changes::takes_other_part(old, new) && is_asked_for(base.0, head.0, &new.name) => {}
+                Some(old)
+                    if changes::takes_other_part(old, new) && is_asked_for(base.project, head.project, &new.name) => {}
                 Some(old) if old.pin.id == new.pin.id => findings.extend(same_pin::judge(base, old, head, new)),
                 Some(old) => findings.extend(moved_pin(old, new)),
                 None => {}
@@ -61,7 +63,10 @@ fn is_asked_for(base: &Project, head: &Project, name: &str) -> bool {
     })
 }
 
-fn unlocked((base, base_evidence): Side<'_>, (head, evidence): Side<'_>) -> Vec<Finding> {
+fn unlocked(
+    Side { project: base, evidence: base_evidence }: Side<'_>,
+    Side { project: head, evidence }: Side<'_>,
+) -> Vec<Finding> {
     // A manager may leave the files of a client that the manifest no longer names.
     let is_of_dropped_client = |path: &str| {
         let same = |(was, now): (&Content, &Content)| was.same_text(now);
@@ -137,7 +142,10 @@ fn swapped_sources(base: &Project, head: &Project) -> Vec<Finding> {
 }
 
 /// Edits in folders that no record names, but that a package whose contents are unknown may have supplied.
-fn unattributed((base, before): Side<'_>, (head, after): Side<'_>) -> Vec<Finding> {
+fn unattributed(
+    Side { project: base, evidence: before }: Side<'_>,
+    Side { project: head, evidence: after }: Side<'_>,
+) -> Vec<Finding> {
     let is_opaque = |package: &&Package| package.doubt.is_some() && package.paths().next().is_none();
     let kept_pin = |package: &Package| base.package(&package.name).is_some_and(|old| old.pin == package.pin);
     if !head.has_unknown_files

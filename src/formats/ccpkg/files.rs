@@ -3,7 +3,7 @@
 use lockdrift_checks::{
     Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied, path,
 };
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::installed::Installed;
 use super::template::with_markers_open;
@@ -158,18 +158,18 @@ fn is_generated_from(found: &Value, manifest: &Value) -> bool {
 
 /// Event names may have been translated for the host; what they run may not change.
 fn has_same_hooks(found: &Value, shipped: &Value) -> bool {
-    let bodies = |hooks: &Value| {
-        let events = hooks.get("hooks").unwrap_or(hooks).as_object()?;
-        let is_neutral = |event: &str| event.contains('-');
-        let mut bodies: Vec<(String, String)> =
-            events.iter().map(|(event, body)| (body.to_string(), event.clone())).collect();
-        bodies.sort();
-        Some((bodies, events.keys().any(|event| is_neutral(event)), hooks.as_object()?.len()))
+    let (Some(found_events), Some(shipped_events)) = (events_of(found), events_of(shipped)) else { return false };
+    let has_neutral_names = shipped_events.keys().any(|event| event.contains('-'));
+    let meaning = |events: &Map<String, Value>| {
+        let name = |event: &String| (!has_neutral_names).then(|| event.clone());
+        let mut hooks: Vec<_> = events.iter().map(|(event, body)| (body.to_string(), name(event))).collect();
+        hooks.sort();
+        hooks
     };
-    let (Some((ours, _, length)), Some((theirs, is_translated, shipped_length))) = (bodies(found), bodies(shipped))
-    else {
-        return false;
-    };
-    let same = |(a, b): (&(String, String), &(String, String))| a.0 == b.0 && (is_translated || a.1 == b.1);
-    length == shipped_length && ours.len() == theirs.len() && ours.iter().zip(&theirs).all(same)
+    let key_count = |file: &Value| file.as_object().map(Map::len);
+    key_count(found) == key_count(shipped) && meaning(found_events) == meaning(shipped_events)
+}
+
+fn events_of(hooks_file: &Value) -> Option<&Map<String, Value>> {
+    hooks_file.get("hooks").unwrap_or(hooks_file).as_object()
 }

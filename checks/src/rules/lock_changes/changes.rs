@@ -33,7 +33,11 @@ pub struct RunChange {
 }
 
 /// A project with what is on disk for it.
-pub type Side<'a> = (&'a Project, &'a Evidence);
+#[derive(Clone, Copy)]
+pub struct Side<'a> {
+    pub project: &'a Project,
+    pub evidence: &'a Evidence,
+}
 
 /// Each readable file that `package` has on disk, listed in the lockfile or not.
 pub fn contents<'a>(package: &'a Package, evidence: &'a Evidence) -> BTreeMap<&'a str, &'a Content> {
@@ -121,10 +125,10 @@ pub fn runs(base: Side<'_>, head: Side<'_>) -> Vec<RunChange> {
     let mut changes = everything_run(head);
     changes.retain(|run| !unchanged.contains(&(run.kind, &run.name, run.seen)));
     // Each client has its own copy of a server, hook or script: one line speaks for them all.
-    let mut told = FxHashSet::default();
+    let mut listed = FxHashSet::default();
     changes.retain(|run| match &run.command {
-        Some(command) => told.insert((run.kind, run.name.clone(), command.clone())),
-        None => told.insert((run.kind, run.package.clone().unwrap_or_default(), run.seen.to_string())),
+        Some(command) => listed.insert((run.kind, run.name.clone(), command.clone())),
+        None => listed.insert((run.kind, run.package.clone().unwrap_or_default(), run.seen.to_string())),
     });
     for run in changes.iter_mut().filter(|run| known.contains(&(run.kind, &run.name))) {
         run.change = "changed";
@@ -132,7 +136,7 @@ pub fn runs(base: Side<'_>, head: Side<'_>) -> Vec<RunChange> {
     changes
 }
 
-fn everything_run((project, evidence): Side<'_>) -> Vec<RunChange> {
+fn everything_run(Side { project, evidence }: Side<'_>) -> Vec<RunChange> {
     let defined = |kind, name: &str, package: Option<&String>, definition: &Located| {
         let mut value = definition.value.clone();
         value.sort_all_objects();

@@ -17,7 +17,7 @@ struct Version<'a> {
 }
 
 impl<'a> Version<'a> {
-    fn new((project, evidence): Side<'a>, package: &'a Package) -> Self {
+    fn new(Side { project, evidence }: Side<'a>, package: &'a Package) -> Self {
         let files = package.files.iter().map(|file| (file.path.as_str(), file)).collect();
         Self { project, package, evidence, files, contents: changes::contents(package, evidence) }
     }
@@ -65,9 +65,9 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
     let hashes = old.files.values().filter_map(|file| file.hash);
     let known = hashes.chain(old.contents.values().map(|content| content.canonical())).collect();
     let name = &new.package.name;
-    let manifest_changed =
-        base.0.choices != head.0.choices || super::meaning(base.0, name) != super::meaning(head.0, name);
-    let writer_changed = base.0.writer != head.0.writer;
+    let manifest_changed = base.project.choices != head.project.choices
+        || super::meaning(base.project, name) != super::meaning(head.project, name);
+    let writer_changed = base.project.writer != head.project.writer;
     let change = Change { old, new, known, manifest_changed, writer_changed };
 
     let sides = [&change.old, &change.new].into_iter();
