@@ -83,7 +83,7 @@ impl Git {
         }
         for (index, name) in REPOSITORY_VARIABLES.into_iter().enumerate() {
             match (env::var_os(name), self.role) {
-                (Some(path), Role::Current) if index < 5 => command.envs(std::path::absolute(path).map(|p| (name, p))),
+                (Some(path), Role::Current) if index < 5 => command.env(name, self.anchored(path.as_ref())),
                 (None, _) | (_, Role::Current) => continue,
                 _ => command.env_remove(name),
             };
@@ -94,6 +94,18 @@ impl Git {
             _ => &mut command,
         };
         command
+    }
+
+    /// Where a hook's variable leads. Unless `GIT_DIR` is set, git reads it from the top of the work tree.
+    fn anchored(&self, path: &Path) -> PathBuf {
+        let from_here = env::var_os("GIT_DIR").and_then(|_| std::path::absolute(path).ok());
+        from_here.unwrap_or_else(|| self.folder.join(path))
+    }
+
+    /// The index that `GIT_INDEX_FILE` names, if there is no such file. Git would read it as empty.
+    pub fn absent_index(&self) -> Option<PathBuf> {
+        let named = env::var_os("GIT_INDEX_FILE").filter(|_| self.role == Role::Current)?;
+        Some(self.anchored(named.as_ref())).filter(|index| !index.exists())
     }
 
     /// Runs git and returns what it printed, or its complaint.

@@ -20,6 +20,9 @@ pub struct Index(Vec<IndexEntry>);
 
 impl Index {
     pub fn staged(git: &Git) -> io::Result<Self> {
+        if let Some(index) = git.absent_index().filter(|_| git.commit("HEAD").is_some()) {
+            return Err(io::Error::other(format!("GIT_INDEX_FILE names {}, which does not exist", index.display())));
+        }
         let listing = git.run(&["ls-files", "-z", "--stage", "-t"])?;
         Ok(Self::parse(&listing, |[tag, mode, id, stage]| (mode, id, tag == b"S", stage != b"0")))
     }
