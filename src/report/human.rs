@@ -77,7 +77,11 @@ pub fn render(report: &Report, style: Style) -> String {
     page.extend(report.changes.iter().map(|changes| self::changes(changes, style)));
     page += &packages(report, style);
 
-    let verdict = if report.passed() { style.paint(GREEN, "Passed.") } else { style.paint(RED, "Failed.") };
+    let verdict = match report.passed() {
+        true if report.is_empty_pass() => style.paint(YELLOW, "Nothing failed, and nothing was verified."),
+        true => style.paint(GREEN, "Passed."),
+        false => style.paint(RED, "Failed."),
+    };
     page += &format!("{verdict} {}\n", report.tally());
     let fixable = report.findings.iter().filter(|finding| finding.fixable).count();
     if report.projects.is_empty() {

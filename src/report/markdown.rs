@@ -10,7 +10,11 @@ const MOST_ROWS: usize = 100;
 const CELL_LENGTH: usize = 300;
 
 pub fn render(report: &Report) -> String {
-    let verdict = if report.passed() { "passed" } else { "failed" };
+    let verdict = match report.passed() {
+        true if report.is_empty_pass() => "nothing failed, and nothing was verified",
+        true => "passed",
+        false => "failed",
+    };
     let mut page = format!("## lockdrift: {verdict}\n\n{}\n", report.tally());
     if let Some(changes) = &report.changes {
         page += &self::changes(changes);

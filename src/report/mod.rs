@@ -150,6 +150,11 @@ impl Report {
         }
     }
 
+    /// Whether nothing failed, but nothing was verified either, which must not be called a pass.
+    fn is_empty_pass(&self) -> bool {
+        self.passed && self.summary.verified == 0
+    }
+
     /// The findings, worst first, for a service that shows only so many.
     fn by_level(&self) -> Vec<&Reported> {
         let mut findings: Vec<&Reported> = self.findings.iter().collect();
@@ -185,7 +190,7 @@ impl Report {
             .collect();
         let found = if found.is_empty() { "No findings".to_owned() } else { found.join(", ") };
         if self.projects.is_empty() {
-            return format!("No project found, so nothing was verified. {found}.");
+            return format!("No project found. {found}.");
         }
         let (packages, projects) = (
             wording::count(verified + drifted + unverified, "package"),
