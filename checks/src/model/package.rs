@@ -28,6 +28,8 @@ pub struct Package {
     pub shared: Vec<String>,
     /// Whether its files were compared with a source that the pin itself vouches for.
     pub matched_to_pin: bool,
+    /// Whether its source shows that it has no file to deploy. Otherwise a package with none is unverified.
+    pub deploys_no_files: bool,
     /// What its upstream said, if it was asked and disagrees or did not answer.
     pub upstream: Option<Upstream>,
     /// Why it cannot be called verified, even if nothing is found.
@@ -52,6 +54,7 @@ impl Package {
             links: Vec::new(),
             shared: Vec::new(),
             matched_to_pin: false,
+            deploys_no_files: false,
             upstream: None,
             doubt: None,
             reinstall: None,

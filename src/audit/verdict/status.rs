@@ -1,6 +1,6 @@
-//! Decides each package's status.
+//! Decides each package's status. This is the one place that can call a package verified.
 
-use lockdrift_checks::{Doubt, Entry, Evidence, Level, Listing, Package, Project, Verdict};
+use lockdrift_checks::{Doubt, Entry, Evidence, Found, Level, Listing, Origin, Package, Project, Setting, Verdict};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
@@ -41,11 +41,12 @@ pub fn standings(project: &Project, evidence: &Evidence, findings: &[Judged]) ->
     project.packages.iter().map(standing).collect()
 }
 
-/// Why `package` is unverified, if it is.
+/// Why `package` is unverified. `None` only if all that it deploys was compared, and there was something to compare.
 pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Option<Doubt> {
     let files = evidence.files(package).map(|(file, verdict)| (&file.path, verdict));
     let links = evidence.links(package).map(|(link, verdict)| (&link.path, verdict));
-    let open: Vec<_> = files.chain(links).filter(|(_, v)| !matches!(v, Verdict::Intact | Verdict::LineEnds)).collect();
+    let (proven, open): (Vec<_>, Vec<_>) =
+        files.chain(links).partition(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
 
     if open.iter().any(|(_, verdict)| *verdict == Verdict::NotInstalled) {
         let some_present = package.files.iter().any(|file| !evidence.seen(&file.path).is_absent());
@@ -56,9 +57,39 @@ pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Optio
             return Some(Doubt::new(format!("a file cannot be read: {cause}"), "make it readable"));
         }
     }
-    let unlisted = package.folders.iter().any(|folder| folder.listing != Listing::Complete);
-    package.doubt.clone().or_else(|| {
-        let reason = "the lockfile has no hash for some of its files";
-        (unlisted || !open.is_empty()).then(|| Doubt::new(reason, project.reinstall(Some(package))))
+    if package.doubt.is_some() {
+        return package.doubt.clone();
+    }
+    if !open.is_empty() || package.folders.iter().any(|folder| folder.listing != Listing::Complete) {
+        return Some(Doubt::new("the lockfile has no hash for some of its files", project.reinstall(Some(package))));
+    }
+    if proven.is_empty() && !package.deploys_no_files {
+        return Some(nothing_compared(project, package));
+    }
+    uncompared_setting(project, package)
+}
+
+fn nothing_compared(project: &Project, package: &Package) -> Doubt {
+    if !package.shared.is_empty() {
+        return Doubt::new("another package's files are in place of all of its own", "remove one of the two packages");
+    }
+    let reinstall = project.reinstall(Some(package));
+    if package.matched_to_pin || package.origin == Origin::Repository {
+        return Doubt::new("the lockfile lists no files for it, although its source has some", reinstall);
+    }
+    let help = format!("`lockdrift audit --online` can show that it has none; otherwise {reinstall}");
+    Doubt::new("the lockfile lists no files for it", help)
+}
+
+/// An entry that the package put in a client's file, and that nothing was held against.
+fn uncompared_setting(project: &Project, package: &Package) -> Option<Doubt> {
+    let mut own = project.settings.iter().filter(|setting| setting.package.as_ref() == Some(&package.name));
+    own.find_map(|Setting { what, file, found, opaque, .. }| match found {
+        Found::Unreadable(..) => Some(Doubt::new(format!("{file}, which holds its {what}, cannot be read"), "mend it")),
+        Found::Entry(_) if *opaque => Some(Doubt::new(
+            format!("the lockfile does not record what its {what} runs"),
+            format!("review it in {file}"),
+        )),
+        _ => None,
     })
 }

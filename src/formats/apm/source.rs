@@ -31,7 +31,7 @@ pub fn requests(context: &Context<'_>, lock: &Lock, project: &Project, needs_man
             Supplier::Git { address, subpath } => Some(in_git(entry, address, &subpath, cache.as_ref())),
             Supplier::Registry => Some(in_registry(entry)),
         };
-        let need = match (has_unhashed_files(package), needs_manifests) {
+        let need = match (has_unhashed_files(package) || package.files.is_empty(), needs_manifests) {
             (true, _) => Need::Always,
             (false, true) => Need::ForManifest,
             (false, false) => Need::IfInDoubt,

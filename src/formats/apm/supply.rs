@@ -14,7 +14,7 @@ use super::entry::Entry;
 use super::targets::{self, Primitive, Target};
 use crate::formats::{Context, context};
 use crate::skill::expect;
-use crate::workspace::{Blob, Tree};
+use crate::workspace::{Blob, SKILL_FILE, Tree};
 
 struct Supply<'a> {
     context: &'a Context<'a>,
@@ -68,9 +68,15 @@ pub fn compare(
     }
 
     hooks::compare(context, &source.tree, &commands, merged_hooks, package);
+    let unlisted = supply.new_primitives(package, &placed);
     if source.folder.is_some() {
-        undeployed.extend(supply.new_primitives(package, &placed));
+        undeployed.extend(unlisted);
+    } else if !unlisted.is_empty() {
+        // Which primitives reach which client varies between releases, so for a pinned source this is no proof of an edit.
+        let reason = format!("its source has {}, which the lockfile does not list", wording::list(&unlisted));
+        package.doubt(Doubt::new(reason, "find out whether it was removed; `apm install` deploys it again"));
     }
+    package.deploys_no_files = !source.tree.keys().any(|file| may_be_deployed(file));
     undeployed.sort();
     undeployed.dedup();
     if !undeployed.is_empty() {
@@ -117,6 +123,15 @@ fn primitive_of(file: &str) -> Option<(Primitive, &str)> {
         folders.iter().find(|(folder, _)| file.split('/').any(|part| part == *folder)).map(|(_, primitive)| *primitive)
     };
     by_suffix.or_else(|| by_folder().zip(name.strip_suffix(".md")))
+}
+
+/// Whether some client would get a file for this one of a source.
+fn may_be_deployed(file: &str) -> bool {
+    let is_hook_script = file.split('/').any(|part| part == "hooks") && !file.ends_with(".json");
+    path::name(file) == SKILL_FILE
+        || primitive_of(file).is_some()
+        || is_hook_script
+        || file.starts_with(".apm/extensions/")
 }
 
 /// A deployed file's name without the endings that clients add.

@@ -112,7 +112,9 @@ impl Installer {
     }
 
     fn expect_plugin(&self, package: &mut Package, plugin: &str, files: &Tree, filter: &Filter) {
-        for (id, skill) in source::plugin_skills(files, self.prefers_cursor, filter, plugin) {
+        let skills = source::plugin_skills(files, self.prefers_cursor, filter, plugin);
+        package.deploys_no_files = skills.is_empty();
+        for (id, skill) in skills {
             let is_folder_name = context::safe_path(&id).is_ok_and(|safe| !safe.contains('/'));
             if is_folder_name && !self.own_ids.contains(&id) {
                 self.expect_skill(package, &id, Some(&skill), None);
@@ -122,6 +124,8 @@ impl Installer {
 
     /// Every provider should have a copy of `files`, unless its folder is `own_source` itself.
     fn expect_skill(&self, package: &mut Package, id: &str, files: Option<&Tree>, own_source: Option<&str>) {
+        package.deploys_no_files =
+            self.folders.iter().all(|folder| Some(path::join(folder, id).as_str()) == own_source);
         let copies = self.folders.iter().map(|folder| path::join(folder, id));
         for copy in copies.filter(|copy| Some(copy.as_str()) != own_source) {
             expect::skill_from(package, &copy, files);

@@ -57,6 +57,7 @@ impl Installed {
             (Resolution::Packed(source @ Source::Archive(_), folder), _) => (Material::Archive(folder), vec![source]),
             (Resolution::Packed(source, _), _) => (Material::Commit, vec![source]),
             (Resolution::Link(source), Some(folder)) if source.as_ref() == Some(folder) => {
+                package.deploys_no_files = true;
                 copy = None;
                 (Material::Unknown, Vec::new())
             }
