@@ -1,7 +1,7 @@
 //! An unpacked bundle, whose lockfile lists every file beside it.
 
 use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin, Package, Project, path};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lock, OWN};
 use crate::formats::{Context, context};
@@ -50,11 +50,25 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
     let files: Vec<String> =
         project.packages.iter().flat_map(|package| &package.files).map(|file| file.path.clone()).collect();
     project.managed_folders.retain(|folder| files.iter().any(|file| path::within(file, folder)));
+    doubt_files_left_out(context, lock, &files, project);
     project.packages.retain(|package| package.name != OWN || !package.files.is_empty());
     for package in project.packages.iter_mut().filter(|package| package.files.is_empty()) {
         package.doubt(Doubt::new(
             "the bundle does not say which of its files are this package's",
             "audit the project that was packed",
         ));
+    }
+}
+
+/// A file that an entry lists, and that is there, is not exempt just because `bundle_files` leaves it out.
+fn doubt_files_left_out(context: &Context<'_>, lock: &Lock, bundled: &[String], project: &mut Project) {
+    let bundled: FxHashSet<&String> = bundled.iter().collect();
+    for (entry, package) in lock.entries.iter().zip(&mut project.packages) {
+        let listed = entry.record().texts("deployed_files").filter_map(|written| context::safe_path(written).ok());
+        let mut present = listed.map(|name| context.path(&name)).filter(|file| context.workspace.blob(file).is_ok());
+        if let Some(file) = present.find(|file| !bundled.contains(file)) {
+            let reason = format!("the bundle has no hash for {file}");
+            package.doubt(Doubt::new(reason, "restore apm.yml if this is a project, or pack the bundle again"));
+        }
     }
 }

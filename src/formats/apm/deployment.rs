@@ -47,7 +47,9 @@ impl Deployment for ApmDeployment {
                 project.report(Topic::Selection, finding);
             }
         }
-        if !self.is_packed {
+        if self.is_packed {
+            servers::expect_where_configured(context, &self.lock, project);
+        } else {
             let manifest = self.manifest.as_ref().map(Document::root);
             graph::link(&self.lock, &manifests, project);
             servers::expect(context, &context.settings(), &self.lock, manifest, &manifests, project);

@@ -72,17 +72,17 @@ impl Reader for Apm {
         let Some(lock) = document.and_then(|document| Lock::read(document, &mut project)) else {
             return Some(project.into());
         };
-        if lock.root().dig(&["pack", "bundle_files"]).is_some() {
+        // A packed bundle comes without its manifest. With one, this is a project whatever the lockfile says.
+        let is_packed = manifest.is_none() && lock.root().get("pack").is_some();
+        if is_packed && lock.root().dig(&["pack", "bundle_files"]).is_some() {
             bundle::expect(context, &lock, &mut project);
+            servers::expect_where_configured(context, &lock, &mut project);
             return Some(project.into());
         }
-
-        // A packed bundle comes without its manifest.
-        let is_packed = lock.root().get("pack").is_some();
         if manifest.is_none() && !is_packed {
             context::manifest_missing(&mut project, &from_project(context, MANIFEST));
         }
-        let manifest = manifest.filter(|_| !is_packed).and_then(|parsed| context::manifest(&mut project, parsed));
+        let manifest = manifest.and_then(|parsed| context::manifest(&mut project, parsed));
 
         project.packages = lock.entries.iter().map(|entry| entry.package(context)).collect();
         let unsourced = deployed::expect(context, &lock, &mut project);

@@ -112,6 +112,15 @@ pub fn expect(
     }
 }
 
+/// A bundle has no manifest and configures no client, but an entry that some client does have must be as locked.
+pub fn expect_where_configured(context: &Context<'_>, lock: &Lock, project: &mut Project) {
+    expect(context, &context.settings(), lock, None, &[], project);
+    project.settings.retain(|setting| matches!(setting.found, Found::Entry(_)));
+    for server in &mut project.servers {
+        server.may_be_declared = true;
+    }
+}
+
 fn servers(
     protocol: &Protocol,
     lock: &Lock,
