@@ -115,6 +115,13 @@ pub fn declare(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
     project.choices = Some(Digest::of(choices.concat().as_bytes()));
 }
 
+/// Whether `entry` is locked as `dependency` asks.
+pub fn has_ref_of(entry: &Entry, dependency: &Dependency) -> bool {
+    let mut declaration = Declaration::new(&entry.key, entry.record().at(), "");
+    terms(&mut declaration, dependency, entry);
+    declaration.terms.iter().all(|term| term.declared == term.locked)
+}
+
 fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) {
     let record = entry.record();
     let noun = |kind| match kind {
