@@ -47,6 +47,7 @@ pub const PROJECT_SERVERS: Section = mcp_servers(".mcp.json");
 pub const CLAUDE_SETTINGS: &str = ".claude/settings.json";
 /// Where a user keeps what must not be committed.
 pub const CLAUDE_LOCAL_SETTINGS: &str = ".claude/settings.local.json";
+pub const MARKETPLACE_KEYS: [&str; 2] = ["extraKnownMarketplaces", "additionalMarketplaces"];
 pub const GEMINI_SETTINGS: &str = ".gemini/settings.json";
 
 /// Not one agent, but the folder that many read.

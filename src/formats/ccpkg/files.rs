@@ -43,11 +43,11 @@ pub fn expect(
         package,
         faults,
     );
-    let shipped = record
-        .archive
-        .iter()
-        .flat_map(Tree::keys)
-        .filter(|name| listed.is_empty() || is_present(name) || record.is_for_all_hosts(name));
+    let shipped = record.archive.iter().flat_map(Tree::keys).filter(|name| {
+        listed.is_empty()
+            || is_present(name)
+            || !(HOST_MANIFESTS.contains(&name.as_str()) || record.is_for_some_hosts(name))
+    });
     let mut unlisted: Vec<String> =
         shipped.chain(remotes.iter().map(|(name, ..)| name)).cloned().chain(["manifest.json".to_owned()]).collect();
     unlisted.sort();

@@ -1,8 +1,9 @@
 //! The host that the packages were installed for, which the lockfile does not record.
 
-use lockdrift_checks::{Found, Location, Project};
+use lockdrift_checks::{Doubt, Found, Location, Project, Shape, path};
 use serde_json::Value;
 
+use super::PLUGINS;
 use super::installed::Installed;
 use crate::agents::{self, CLAUDE_LOCAL_SETTINGS, CLAUDE_SETTINGS, GEMINI_SETTINGS, PROJECT_SERVERS, SettingsReader};
 use crate::document::Node;
@@ -62,8 +63,33 @@ impl<'a> Host<'a> {
         })
     }
 
+    /// The host finds the packages through a marketplace, which must lead to the folder that was verified.
+    fn expect_marketplace(&self, project: &mut Project) {
+        let source = Shape::Map(vec![
+            ("source".to_owned(), Shape::Scalar("directory".into())),
+            ("path".to_owned(), Shape::Passing(is_plugins_folder)),
+        ]);
+        for file in [CLAUDE_SETTINGS, CLAUDE_LOCAL_SETTINGS] {
+            for key in agents::MARKETPLACE_KEYS {
+                let mut setting =
+                    self.clients.setting("the marketplace `ccpkg`".to_owned(), &project.at, file, &[key, "ccpkg"]);
+                let Found::Entry(found) = &setting.found else { continue };
+                setting.expected = Shape::Map(vec![
+                    ("source".to_owned(), source.clone()),
+                    ("autoUpdate".to_owned(), Shape::Any.optional()),
+                ]);
+                if !setting.expected.accepts(&found.value) {
+                    let doubt = Doubt::new(format!("{file} has the host load it from elsewhere"), "restore that file");
+                    project.packages.iter_mut().for_each(|package| package.doubt(doubt.clone()));
+                }
+                project.settings.push(setting);
+            }
+        }
+    }
+
     /// Each package should be registered, and its stored settings should be there.
     pub fn expect_settings(&self, records: &[Installed<'_>], project: &mut Project) {
+        self.expect_marketplace(project);
         let file = self.settings_file;
         for record in records.iter().filter(|record| record.folder.is_some()) {
             let mut expect = |what: String, at: Location, route: &[&str]| {
@@ -92,5 +118,14 @@ impl<'a> Host<'a> {
                 }
             }
         }
+    }
+}
+
+/// An installer may write the folder as it was on its own machine.
+fn is_plugins_folder(written: &str) -> bool {
+    let written = written.replace('\\', "/");
+    match path::is_absolute(&written) {
+        true => written.trim_end_matches('/').ends_with(&format!("/{PLUGINS}")) && !written.starts_with("/proc/"),
+        false => path::resolve("", &written).as_deref() == Some(PLUGINS),
     }
 }

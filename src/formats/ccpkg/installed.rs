@@ -4,7 +4,7 @@ use lockdrift_checks::{Declaration, Finding, path};
 use serde_json::Value;
 
 use super::record::Record;
-use crate::document::{Document, Node, Syntax};
+use crate::document::{Document, Node, Syntax, front_matter};
 use crate::formats::{Context, context};
 use crate::workspace::Tree;
 
@@ -42,11 +42,13 @@ impl<'a> Installed<'a> {
         self.manifest.as_ref().map_or(self.node, Document::root).get("components")?.text(kind)
     }
 
-    /// Whether `name` is, or is in, a component that every host gets.
-    pub fn is_for_all_hosts(&self, name: &str) -> bool {
-        let Some(manifest) = &self.manifest else { return false };
-        let kinds = manifest.root().table("components").filter(|(kind, _)| kind.spelling() != "instructions");
-        let mut paths = kinds.flat_map(|(_, value)| value.items().chain([value])).filter_map(Node::as_text);
+    /// Whether `name` is, or is in, a component that only some hosts get.
+    pub fn is_for_some_hosts(&self, name: &str) -> bool {
+        let Some(manifest) = self.manifest.as_ref().map(Document::root) else { return true };
+        let restricted =
+            items(manifest).filter(|item| item.get("hosts").is_some()).filter_map(|item| item.text("path"));
+        let instructions = manifest.dig(&["components", "instructions"]).map(front_matter::scalars).unwrap_or_default();
+        let mut paths = restricted.chain(instructions.iter().map(String::as_str));
         paths.any(|written| path::resolve("", written).is_some_and(|component| path::within(name, &component)))
     }
 

@@ -44,7 +44,10 @@ impl Reader for Ccpkg {
             project.at = at;
             return Some(project.into());
         };
-        if let Some(document) = parsed.as_ref().ok().filter(|document| is_foreign(document.root())) {
+        if let Ok(document) = &parsed
+            && is_foreign(document.root())
+            && host::registrations(&context.settings()).is_empty()
+        {
             return Some(context::foreign(project, document.file()).into());
         }
         let lock = context::lockfile(&mut project, parsed);
