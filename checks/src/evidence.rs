@@ -25,6 +25,15 @@ pub enum Entry {
 }
 
 impl Entry {
+    /// Text that changes whenever the entry does. Waivers store its hash.
+    pub(crate) fn identity(&self) -> String {
+        match self {
+            Self::File(content) => content.canonical().to_string(),
+            Self::Link(text, _) => format!("-> {text}"),
+            _ => String::new(),
+        }
+    }
+
     /// What a reader would call it.
     pub fn noun(&self) -> &'static str {
         match self {
@@ -54,6 +63,9 @@ pub struct Seen {
     /// Whether it is unreadable only because a partial clone has not fetched it.
     #[doc(hidden)]
     pub is_not_in_clone: bool,
+    /// Whether another lockfile claims this addition, so that no repair may remove it.
+    #[doc(hidden)]
+    pub is_anothers: bool,
 }
 
 impl Seen {
@@ -119,6 +131,7 @@ impl Evidence {
             real: None,
             hidden: Vec::new(),
             is_not_in_clone: false,
+            is_anothers: false,
         };
         self.paths.get(path).unwrap_or(&UNSEEN)
     }

@@ -4,7 +4,7 @@ mod claims;
 mod observe;
 mod originals;
 
-use lockdrift_checks::{Entry, Evidence, LockedFile, LockedFolder, Package, Project, Seen, path};
+use lockdrift_checks::{Entry, Evidence, Listing, LockedFile, LockedFolder, Package, Project, Seen, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use unicode_normalization::UnicodeNormalization;
@@ -33,7 +33,7 @@ fn is_worth_scanning(folder: &str) -> bool {
 impl Gatherer<'_> {
     pub fn gather(&self, project: &Project) -> Evidence {
         let (packages, (unclaimed, others)) = rayon::join(
-            || project.packages.par_iter().map(|package| self.package(package)).collect::<Vec<_>>(),
+            || project.packages.par_iter().map(|package| self.package(project, package)).collect::<Vec<_>>(),
             || self.unclaimed(project),
         );
         let mut evidence = Evidence::default();
@@ -80,7 +80,7 @@ impl Gatherer<'_> {
         seen
     }
 
-    fn package(&self, package: &Package) -> (Observations, Vec<(String, Vec<String>)>) {
+    fn package(&self, project: &Project, package: &Package) -> (Observations, Vec<(String, Vec<String>)>) {
         let place = |path: &String, is_folder| {
             (path.clone(), self.noting_absence(path, is_folder, observe::place(self.workspace, path)))
         };
@@ -102,7 +102,7 @@ impl Gatherer<'_> {
         for (folder, (_, place)) in
             package.folders.iter().zip(&folders).filter(|(_, (_, place))| matches!(place.entry, Entry::Folder))
         {
-            let extras = self.extras(folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
+            let extras = self.extras(project, folder, place.real.as_deref().unwrap_or(&folder.path), &respelt);
             if !extras.is_empty() {
                 unlisted.push((folder.path.clone(), extras.iter().map(|(path, _)| path.clone()).collect()));
                 seen.extend(extras);
@@ -156,18 +156,30 @@ impl Gatherer<'_> {
         observe::file(self.workspace, &file.path, Some(file))
     }
 
-    /// What the locked `folder`, which really is at `real`, holds that no lockfile lists.
-    fn extras(&self, folder: &LockedFolder, real: &str, respelt: &FxHashSet<String>) -> Observations {
+    /// What the locked `folder`, which really is at `real`, holds that its own lockfile does not list.
+    ///
+    /// What another lockfile lists there is an addition too, or adding a lockfile would hide it.
+    fn extras(
+        &self,
+        project: &Project,
+        folder: &LockedFolder,
+        real: &str,
+        respelt: &FxHashSet<String>,
+    ) -> Observations {
         let workspace = self.workspace;
         let enter = |path: &str| {
+            // Where no hash covers the folder, only a comparison of each file with the base can show a change.
+            let is_compared_by_file = || folder.listing == Listing::Unknown && workspace.is_tracked(path);
             let is_opaque = || {
-                OPAQUE.contains(&path::name(path)) || workspace.is_by_product(path) || workspace.is_private(path, real)
+                OPAQUE.contains(&path::name(path)) && !is_compared_by_file()
+                    || workspace.is_by_product(path)
+                    || workspace.is_private(path, real)
             };
-            self.claims.leads_to_some(path) || !self.claims.has(path) && !is_opaque()
+            self.claims.leads_to_some(path) || !self.claims.is_claimed_by(path, project) && !is_opaque()
         };
         let mut extras = Vec::new();
         for (found, kind) in workspace.walk(real, &enter) {
-            if self.claims.has(&found)
+            if self.claims.is_claimed_by(&found, project)
                 || respelt.contains(&found)
                 || workspace.is_by_product(&found)
                 || kind == Kind::Folder && self.claims.leads_to_some(&found)
@@ -179,6 +191,7 @@ impl Gatherer<'_> {
                 continue;
             }
             let mut seen = self.noting_absence(&path, kind == Kind::Folder, observe::file(workspace, &path, None));
+            seen.is_anothers = self.claims.has(&found);
             seen.private = workspace.is_private(&found, real);
             extras.push((path, seen));
         }

@@ -1,7 +1,6 @@
 //! Judges a package's files and links.
 
 use super::Case;
-use super::folders::identity;
 use crate::rules::restore_help;
 use crate::{
     Cause, Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff, path,
@@ -97,7 +96,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
     };
     let message = format!("{} should be a regular file, but is {}", file.path, entry.noun());
     let finding = Finding::error("replaced", &file.at, message).because(Cause::Edit).path(&file.path).help(help);
-    finding.saw(identity(entry)).remedies(remedy)
+    finding.saw(entry.identity()).remedies(remedy)
 }
 
 fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLink) -> Finding {
@@ -119,12 +118,12 @@ fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLi
     };
     let read_from = if let Entry::Link(_, Some(leads)) = entry { leads } else { &link.path };
     let inside = evidence.paths.iter().filter(|(path, _)| path::below(path, read_from).is_some());
-    let mut read: Vec<String> = inside.map(|(path, seen)| format!("\0{path}\0{}", identity(&seen.entry))).collect();
+    let mut read: Vec<String> = inside.map(|(path, seen)| format!("\0{path}\0{}", seen.entry.identity())).collect();
     read.sort();
     Finding::error("redirected", &link.at, message)
         .because(Cause::Edit)
         .path(&link.path)
-        .saw(identity(entry) + &read.concat())
+        .saw(entry.identity() + &read.concat())
         .help(help)
         .remedies(target.map(|target| Remedy::Link(link.path.clone(), target.clone())))
 }

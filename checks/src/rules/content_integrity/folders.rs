@@ -23,20 +23,11 @@ pub fn judge(case: Case<'_>) -> Vec<Finding> {
     findings.into_iter().map(|finding| finding.package(package)).collect()
 }
 
-/// Text that stands for an entry in a waiver's digest.
-pub fn identity(entry: &Entry) -> String {
-    match entry {
-        Entry::File(content) => content.canonical().to_string(),
-        Entry::Link(text, _) => format!("-> {text}"),
-        _ => String::new(),
-    }
-}
-
 /// What the folder holds, by path within it.
 fn inventory<'a>(Case { package, evidence, .. }: Case<'a>, folder: &LockedFolder) -> BTreeMap<&'a str, String> {
     let unlisted = evidence.unlisted_in(&folder.path).iter().filter(|path| !evidence.seen(path).private);
     let paths = package.files.iter().map(|file| &file.path).chain(unlisted);
-    paths.filter_map(|p| Some((path::below(p, &folder.path)?, identity(&evidence.seen(p).entry)))).collect()
+    paths.filter_map(|p| Some((path::below(p, &folder.path)?, evidence.seen(p).entry.identity()))).collect()
 }
 
 fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> Finding {
@@ -50,6 +41,7 @@ fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> 
             .because(Cause::Edit);
         match seen.entry {
             Entry::Special => finding.help("remove it"),
+            _ if seen.is_anothers => finding.help("another lockfile claims it: have one manager install this skill"),
             _ => finding
                 .help("move it out of the package's folder, or run `lockdrift audit --fix` to remove it")
                 .remedies([Remedy::Remove(path.to_owned())]),
@@ -57,7 +49,7 @@ fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> 
     };
     match seen.content() {
         Some(content) => finding.in_file(evidence.line_of(path, 1), content).path(path),
-        None => finding.saw(identity(&seen.entry)).path(path),
+        None => finding.saw(seen.entry.identity()).path(path),
     }
 }
 
@@ -112,7 +104,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, folder: &LockedFo
     Finding::error("replaced", &folder.at, message)
         .because(Cause::Edit)
         .path(&folder.path)
-        .saw(identity(entry))
+        .saw(entry.identity())
         .help(restore_help(project, Some(package), remedies.is_some()))
         .remedies(remedies.iter().map(|_| Remedy::Remove(folder.path.clone())))
         .remedies(remedies.into_iter().flatten())
