@@ -58,15 +58,15 @@ impl Gatherer<'_> {
 
     /// Adds what has become of the files that were locked at the base.
     pub fn follow_up(&self, evidence: &mut Evidence, base: &Project, base_evidence: &Evidence) {
-        let locked = base.packages.iter().flat_map(|package| &package.files).map(|file| &file.path);
-        for path in locked.chain(base_evidence.unlisted.values().flatten()) {
+        let files = base.packages.iter().flat_map(|package| &package.files).map(|file| &file.path);
+        let links = base.packages.iter().flat_map(|package| &package.links).map(|link| &link.path);
+        let of_opaque_packages = base_evidence.unclaimed.iter().filter(|_| base.has_unknown_files);
+        for path in files.chain(links).chain(base_evidence.unlisted.values().flatten()).chain(of_opaque_packages) {
             if !self.claims.covers(path) {
                 evidence.abandoned.insert(path.clone());
             }
             if !evidence.paths.contains_key(path) {
-                let mut seen = observe::file(self.workspace, path, None);
-                seen.hidden.clear();
-                evidence.paths.insert(path.clone(), seen);
+                evidence.paths.insert(path.clone(), observe::file(self.workspace, path, None));
             }
         }
     }

@@ -69,6 +69,12 @@ impl Package {
         files.chain(folders).chain(links).chain(self.shared.iter().map(String::as_str))
     }
 
+    /// Whether its content may change only with its pin. A folder of the repository is reviewed like any other,
+    /// but an archive there is as opaque as one that is downloaded.
+    pub(crate) fn is_fixed_by_its_pin(&self) -> bool {
+        self.origin != Origin::Repository || self.matched_to_pin
+    }
+
     /// Notes a reason to leave it unverified. The first reason stands.
     pub fn doubt(&mut self, doubt: Doubt) {
         self.doubt.get_or_insert(doubt);

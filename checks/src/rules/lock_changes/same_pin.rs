@@ -5,7 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::changes::{self, Side};
-use crate::{Content, Digest, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Supplied, path};
+use super::sources::meaning;
+use crate::{
+    Content, Digest, Entry, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Seen, Supplied, path,
+};
 
 /// One package on one side of the change.
 struct Version<'a> {
@@ -14,12 +17,20 @@ struct Version<'a> {
     evidence: &'a Evidence,
     files: FxHashMap<&'a str, &'a LockedFile>,
     contents: BTreeMap<&'a str, &'a Content>,
+    /// The links, special files and unread folders among its files, which no hash or source accounts for.
+    oddities: BTreeMap<&'a str, &'a Entry>,
 }
 
 impl<'a> Version<'a> {
     fn new(Side { project, evidence }: Side<'a>, package: &'a Package) -> Self {
         let files = package.files.iter().map(|file| (file.path.as_str(), file)).collect();
-        Self { project, package, evidence, files, contents: changes::contents(package, evidence) }
+        let unlisted = package.folders.iter().filter(|folder| folder.listing == Listing::Unknown);
+        let unlisted = unlisted.flat_map(|folder| evidence.unlisted_in(&folder.path));
+        let unknown_links = package.links.iter().filter(|link| link.target.is_none()).map(|link| &link.path);
+        let seen = unlisted.chain(unknown_links).map(|path| (path.as_str(), evidence.seen(path)));
+        let is_odd = |seen: &Seen| !seen.ignored && !matches!(seen.entry, Entry::File(_) | Entry::Absent);
+        let oddities = seen.filter(|(_, seen)| is_odd(seen)).map(|(path, seen)| (path, &seen.entry)).collect();
+        Self { project, package, evidence, files, contents: changes::contents(package, evidence), oddities }
     }
 
     fn hash(&self, path: &str) -> Option<Digest> {
@@ -65,14 +76,15 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
     let hashes = old.files.values().filter_map(|file| file.hash);
     let known = hashes.chain(old.contents.values().map(|content| content.canonical())).collect();
     let name = &new.package.name;
-    let manifest_changed = base.project.choices != head.project.choices
-        || super::meaning(base.project, name) != super::meaning(head.project, name);
+    let manifest_changed =
+        base.project.choices != head.project.choices || meaning(base.project, name) != meaning(head.project, name);
     let writer_changed = base.project.writer != head.project.writer;
     let change = Change { old, new, known, manifest_changed, writer_changed };
 
     let sides = [&change.old, &change.new].into_iter();
     let paths: BTreeSet<&str> = sides.flat_map(|side| side.files.keys().chain(side.contents.keys())).copied().collect();
     let mut findings: Vec<Finding> = paths.into_iter().filter_map(|path| change.of_file(path)).collect();
+    findings.extend(change.new.oddities.iter().filter_map(|(path, entry)| change.of_oddity(path, entry)));
     if findings.is_empty() {
         findings.extend(change.of_package_hash());
     }
@@ -121,6 +133,18 @@ impl Change<'_> {
             Some(content) => finding.in_file(new.evidence.line_of(path, 1), content),
             None => finding,
         })
+    }
+
+    fn of_oddity(&self, path: &str, entry: &Entry) -> Option<Finding> {
+        let was = &self.old.evidence.seen(path).entry;
+        if was.noun() == entry.noun() && was.identity() == entry.identity() {
+            return None;
+        }
+        let folder = self.new.listing_around(path).map_or(path, |(folder, _)| folder);
+        // With nothing to compare at the base, such as a first commit of ignored files or a new client.
+        let level = if self.old.has_anything_in(folder) { Level::Error } else { Level::Warning };
+        let message = format!("{path} is now {}, but the pin of {} did not move", entry.noun(), self.new.package.name);
+        Some(Finding::new(level, "content-changed", &self.new.package.at, message).path(path).saw(entry.identity()))
     }
 
     fn level_for(&self, file: Option<&&LockedFile>) -> Level {
