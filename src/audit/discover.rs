@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use lockdrift_checks::path;
+use lockdrift_checks::{Doubt, Origin, Package, Project, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -10,7 +10,8 @@ use super::Scene;
 use super::registry::FormatId;
 use crate::config::Config;
 use crate::error::Result;
-use crate::formats::Reading;
+use crate::formats::{Reader, Reading};
+use crate::workspace::View;
 
 /// A project as its format has read it.
 pub struct Read {
@@ -44,16 +45,62 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
         projects.extend(read_each(scene, config, outer));
         pending = inner;
     }
+    projects.extend(holders(scene, config, &projects));
     projects.sort_by(|a, b| (&a.reading.project.root, a.format).cmp(&(&b.reading.project.root, b.format)));
     Ok(projects)
 }
 
 fn read_each(scene: Scene<'_>, config: &Config, candidates: Vec<Candidate>) -> Vec<Read> {
     let read = |Candidate { root, format }: Candidate| {
-        let reading = scene.session.registry.format(format).read(&scene.context(&root))?;
+        let reader = scene.session.registry.format(format);
+        let reading = left_out(scene, reader, &root).or_else(|| reader.read(&scene.context(&root)))?;
         Some(Read { format, reading })
     };
     candidates.into_par_iter().filter(|candidate| is_wanted(scene, config, candidate)).filter_map(read).collect()
+}
+
+/// The project at `root`, if a sparse checkout leaves its lockfile out. The index can still name its packages.
+fn left_out(scene: Scene<'_>, reader: &dyn Reader, root: &str) -> Option<Reading> {
+    let is_left_out = |file: &String| !scene.workspace.exists(file) && scene.workspace.is_left_out(file);
+    let lockfile = reader.lockfiles().iter().map(|name| path::join(root, name)).find(is_left_out)?;
+    let staged = scene.session.workspace(View::Staged).ok()?;
+    let read = reader.read(&Scene::audited(scene.session, &staged).context(root))?.project;
+
+    let mut project = Project::new(read.manager, root, &lockfile);
+    project.lockfile = Some(lockfile);
+    project.is_left_out = true;
+    let doubt = Doubt::new("a sparse checkout leaves its project out", "check the folder out, or pass `--staged`");
+    // A partial clone may lack even the lockfile, which then stands for its packages.
+    let unread = read.is_unreadable().then(|| Package::new(".", project.at.clone(), Origin::Repository));
+    for known in read.packages.into_iter().chain(unread) {
+        let mut package = Package::new(&known.name, known.at, known.origin);
+        package.pin = known.pin;
+        package.doubt(doubt.clone());
+        project.packages.push(package);
+    }
+    Some(project.into())
+}
+
+/// For each audited path with no project at or below it, the projects that hold it. Hook runners append file names.
+fn holders(scene: Scene<'_>, config: &Config, found: &[Read]) -> Vec<Read> {
+    let (mut holders, mut tried) = (Vec::new(), FxHashSet::default());
+    let has_project = |folder: &&String| found.iter().any(|read| path::within(&read.reading.project.root, folder));
+    for searched in scene.session.root.searched.iter().filter(|folder| !folder.is_empty() && !has_project(folder)) {
+        for root in path::ancestors(searched).chain([""]) {
+            if !tried.insert(root) || found.iter().any(|read| read.reading.project.root == root) {
+                break;
+            }
+            let candidates =
+                scene.session.registry.format_ids().map(|format| Candidate { root: root.to_owned(), format });
+            let here = read_each(scene, config, candidates.collect());
+            let is_installed = path::ancestors(root).any(is_skills_folder);
+            if !here.is_empty() && !is_installed {
+                holders.extend(here);
+                break;
+            }
+        }
+    }
+    holders
 }
 
 fn is_wanted(scene: Scene<'_>, config: &Config, Candidate { root, format }: &Candidate) -> bool {
@@ -99,7 +146,10 @@ fn below_paths(scene: Scene<'_>) -> Result<BTreeSet<Candidate>> {
     let names: Vec<&str> = lockfiles.iter().map(|(_, lockfile)| path::name(lockfile)).collect();
 
     let mut candidates = BTreeSet::new();
-    for file in scene.workspace.find(&session.root.searched, &names)? {
+    for file in scene.workspace.find(&session.root.searched, &|file| names.contains(&path::name(file)))? {
+        if !scene.workspace.exists(&file) && !scene.workspace.is_left_out(&file) {
+            continue;
+        }
         for &(format, lockfile) in &lockfiles {
             candidates.extend(path::above(&file, lockfile).map(|root| Candidate { root: root.to_owned(), format }));
         }

@@ -46,7 +46,7 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
             deployment.expect(&context, answers, &mut project);
         }
     }
-    if !project.packages.is_empty() || !project.managed_folders.is_empty() {
+    if !project.is_left_out && (!project.packages.is_empty() || !project.managed_folders.is_empty()) {
         project.client_entries = context.settings().servers();
     }
     Sourced { format, project, spares }

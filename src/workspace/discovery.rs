@@ -1,40 +1,80 @@
-//! Finds files by name.
+//! Finds files by their paths.
+
+use std::sync::{Arc, Mutex, PoisonError};
 
 use lockdrift_checks::path;
 
 use super::{View, Workspace};
 use crate::error::{Error, Result};
+use crate::git::{Git, Mode};
 
 /// Folders that hold other people's projects.
 const SKIPPED: [&str; 3] = [".git", "node_modules", "apm_modules"];
 
+/// The last listing of the work tree, with the folders that it is of. Its paths end in NUL.
+pub type Listings = Mutex<Option<(Vec<String>, Arc<[u8]>)>>;
+
 impl Workspace {
-    /// The paths below `folders` that have one of `names` and that git does not ignore.
-    pub fn find(&self, folders: &[String], names: &[&str]) -> Result<Vec<String>> {
-        let is_named = |path: &str| names.contains(&path::name(path));
-        let mut found: Vec<String> = match (self.objects(), &self.view) {
-            (Some(objects), View::WorkTree) => {
-                let mut arguments = vec!["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--"];
-                arguments.extend(folders.iter().filter(|_| !folders.contains(&String::new())).map(String::as_str));
-                let listing = objects.git.run(&arguments).map_err(refused)?;
-                let paths = listing.split(|byte| *byte == 0).filter_map(|path| str::from_utf8(path).ok());
-                paths.filter(|path| is_named(path)).map(str::to_owned).collect()
-            }
-            (Some(_), _) => {
-                self.index().entries().iter().filter(|entry| is_named(&entry.path)).map(|e| e.path.clone()).collect()
-            }
-            (None, _) => {
-                let enter = |folder: &str| !SKIPPED.contains(&path::name(folder)) && !self.is_ignored(folder, true);
-                let paths = folders.iter().flat_map(|folder| self.walk(folder, &enter)).map(|(path, _)| path);
-                paths.filter(|path| is_named(path) && !self.is_ignored(path, false)).collect()
-            }
+    /// The wanted paths below `folders` that git does not ignore. One that git tracks may be absent from a work tree.
+    pub fn find(&self, folders: &[String], is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<String>> {
+        let mut found: Vec<String> = if self.view == View::WorkTree {
+            let listing = self.listing(folders)?;
+            let paths = listing.split(|byte| *byte == 0).filter_map(|path| str::from_utf8(path).ok());
+            // A repository that git does not track is listed as its folder.
+            let paths = paths.map(|path| path.strip_suffix('/').unwrap_or(path));
+            paths.filter(|path| is_wanted(path)).map(str::to_owned).collect()
+        } else {
+            self.index().entries().iter().map(|entry| &entry.path).filter(|path| is_wanted(path)).cloned().collect()
         };
-        found.retain(|path| {
-            let mut below = folders.iter().filter_map(|folder| path::below(path, folder));
-            below.any(|rest| !rest.split('/').any(|name| SKIPPED.contains(&name))) && self.kind(path).is_some()
-        });
+        let is_searched = |rest: &str| !rest.split('/').any(|name| SKIPPED.contains(&name));
+        found.retain(|path| folders.iter().filter_map(|folder| path::below(path, folder)).any(is_searched));
+        found.sort_unstable();
+        found.dedup();
         Ok(found)
     }
+
+    /// Each submodule's folder and commit.
+    pub fn submodules(&self) -> impl Iterator<Item = (&str, &str)> {
+        // Reading the index costs a process, which a repository without submodules can do without.
+        let may_have_some = self.view != View::WorkTree || self.kind(".gitmodules").is_some();
+        let entries = if may_have_some { self.index().entries() } else { &[] };
+        entries
+            .iter()
+            .filter(|entry| entry.mode == Mode::Submodule)
+            .map(|entry| (entry.path.as_str(), entry.id.as_str()))
+    }
+
+    fn listing(&self, folders: &[String]) -> Result<Arc<[u8]>> {
+        let mut last = self.listings.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, listing)) = last.as_ref().filter(|(listed, _)| listed == folders) {
+            return Ok(listing.clone());
+        }
+        let listing: Arc<[u8]> = match self.objects() {
+            Some(objects) => listed_by_git(&objects.git, folders)?.into(),
+            None => self.listed_by_walking(folders).into(),
+        };
+        *last = Some((folders.to_vec(), listing.clone()));
+        Ok(listing)
+    }
+
+    fn listed_by_walking(&self, folders: &[String]) -> Vec<u8> {
+        let enter = |folder: &str| !SKIPPED.contains(&path::name(folder)) && !self.is_ignored(folder, true);
+        let mut listing = Vec::new();
+        for (path, kind) in folders.iter().flat_map(|folder| self.walk(folder, &enter)) {
+            if kind != super::Kind::Folder && !self.is_ignored(&path, false) {
+                listing.extend(path.bytes().chain([0]));
+            }
+        }
+        listing
+    }
+}
+
+fn listed_by_git(git: &Git, folders: &[String]) -> Result<Vec<u8>> {
+    let mut arguments = vec!["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--"];
+    if !folders.iter().any(String::is_empty) {
+        arguments.extend(folders.iter().map(String::as_str));
+    }
+    git.run(&arguments).map_err(refused)
 }
 
 fn refused(cause: std::io::Error) -> Error {

@@ -2,9 +2,12 @@
 
 use std::io;
 
+use lockdrift_checks::path;
+
 use super::Kind;
 use crate::git::{Git, Mode};
 
+#[derive(Clone)]
 pub struct IndexEntry {
     pub path: String,
     pub id: String,
@@ -51,6 +54,18 @@ impl Index {
             Some(entry) => Err(io::Error::other(format!("{} has an unresolved merge conflict", entry.path))),
             None => Ok(self),
         }
+    }
+
+    /// These entries, with what is in `from` at `to` as well, in place of any namesake there.
+    pub fn with_copy(&self, from: &str, to: &str) -> Self {
+        let copy = |entry: &IndexEntry| {
+            Some(IndexEntry { path: path::join(to, path::below(&entry.path, from)?), ..entry.clone() })
+        };
+        let mut entries: Vec<IndexEntry> =
+            self.below(from).iter().filter_map(copy).chain(self.0.iter().cloned()).collect();
+        entries.sort_by(|a, b| a.path.cmp(&b.path));
+        entries.dedup_by(|later, first| later.path == first.path);
+        Self(entries)
     }
 
     pub fn entries(&self) -> &[IndexEntry] {

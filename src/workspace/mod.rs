@@ -70,6 +70,7 @@ pub struct Workspace {
     index: OnceLock<Index>,
     folders: RwLock<FxHashMap<String, Arc<Folder>>>,
     rules: ignore::Rules,
+    listings: discovery::Listings,
     /// Files that a format has read, so that the evidence is of the same bytes.
     held: Mutex<FxHashMap<String, Blob>>,
 }
@@ -81,8 +82,19 @@ impl Workspace {
             (View::Commit(id), Some(git)) => Index::of_commit(git, id).doing(format_args!("read commit {id}"))?.into(),
             _ => OnceLock::new(),
         };
+        Ok(Self::with_index(root, git, view, index))
+    }
+
+    fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Arc<Self> {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        Ok(Arc::new(Self { root, view, objects, index, folders: RwLock::default(), rules, held: Mutex::default() }))
+        let (folders, held, listings) = Default::default();
+        Arc::new(Self { root, view, objects, index, folders, rules, held, listings })
+    }
+
+    /// This snapshot, as if the folder `from` had been copied to `to`.
+    pub fn with_copy(&self, from: &str, to: &str) -> Arc<Self> {
+        let git = self.objects().map(|objects| objects.git.clone());
+        Self::with_index(&self.root, git, self.view.clone(), self.index().with_copy(from, to).into())
     }
 
     pub fn objects(&self) -> Option<&Objects> {

@@ -59,6 +59,9 @@ pub struct Project {
     pub reserved: Vec<String>,
     /// Whether packages may own files that the model cannot name.
     pub has_unknown_files: bool,
+    /// Whether a sparse checkout leaves it out, so that only its packages' names and pins are known.
+    #[doc(hidden)]
+    pub is_left_out: bool,
 }
 
 impl Project {
@@ -83,6 +86,7 @@ impl Project {
             managed_folders: Vec::new(),
             reserved: Vec::new(),
             has_unknown_files: false,
+            is_left_out: false,
         }
     }
 
@@ -106,10 +110,10 @@ impl Project {
         self.placed(package.and_then(|p| p.reinstall.as_deref()).unwrap_or(self.manager.reinstall))
     }
 
-    /// Whether it has a lockfile that could not be read, so that nothing is known of its packages.
+    /// Whether it has a lockfile that could not be read, so that nothing is known of its packages' files.
     #[doc(hidden)]
     pub fn is_unreadable(&self) -> bool {
-        self.lockfile.is_some() && self.packages.is_empty() && self.has_unknown_files
+        self.is_left_out || self.lockfile.is_some() && self.packages.is_empty() && self.has_unknown_files
     }
 
     /// The doubt about a package whose files, or some of them, are ignored and absent.
