@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::discover::{self, Read};
 use super::registry::FormatId;
-use super::{Scene, Session, sourcing};
+use super::sourcing::{self, Sourced};
+use super::{Scene, Session};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::evidence::{Claims, Gatherer};
@@ -23,45 +24,78 @@ pub struct Before {
     format: FormatId,
     pub project: Project,
     pub evidence: Evidence,
+    /// Whether it has moved, and so is also among the projects as if it had been at its new root.
+    pub has_moved: bool,
 }
 
 impl Base {
-    /// Runs the stages up to the evidence. Nothing is fetched for a base.
-    pub fn read(session: &Session<'_>, workspace: &Arc<Workspace>, config: &Config) -> Result<Self> {
+    /// Runs the stages up to the evidence, following each project that has moved to one of `now`.
+    pub fn read(session: &Session<'_>, workspace: &Arc<Workspace>, config: &Config, now: &[Read]) -> Result<Self> {
+        // Nothing is fetched for a base.
         let offline = Sources::default();
         let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
-        let sourced = sourcing::find_sources(scene, discover::read_projects(scene, config)?, None);
+        let mut base = Self { projects: gather(scene, discover::read_projects(scene, config)?) };
 
-        let claims = Claims::of(workspace, sourced.iter().map(|sourced| &sourced.project));
-        let gatherer = Gatherer { workspace, claims: &claims, notes_all_ignored: false };
-        let evidence: Vec<Evidence> = sourced.par_iter().map(|sourced| gatherer.gather(&sourced.project)).collect();
-        drop(claims);
-
-        let pairs = sourced.into_iter().zip(evidence);
-        let projects =
-            pairs.map(|(sourced, evidence)| Before { format: sourced.format, project: sourced.project, evidence });
-        Ok(Self { projects: projects.collect() })
+        let arrivals: Vec<&Read> =
+            now.iter().filter(|read| base.of(read.format, &read.reading.project.root).is_none()).collect();
+        for Read { format, reading } in arrivals {
+            let Some(before) = base.departed_likeness_of(*format, &reading.project, now) else { continue };
+            before.has_moved = true;
+            let root = &reading.project.root;
+            let workspace = &workspace.with_copy(&before.project.root, root);
+            let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
+            let reading = session.registry.format(*format).read(&scene.context(root));
+            let read = reading.map(|reading| Read { format: *format, reading });
+            base.projects.extend(gather(scene, read.into_iter().collect()));
+        }
+        Ok(base)
     }
 
     pub fn of(&self, format: FormatId, root: &str) -> Option<&Before> {
         self.projects.iter().find(|before| before.format == format && before.project.root == root)
     }
+
+    /// Of the projects that are not among `now`, the one that shares most packages with `arrival`.
+    fn departed_likeness_of(&mut self, format: FormatId, arrival: &Project, now: &[Read]) -> Option<&mut Before> {
+        let names = arrival.packages_by_name();
+        let shared = |before: &Before| {
+            before.project.packages.iter().filter(|old| names.contains_key(old.name.as_str())).count()
+        };
+        let departed =
+            self.projects.iter_mut().filter(|before| before.format == format && before.successor(now).is_none());
+        departed.filter(|before| shared(before) > 0).max_by_key(|before| (shared(before), !before.has_moved))
+    }
+}
+
+impl Before {
+    fn successor<'a>(&self, now: &'a [Read]) -> Option<&'a Project> {
+        let of_format = now.iter().filter(|read| read.format == self.format);
+        of_format.map(|read| &read.reading.project).find(|project| project.root == self.project.root)
+    }
+}
+
+fn gather(scene: Scene<'_>, read: Vec<Read>) -> Vec<Before> {
+    let sourced = sourcing::find_sources(scene, read, None);
+    let claims = Claims::of(scene.workspace, sourced.iter().map(|sourced| &sourced.project));
+    let gatherer = Gatherer { workspace: scene.workspace, claims: &claims, notes_all_ignored: false };
+    let evidence: Vec<Evidence> = sourced.par_iter().map(|sourced| gatherer.gather(&sourced.project)).collect();
+    drop(claims);
+
+    let pairs = sourced.into_iter().zip(evidence);
+    pairs
+        .map(|(Sourced { format, project, .. }, evidence)| Before { format, project, evidence, has_moved: false })
+        .collect()
 }
 
 /// `projects`, and an empty one for each that has gone since the base, to answer for it.
-pub fn with_departed_projects(scene: Scene<'_>, mut projects: Vec<Read>, base: Option<&Base>) -> Result<Vec<Read>> {
-    for Before { format, project, evidence } in base.iter().flat_map(|base| &base.projects) {
-        let successor =
-            projects.iter().find(|read| read.format == *format && read.reading.project.root == project.root);
-        let is_left_out = project.lockfile.as_ref().is_some_and(|file| scene.workspace.is_left_out(file));
-        match successor {
-            // A project outside a sparse checkout is not there to be compared.
-            None if is_left_out => continue,
+pub fn with_departed_projects(mut projects: Vec<Read>, base: Option<&Base>) -> Result<Vec<Read>> {
+    for before @ Before { format, project, evidence, .. } in base.iter().flat_map(|base| &base.projects) {
+        match before.successor(&projects) {
             None => {
                 let empty = Project::new(project.manager, &project.root, &project.at.file);
                 projects.push(Read { format: *format, reading: empty.into() });
             }
-            Some(read) if lacks_objects(&read.reading.project) => continue,
+            Some(now) if now.is_left_out || lacks_objects(now) => continue,
             Some(_) => {}
         }
         if lacks_objects(project) || evidence.paths.values().any(|seen| seen.is_not_in_clone) {

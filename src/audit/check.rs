@@ -39,8 +39,9 @@ fn check_project(registry: &Registry, policy: &Policy, gathered: Gathered, base:
     };
     let findings = registry.checks().par_iter().flat_map_iter(|check| run(&**check)).collect();
 
+    let has_moved = base.and_then(|base| base.of(format, &project.root)).is_some_and(|before| before.has_moved);
     let (mut package_changes, mut run_changes) = (Vec::new(), Vec::new());
-    if let Some((base_project, base_evidence)) = subject.base.filter(|_| !project.is_unreadable()) {
+    if let Some((base_project, base_evidence)) = subject.base.filter(|_| !project.is_unreadable() && !has_moved) {
         package_changes = changes::packages(base_project, &project);
         run_changes = changes::runs(
             Side { project: base_project, evidence: base_evidence },

@@ -27,8 +27,8 @@ pub fn run(session: &Session<'_>) -> Result<Audit> {
     let scene = Scene::audited(session, &workspace);
 
     let read = discover::read_projects(scene, &config)?;
-    let base = base_workspace.map(|workspace| Base::read(session, &workspace, &config)).transpose()?;
-    let read = base::with_departed_projects(scene, read, base.as_ref())?;
+    let base = base_workspace.map(|workspace| Base::read(session, &workspace, &config, &read)).transpose()?;
+    let read = base::with_departed_projects(read, base.as_ref())?;
     let sourced = sourcing::find_sources(scene, read, base.as_ref());
     let gathered = gather::gather_evidence(scene, sourced, base.as_ref());
     session.sources.finish();
