@@ -1,0 +1,209 @@
+//! Programs that fetch a package and run it, and whether they are told which version.
+
+use lockdrift_checks::path;
+
+use crate::git;
+
+/// The package that a command fetches.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Launched {
+    pub specifier: String,
+    pub is_pinned: bool,
+    /// Its name, if the launcher prefers a copy that the project has installed.
+    pub may_be_installed_as: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Registry {
+    Npm,
+    Python,
+    Images,
+}
+
+/// Which of a launcher's options take a value, so that it is not taken for the package.
+enum Values {
+    After(&'static str),
+    AfterAllBut(&'static str),
+}
+
+struct Launcher {
+    /// Each way to call it: the program and its subcommands.
+    spellings: &'static [&'static str],
+    registry: Registry,
+    /// Options that name the package in place of the first operand.
+    naming: &'static str,
+    values: Values,
+    prefers_installed: bool,
+}
+
+static LAUNCHERS: [Launcher; 6] = [
+    Launcher {
+        spellings: &["npx", "npm exec", "npm x"],
+        registry: Registry::Npm,
+        naming: "-p --package",
+        values: Values::AfterAllBut(
+            "-y --yes --no -q --quiet -s --silent --no-install --offline --prefer-offline --prefer-online --ignore-scripts",
+        ),
+        prefers_installed: true,
+    },
+    Launcher {
+        spellings: &["pnpm dlx", "pnpx", "pnx", "yarn dlx"],
+        registry: Registry::Npm,
+        naming: "-p --package",
+        values: Values::After("--allow-build --reporter --dir -C"),
+        prefers_installed: false,
+    },
+    Launcher {
+        spellings: &["bunx", "bun x"],
+        registry: Registry::Npm,
+        naming: "-p --package",
+        values: Values::After(""),
+        prefers_installed: true,
+    },
+    Launcher {
+        spellings: &["uvx", "uv tool run"],
+        registry: Registry::Python,
+        naming: "--from",
+        values: Values::AfterAllBut(
+            "-q --quiet -v --verbose -n --no-cache -U --upgrade --isolated --offline --refresh --reinstall --native-tls \
+             --no-progress --no-config --no-index --no-build --no-env-file --managed-python --compile-bytecode",
+        ),
+        prefers_installed: false,
+    },
+    Launcher {
+        spellings: &["pipx run"],
+        registry: Registry::Python,
+        naming: "--spec",
+        values: Values::After(
+            "--with --python --python-args --pip-args -i --index-url --fetch-python --cooldown --backend",
+        ),
+        prefers_installed: false,
+    },
+    Launcher {
+        spellings: &["docker run", "docker container run", "podman run"],
+        registry: Registry::Images,
+        naming: "",
+        values: Values::AfterAllBut(
+            "-d -i -t -P -q -it -ti -id -itd -dit --detach --interactive --tty --publish-all --quiet --rm --init \
+             --privileged --read-only --no-healthcheck",
+        ),
+        prefers_installed: false,
+    },
+];
+
+/// A program's name without its folder and its ending on Windows, in lower case.
+pub fn program_name(word: &str) -> String {
+    let name = path::name(&word.replace('\\', "/")).to_lowercase();
+    [".cmd", ".exe", ".bat"].iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name).to_owned()
+}
+
+/// The package that the program and arguments `words` fetch, if they are a launcher's.
+pub fn launched_package(words: &[String]) -> Option<Launched> {
+    let (program, arguments) = words.split_first()?;
+    let program = program_name(program);
+    if program == "cmd" || program == "env" {
+        let is_preamble =
+            |word: &&String| word.starts_with('-') || word.contains('=') || word.starts_with('/') && word.len() == 2;
+        return launched_package(&arguments[arguments.iter().take_while(is_preamble).count()..]);
+    }
+    LAUNCHERS.iter().find_map(|launcher| {
+        let mut spellings = launcher.spellings.iter().map(|spelling| spelling.split(' '));
+        spellings.find_map(|mut spelling| {
+            (spelling.next()? == program).then_some(())?;
+            launcher.read(&spelling.collect::<Vec<_>>(), arguments)
+        })
+    })
+}
+
+impl Launcher {
+    fn read(&self, mut subcommands: &[&str], arguments: &[String]) -> Option<Launched> {
+        let is_among = |list: &str, option: &str| list.split_whitespace().any(|known| known == option);
+        let mut named: Vec<&str> = Vec::new();
+        let mut words = arguments.iter().map(String::as_str);
+        while let Some(word) = words.next() {
+            let (option, attached) = word.split_once('=').map_or((word, None), |(option, value)| (option, Some(value)));
+            if !word.starts_with('-') {
+                match subcommands.split_first() {
+                    Some((next, rest)) if *next == word => subcommands = rest,
+                    Some(_) => return None,
+                    None => {
+                        named.extend(named.is_empty().then_some(word));
+                        break;
+                    }
+                }
+            } else if is_among(self.naming, option) {
+                named.extend(attached.or_else(|| words.next()));
+            } else if attached.is_none() && word != "--" {
+                let takes_value = match self.values {
+                    Values::After(options) => is_among(options, option),
+                    Values::AfterAllBut(switches) => !is_among(switches, option),
+                };
+                if takes_value {
+                    words.next();
+                }
+            }
+        }
+        let all = named.into_iter().filter(|_| subcommands.is_empty()).map(|specifier| self.launched(specifier));
+        all.min_by_key(|launched| launched.is_pinned)
+    }
+
+    fn launched(&self, specifier: &str) -> Launched {
+        let is_bare_name = !specifier.trim_start_matches('@').contains(['@', ':']);
+        Launched {
+            specifier: specifier.to_owned(),
+            is_pinned: is_pinned(self.registry, specifier),
+            may_be_installed_as: (self.prefers_installed && is_bare_name).then(|| specifier.to_owned()),
+        }
+    }
+}
+
+fn is_pinned(registry: Registry, specifier: &str) -> bool {
+    if registry == Registry::Images {
+        return specifier.contains("@sha256:");
+    }
+    let is_local = specifier.starts_with(['.', '$']) || specifier.starts_with("file:") || path::is_absolute(specifier);
+    let names_commit = specifier.split(['#', '@']).skip(1).any(git::is_object_id);
+    if is_local || names_commit || specifier.contains("://") {
+        return is_local || names_commit;
+    }
+    let version = specifier.rsplit_once("==").or_else(|| specifier.rsplit_once('@')).map_or("", |(_, version)| version);
+    let release = version.trim_start_matches(['v', '=']).split(['-', '+']).next().unwrap_or_default();
+    match registry {
+        Registry::Npm => release.split('.').count() == 3 && release.split('.').all(|part| part.parse::<u64>().is_ok()),
+        _ => release.starts_with(|c: char| c.is_ascii_digit()) && !release.contains(['*', ',']),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(line: &str) -> Option<(String, bool)> {
+        let words: Vec<String> = line.split(' ').map(str::to_owned).collect();
+        launched_package(&words).map(|launched| (launched.specifier, launched.is_pinned))
+    }
+
+    #[test]
+    fn the_package_is_found_behind_options_and_wrappers() {
+        for (line, package, is_pinned) in [
+            ("npx -y @acme/mcp --port 1.2.3", "@acme/mcp", false),
+            ("npx --registry https://r.example a@1.2", "a@1.2", false),
+            ("cmd /c C:\\node\\NPX.cmd -y a@1.2.3-rc.1", "a@1.2.3-rc.1", true),
+            ("npx -p a@1.0.0 --package=b@latest a", "b@latest", false),
+            ("npm exec --yes -- a@^1.2.3", "a@^1.2.3", false),
+            ("pnpm --package a@1.2.3 dlx tool", "a@1.2.3", true),
+            ("bun x github:o/r", "github:o/r", false),
+            ("uvx --python 3.12 --from a[x]==2.0 tool", "a[x]==2.0", true),
+            ("uv tool run -q a>=1", "a>=1", false),
+            ("uvx --from git+https://h/r@v1.0 a", "git+https://h/r@v1.0", false),
+            ("pipx run --spec a==1.* a", "a==1.*", false),
+            ("docker run -i --rm -e T -v a:b acme/mcp:1 x@sha256:0", "acme/mcp:1", false),
+            ("podman run --pull=never a@sha256:00", "a@sha256:00", true),
+        ] {
+            assert_eq!(read(line), Some((package.to_owned(), is_pinned)), "{line}");
+        }
+        for line in ["node server.js", "npm run mcp", "docker exec a b", "uv run a", "npx"] {
+            assert_eq!(read(line), None, "{line}");
+        }
+    }
+}
