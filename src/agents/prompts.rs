@@ -1,0 +1,74 @@
+//! What a skill, agent or command has an agent run: by its front matter, and by commands in its text.
+
+use lockdrift_checks::command::CommandLine;
+use lockdrift_checks::{Directive, Location, path};
+
+use super::directives::{Site, reach};
+use super::watched::FRONT_MATTER;
+use crate::document::{Document, ParseError, Syntax, front_matter};
+
+pub fn read(site: &Site<'_>, file: &str, text: &str) -> Result<Vec<Directive>, ParseError> {
+    let mut directives = inline_commands(site, file, text);
+    let Some(front) = front_matter::split(text).0.filter(|front| may_have_watched_key(front)) else {
+        return Ok(directives);
+    };
+    // The opening line is left empty, so that lines keep their numbers.
+    let parse = |front: &str| Document::parse(file, format!("\n{front}").into(), Syntax::Yaml);
+    let document = parse(front).or_else(|_| parse(&only_watched_keys(front)))?;
+    for watch in FRONT_MATTER {
+        for reached in watch.routes.iter().flat_map(|route| reach(document.root(), route)) {
+            // `mcpServers/*` is for a list of mappings. In a mapping it would reach each server's own fields.
+            if !reached.route.contains('.') {
+                directives.extend(site.read(watch.holds, &reached));
+            }
+        }
+    }
+    Ok(directives)
+}
+
+fn watched_keys() -> impl Iterator<Item = &'static str> {
+    FRONT_MATTER.iter().flat_map(|watch| watch.routes).copied()
+}
+
+fn may_have_watched_key(front: &str) -> bool {
+    front.contains('\\') || watched_keys().any(|key| front.contains(key))
+}
+
+/// Agents forgive front matter that is not valid YAML, and the fault is usually in the description.
+fn only_watched_keys(front: &str) -> String {
+    let mut is_watched = false;
+    let keep = |line| {
+        if !str::starts_with(line, [' ', '\t', '-', '#']) && !str::is_empty(line) {
+            let key = str::split(line, ':').next().unwrap_or_default().trim_matches([' ', '"', '\'']);
+            is_watched = watched_keys().any(|watched| watched == key);
+        }
+        if is_watched { line } else { "" }
+    };
+    front.lines().map(keep).collect::<Vec<_>>().join("\n")
+}
+
+/// Commands whose output an agent puts in the prompt before the model sees it.
+fn inline_commands(site: &Site<'_>, file: &str, text: &str) -> Vec<Directive> {
+    let marks: &[(&str, &str)] = if file.ends_with(".toml") { &[("!{", "}")] } else { &[("!`", "`"), ("```!", "```")] };
+    let mut directives = Vec::new();
+    for (opening, closing) in marks {
+        let (mut line, mut counted) = (1, 0);
+        for (start, _) in text.match_indices(opening) {
+            let stands_apart = *opening == "!{" || text[..start].chars().next_back().is_none_or(char::is_whitespace);
+            let Some((command, _)) = text[start + opening.len()..].split_once(closing).filter(|_| stands_apart) else {
+                continue;
+            };
+            line += text[counted..start].matches('\n').count() as u32;
+            counted = start;
+            let commands = vec![CommandLine::Shell(command.replace("\r\n", "\n"))];
+            directives.push(site.helper(site.place, Location::new(file, line, 1), commands));
+        }
+    }
+    directives
+}
+
+/// The paths that the instruction file `file` names as `@path`, which agents load with it.
+pub fn imports<'a>(file: &'a str, text: &'a str) -> impl Iterator<Item = String> + 'a {
+    let named = text.split_whitespace().filter_map(|word| word.strip_prefix('@'));
+    named.filter_map(|written| path::resolve(path::parent(file), written.trim_end_matches([',', '.', ';', ')'])))
+}

@@ -1,0 +1,111 @@
+//! Reads one of the agents' files into directives.
+
+use std::sync::Arc;
+
+use lockdrift_checks::{Directive, Location, Role, Unread};
+
+use super::classify::{AgentFile, Part};
+use super::directives::{Site, reach};
+use super::watched::{Holds, VSCODE_SETTINGS, VSCODE_TASKS};
+use super::{PROJECT_SERVERS, prompts, settings};
+use crate::document::{ParseError, Syntax};
+use crate::workspace::Workspace;
+
+/// What one file has agents run or trust.
+#[derive(Default)]
+pub struct Loaded {
+    pub directives: Vec<Directive>,
+    pub unread: Option<Unread>,
+}
+
+/// Skills, agents and commands are many, so they are read only `with_prompts`.
+pub fn read(workspace: &Arc<Workspace>, file: &AgentFile, with_prompts: bool) -> Loaded {
+    let mut loaded = Loaded::default();
+    let mut take = |result: Result<Vec<Directive>, ParseError>, roles: Vec<Role>| match result {
+        Ok(directives) => loaded.directives.extend(directives),
+        Err(ParseError { at, cause, .. }) => loaded.unread = Some(Unread { at, cause, roles }),
+    };
+    if !file.parts.is_empty() {
+        take(settings_file(workspace, file), file.parts.iter().map(|part| part.sought.holds.role()).collect());
+    }
+    if with_prompts
+        && let Some((folder, place)) = &file.prompt
+        && let Some((real, text)) = text_of(workspace, &file.path)
+    {
+        let site = Site { workspace, folder, place, loaders: &[] };
+        take(prompts::read(&site, &real, &text), vec![Role::Hook, Role::Server]);
+    }
+    loaded
+}
+
+/// Where `path` really is, and its text. Agents read past bytes that are not UTF-8.
+fn text_of(workspace: &Workspace, path: &str) -> Option<(String, String)> {
+    let (real, bytes) = workspace.read(path, crate::limits::IN_MEMORY_BYTES)?.ok()?;
+    let lossy = || String::from_utf8_lossy(&bytes).into_owned();
+    Some((real, crate::document::decode(bytes.clone()).map_or_else(|_| lossy(), |(text, _)| text)))
+}
+
+fn settings_file(workspace: &Arc<Workspace>, file: &AgentFile) -> Result<Vec<Directive>, ParseError> {
+    let site = |part| site_of(workspace, part);
+    let is_plain = |part: &&Part| matches!(part.sought.holds, Holds::Code | Holds::Rules | Holds::DotEnv(_));
+    if let Some(part) = file.parts.iter().find(is_plain) {
+        return Ok(plain_file(&site(part), part.sought.holds, &file.path).unwrap_or_default());
+    }
+
+    let lower = file.path.to_ascii_lowercase();
+    let syntax = if lower.ends_with(".hook") { Syntax::Jsonc } else { Syntax::of(&lower, b"") };
+    let document = match workspace.document(&file.path, Some(syntax)) {
+        Some(Ok(document)) => document,
+        Some(Err(error)) if may_concern_agents(workspace, file) => return Err(error),
+        _ => return Ok(Vec::new()),
+    };
+    let mut directives = Vec::new();
+    for part in &file.parts {
+        if part.sought.file == PROJECT_SERVERS.file {
+            let servers = settings::server_entries(document.root(), PROJECT_SERVERS);
+            directives.extend(servers.into_iter().flat_map(|(key, value)| site(part).server(Role::Server, key, value)));
+            continue;
+        }
+        for reached in reach(document.root(), part.sought.route) {
+            directives.extend(site(part).read(part.sought.holds, &reached));
+        }
+    }
+    Ok(directives)
+}
+
+fn site_of<'a>(workspace: &'a Arc<Workspace>, Part { folder, sought }: &'a Part) -> Site<'a> {
+    Site { workspace, folder, place: sought.file, loaders: &sought.loaders }
+}
+
+/// The editor's files are often sloppy, and mostly about other things. One that names nothing watched is let be.
+fn may_concern_agents(workspace: &Workspace, file: &AgentFile) -> bool {
+    if !file.parts.iter().any(|part| [VSCODE_SETTINGS, VSCODE_TASKS].contains(&part.sought.file)) {
+        return true;
+    }
+    let Some(text) = workspace.text(&file.path).map(|text| text.to_lowercase()) else { return true };
+    ["\\u", "autoapprove", "chat.permissions", "allowautomatictasks", "\"mcp\"", "folderopen"]
+        .iter()
+        .any(|word| text.contains(word))
+}
+
+fn plain_file(site: &Site<'_>, holds: Holds, path: &str) -> Option<Vec<Directive>> {
+    let whole = || {
+        let real = site.workspace.follow(path).ok()?;
+        let digest = site.workspace.blob(&real).ok()?.content().canonical();
+        let name = lockdrift_checks::path::below(path, site.folder)?;
+        Some(vec![site.directive(holds.role(), name, Location::start_of(&real), &digest.to_string().into())])
+    };
+    let Holds::DotEnv(is_watched) = holds else {
+        let may_approve = || site.workspace.text(path).is_none_or(|text| text.contains("prefix_rule"));
+        return if matches!(holds, Holds::Code) || may_approve() { whole() } else { None };
+    };
+
+    let (real, text) = text_of(site.workspace, path)?;
+    let variable = |(line, text): (u32, &str)| {
+        let (name, value) = text.trim().trim_start_matches("export ").split_once('=')?;
+        let is_name = name.trim().chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        let at = Location::new(real.as_str(), line, 1);
+        (is_name && is_watched(name.trim())).then(|| site.directive(Role::Variable, name.trim(), at, &value.into()))
+    };
+    Some((1..).zip(text.lines()).filter_map(variable).collect())
+}

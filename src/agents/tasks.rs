@@ -1,0 +1,52 @@
+//! The editor's tasks that run when a folder is opened.
+
+use lockdrift_checks::command::CommandLine;
+use lockdrift_checks::{Directive, Role};
+use serde_json::Value;
+
+use super::directives::Site;
+use crate::document::{Node, front_matter};
+
+/// The keys that decide what a task runs.
+const RUNNING_KEYS: [&str; 9] = ["type", "command", "args", "options", "script", "task", "windows", "linux", "osx"];
+
+pub fn read(site: &Site<'_>, tasks: Node<'_>) -> Vec<Directive> {
+    let runs_on_opening = |task: &Node<'_>| {
+        let when = task.dig(&["runOptions", "runOn"]).and_then(Node::as_text);
+        when.is_some_and(|when| when.eq_ignore_ascii_case("folderOpen"))
+    };
+    tasks.items().filter(runs_on_opening).map(|task| directive(site, tasks, task)).collect()
+}
+
+fn directive(site: &Site<'_>, tasks: Node<'_>, task: Node<'_>) -> Directive {
+    let started: Vec<Value> = with_dependencies(tasks, task).into_iter().map(Node::value).collect();
+    let essence = started.iter().flat_map(|task| RUNNING_KEYS.map(|key| task[key].clone())).collect();
+    let mut commands: Vec<CommandLine> = started.iter().flat_map(commands_of).collect();
+    if commands.is_empty() {
+        // An extension supplies the command, and a policy must still be able to refuse it.
+        commands.push(CommandLine::Shell(task.text("type").unwrap_or("task").to_owned()));
+    }
+    let name = task.text("label").or(task.text("script")).unwrap_or_default();
+    site.running(site.directive(Role::Task, name, task.at(), &essence), commands, &task.value())
+}
+
+fn commands_of(task: &Value) -> Vec<CommandLine> {
+    let script = task["script"].as_str().filter(|_| task["type"] == "npm");
+    let of_script = script.map(|script| CommandLine::Words(["npm", "run", script].map(str::to_owned).into()));
+    CommandLine::all_in(task).into_iter().chain(of_script).collect()
+}
+
+/// `task`, and every task that it depends on.
+fn with_dependencies<'a>(tasks: Node<'a>, task: Node<'a>) -> Vec<Node<'a>> {
+    let (mut started, mut labels, mut next) = (vec![task], Vec::new(), 0);
+    while let Some(&task) = started.get(next) {
+        next += 1;
+        for label in task.get("dependsOn").map(front_matter::scalars).unwrap_or_default() {
+            if !labels.contains(&label) {
+                started.extend(tasks.items().filter(|other| other.text("label") == Some(&label)));
+                labels.push(label);
+            }
+        }
+    }
+    started
+}
