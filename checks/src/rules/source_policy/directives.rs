@@ -1,0 +1,89 @@
+//! Holds what the agents' own files have them run or trust against the policy.
+
+use globset::GlobSet;
+use rustc_hash::FxHashSet;
+
+use super::{forbidden_server, is_listed};
+use crate::command::CommandLine;
+use crate::{Cause, CommandPattern, Directive, Exhibit, Finding, Level, Policy, Repository, Role, Unread};
+
+pub fn judge(repository: &Repository<'_>) -> Vec<Finding> {
+    let (policy, mut findings) = (repository.policy, Vec::new());
+    let directives = || repository.surface.directives.iter().filter(|directive| directive.is_versioned);
+    if let Some(allowed) = &policy.allow_commands {
+        let runners = directives().filter(|directive| matches!(directive.role, Role::Hook | Role::Helper | Role::Task));
+        findings.extend(runners.filter_map(|directive| forbidden_command(directive, allowed)));
+    }
+    if let Some(allowed) = &policy.allow_marketplaces {
+        findings.extend(directives().filter_map(|directive| forbidden_marketplace(directive, allowed)));
+    }
+    if let Some(allowed) = &policy.allow_servers {
+        // Each project has judged the files in its own folder.
+        let clients = repository.projects.iter().flat_map(|subject| &subject.project.client_entries);
+        let judged: FxHashSet<_> =
+            clients.map(|client| &client.entry.at).chain(repository.managed_entries().into_keys()).collect();
+        let servers = directives().filter(|server| server.role == Role::Server && !judged.contains(&server.entry));
+        let forbidden = servers.filter(|server| !allowed.is_match(&server.name));
+        findings.extend(forbidden.map(|server| forbidden_server(&server.name, &server.entry, &server.definition)));
+    }
+
+    // Without a policy, one note speaks for every client's copy of a server.
+    let mut noted = FxHashSet::default();
+    let is_worth_saying = |server: &&Directive| {
+        policy.require_pinned_servers
+            || !server.is_packaged && noted.insert((server.name.clone(), server.floating_package.clone()))
+    };
+    findings.extend(directives().filter(is_worth_saying).filter_map(|server| floating(server, policy)));
+    findings.extend(repository.surface.unread.iter().filter_map(|unread| unjudged(unread, policy)));
+    findings
+}
+
+fn forbidden_command(directive: &Directive, allowed: &[CommandPattern]) -> Option<Finding> {
+    let is_allowed = |line: &&CommandLine| allowed.iter().any(|pattern| pattern.matches(&line.text()));
+    let forbidden: Vec<CommandLine> = directive.commands.iter().filter(|line| !is_allowed(line)).cloned().collect();
+    if forbidden.is_empty() {
+        return None;
+    }
+    let scripts: String =
+        directive.scripts.iter().map(|script| format!("\0{}\0{}", script.path, script.digest)).collect();
+    let message =
+        format!("`allow-commands` does not list what the {} `{}` runs", directive.role.noun(), directive.name);
+    let help =
+        "remove it, or review it and its scripts and run `lockdrift accept --reason TEXT` to pin them as they are";
+    let finding = Finding::error("command-not-allowed", &directive.at, message)
+        .path(&directive.at.file)
+        .key(format!("{} {}", directive.name, directive.essence))
+        .saw(format!("{}\0{}{scripts}", directive.name, directive.essence))
+        .help(help);
+    Some(finding.showing(Exhibit::Commands(forbidden)))
+}
+
+fn forbidden_marketplace(directive: &Directive, allowed: &GlobSet) -> Option<Finding> {
+    let source = directive.sources.iter().find(|source| !is_listed(source, allowed))?;
+    let message = format!("`allow-marketplaces` does not list the source of the marketplace `{}`", directive.name);
+    let finding = Finding::error("marketplace-not-allowed", &directive.entry, message)
+        .path(&directive.entry.file)
+        .key(&directive.name)
+        .saw(directive.sources.join("\0"))
+        .help("remove the marketplace, or change `[policy]` in lockdrift.toml");
+    Some(finding.showing(Exhibit::Commands(vec![CommandLine::Words(vec![source.clone()])])))
+}
+
+fn floating(server: &Directive, policy: &Policy) -> Option<Finding> {
+    let package = server.floating_package.as_ref().filter(|_| !server.is_switched_off)?;
+    let level = if policy.require_pinned_servers { Level::Error } else { Level::Note };
+    let message = format!("MCP server `{}` starts whichever release of its package is newest", server.name);
+    let finding = Finding::new(level, "server-unpinned", &server.entry, message)
+        .path(&server.entry.file)
+        .key(&server.name)
+        .saw(package)
+        .help("name an exact version, or for an image a digest");
+    Some(finding.showing(Exhibit::Commands(server.commands.clone())))
+}
+
+fn unjudged(unread: &Unread, policy: &Policy) -> Option<Finding> {
+    let key = unread.roles.iter().find_map(|role| policy.key_for(*role))?;
+    let message = format!("{} cannot be read, so `{key}` cannot be applied to it: {}", unread.at.file, unread.cause);
+    let finding = Finding::error("unreadable", &unread.at, message).because(Cause::Unreadable);
+    Some(finding.path(&unread.at.file).help("mend the file, or restore it from git"))
+}

@@ -1,0 +1,32 @@
+//! Surveys what agents load and run below the audited paths.
+
+use lockdrift_checks::{Evidence, Project, Surface, path};
+
+use super::Scene;
+use crate::agents;
+use crate::config::Config;
+use crate::error::Result;
+use crate::evidence::{Claims, Surveyor};
+
+pub fn survey(
+    scene: Scene<'_>,
+    config: &Config,
+    claims: &Claims<'_>,
+    projects: Vec<(&Project, &Evidence)>,
+) -> Result<Surface> {
+    let (session, policy) = (scene.session, &config.policy);
+    let mut folders = session.root.searched.clone();
+    // A project may hold the path that was named.
+    for (project, _) in &projects {
+        if !folders.iter().any(|folder| path::within(&project.root, folder)) {
+            folders.push(project.root.clone());
+        }
+    }
+    let has_policy = policy.allow_commands.is_some() || policy.allow_servers.is_some() || policy.require_pinned_servers;
+    let reads_prompts = has_policy || session.base.is_some();
+    let surveyor = Surveyor { workspace: scene.workspace, config, claims, projects, reads_prompts };
+    if session.settings.user {
+        return Ok(surveyor.survey_paths(agents::home_files().map(|file| session.relocations.actual(&file))));
+    }
+    surveyor.survey(&folders)
+}
