@@ -68,7 +68,7 @@ pub(crate) fn run(session: &Session<'_>, task: Task<'_>) -> Result<Finished> {
         Task::Audit => (Request::default(), None),
         Task::DryRun(request) => {
             let plan = Plan::new(session, &audit, request)?;
-            (request, Some(Repair { actions: plan.actions, dry_run: true }))
+            (request, Some(Repair::new(plan.actions, true)))
         }
         Task::Repair(request, installer) => {
             let plan = Plan::new(session, &audit, request)?;
@@ -76,7 +76,7 @@ pub(crate) fn run(session: &Session<'_>, task: Task<'_>) -> Result<Finished> {
                 installer.apply(&plan)?;
                 audit = audit::run(session)?;
             }
-            (request, Some(Repair { actions: plan.actions, dry_run: false }))
+            (request, Some(Repair::new(plan.actions, false)))
         }
     };
     let prospects = install::prospects(&audit, request);

@@ -1,12 +1,14 @@
 //! What must hold of our own parsers on any input. The targets in `fuzz/` and the seeded tests below both call these.
 
-use lockdrift_checks::{Step, path, redact};
+use lockdrift_checks::{Step, command::CommandLine, path};
 use serde_json::json;
 
+use crate::agents;
 use crate::document::{self, Document, Edit, Node, Syntax};
 use crate::formats::apm::dependency::{self, Dependency};
 use crate::formats::spm::specifier::Specifier;
 use crate::formats::{capa, skills_cli};
+use crate::report::mask;
 use crate::sources::Remote;
 
 /// The grammars of dependencies: APM's, spm's and that of `skills`.
@@ -33,7 +35,10 @@ pub fn repositories(text: &str) {
         assert_eq!(Remote::parse(&url).map(|again| again.authority()), Ok(remote.authority()), "{url}");
     }
     assert!(path::resolve("a", text).is_none_or(|inside| inside.split('/').all(|part| part != "..")));
-    redact::command([text]);
+    let line = CommandLine::Shell(text.to_owned());
+    mask::commands(std::slice::from_ref(&line));
+    mask::sentence(text);
+    line.programs().for_each(|words| drop(agents::launched_package(&words)));
 }
 
 /// The guarded parsers, and the masking of what they read.
@@ -48,7 +53,8 @@ pub fn documents(bytes: &[u8]) {
         }
     }
     let text = String::from_utf8_lossy(bytes);
-    assert_eq!(redact::lines("f.json", &text).count(), text.lines().count());
+    assert_eq!(mask::lines("f.json", &text).count(), text.lines().count());
+    assert_eq!(mask::lines("f.md", &text).count(), text.lines().count());
 }
 
 /// Edits by span. `choices` picks which values to remove or replace.

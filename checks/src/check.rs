@@ -1,4 +1,6 @@
-use crate::{Evidence, Finding, Policy, Project};
+use rustc_hash::FxHashMap;
+
+use crate::{Evidence, Finding, Found, Location, Policy, Project, Setting, Surface};
 
 /// One question asked of every project.
 pub trait Check: Send + Sync {
@@ -7,6 +9,12 @@ pub trait Check: Send + Sync {
 
     /// Judges one project.
     fn run(&self, subject: &Subject<'_>) -> Vec<Finding>;
+
+    /// Judges, once, what agents load and run in the whole repository.
+    #[doc(hidden)]
+    fn run_on_repository(&self, _repository: &Repository<'_>) -> Vec<Finding> {
+        Vec::new()
+    }
 }
 
 /// How a check presents itself in `explain`, in reports and in the configuration.
@@ -52,5 +60,30 @@ impl<'a> Subject<'a> {
     /// A subject with no base and no policy.
     pub fn new(project: &'a Project, evidence: &'a Evidence) -> Self {
         Self { project, evidence, base: None, policy: None }
+    }
+}
+
+/// Everything that a check of the whole repository may look at.
+#[doc(hidden)]
+pub struct Repository<'a> {
+    pub surface: &'a Surface,
+    /// Under `--base`, the same at the merge base.
+    pub base: Option<&'a Surface>,
+    pub projects: &'a [Subject<'a>],
+    pub policy: &'a Policy,
+}
+
+impl<'a> Repository<'a> {
+    /// Each entry of a client's file that a project compares with its lockfile, by its place.
+    pub(crate) fn managed_entries(&self) -> FxHashMap<&'a Location, (&'a Subject<'a>, &'a Setting)> {
+        let mut managed = FxHashMap::default();
+        for subject in self.projects {
+            for setting in &subject.project.settings {
+                if let Found::Entry(found) = &setting.found {
+                    managed.insert(&found.at, (subject, setting));
+                }
+            }
+        }
+        managed
     }
 }

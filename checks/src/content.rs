@@ -20,6 +20,14 @@ impl Digest {
         Self(Sha256::digest(bytes).into())
     }
 
+    /// Hashes `value` as JSON with its keys sorted.
+    #[doc(hidden)]
+    pub fn of_value(value: &serde_json::Value) -> Self {
+        let mut sorted = value.clone();
+        sorted.sort_all_objects();
+        Self::of(sorted.to_string().as_bytes())
+    }
+
     /// Reads 64 hex digits in either case, with or without `sha256:` or `sha256-` in front.
     pub fn parse(text: &str) -> Option<Self> {
         let hex = match text.as_bytes().split_at_checked(7) {

@@ -1,6 +1,5 @@
+mod exhibit;
 mod facts;
-#[doc(hidden)]
-pub mod redact;
 #[doc(hidden)]
 pub mod wording;
 
@@ -10,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{Content, Digest, Package};
+pub use exhibit::Exhibit;
 pub use facts::{Cause, Distrust, Facts};
 
 /// How much a finding matters. Only errors fail a run, unless it is strict.
@@ -124,6 +124,8 @@ pub struct Finding {
     pub remedies: Vec<Remedy>,
     #[doc(hidden)]
     pub facts: Facts,
+    #[doc(hidden)]
+    pub exhibits: Vec<Exhibit>,
 }
 
 impl Finding {
@@ -144,6 +146,7 @@ impl Finding {
             details: Vec::new(),
             remedies: Vec::new(),
             facts: Facts::default(),
+            exhibits: Vec::new(),
         }
     }
 
@@ -208,6 +211,11 @@ impl Finding {
     #[doc(hidden)]
     pub fn because(mut self, cause: Cause) -> Self {
         self.facts.cause = cause;
+        self
+    }
+
+    pub(crate) fn showing(mut self, exhibit: Exhibit) -> Self {
+        self.exhibits.push(exhibit);
         self
     }
 

@@ -25,7 +25,8 @@ pub use shape::Shape;
 // Shared with the `lockdrift` crate only, and free to change in any release.
 #[doc(hidden)]
 pub use {
+    check::Repository,
     content::{diff, line_ends, unicode},
-    finding::{Cause, Distrust, Facts, redact, wording},
+    finding::{Cause, Distrust, Exhibit, Facts, wording},
     rules::lock_changes::changes,
 };

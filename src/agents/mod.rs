@@ -1,14 +1,33 @@
 //! The agents, and the files from which they load instructions, servers and hooks.
 //!
-//! `table` is the one place that spells those paths, and a new agent is a row there. `settings` reads
-//! the files that agents share with their users. What a package manager does differently from an
-//! agent's own conventions stays with that manager.
+//! `table` is the one place that spells those paths, and a new agent is a row there; `watched` lists the
+//! settings of theirs that matter. `classify` says what a path is to the agents, and `reading` turns such
+//! a file into `directives`: what it has them run or trust. `settings` serves the formats, which compare
+//! single entries. What a package manager does differently from an agent stays with that manager.
 
+mod classify;
+mod directives;
+mod hooks;
+mod launcher;
+mod marketplace;
+mod prompts;
+mod reading;
+mod relocation;
+mod scripts;
 mod settings;
 mod table;
+mod tasks;
+mod watched;
 
 use lockdrift_checks::path;
 
+pub use classify::{AgentFile, classify, is_entrance, may_be_loaded};
+pub use hooks::SOURCE_KEY;
+pub use launcher::{launched_package, program_name};
+pub use prompts::imports;
+pub use reading::{Loaded, read};
+pub use relocation::Relocations;
+pub use scripts::{has_script_ending, is_interpreter, is_shell};
 pub use settings::{SettingsReader, hook_items};
 pub use table::*;
 
@@ -26,6 +45,7 @@ pub enum Primitive {
 /// A file that an agent shares with its user, and the key that holds one kind of entry in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Section {
+    /// In a file's or folder's name, `*` stands for any text.
     pub file: &'static str,
     /// Empty if the entries stand at the top.
     pub key: &'static str,
@@ -37,6 +57,8 @@ pub struct Agent {
     pub id: &'static str,
     pub folder: &'static str,
     pub home_folder: &'static str,
+    /// The environment variable that names another folder for its files in the home folder.
+    home_variable: Option<&'static str>,
     /// What its folder holds, with the usual subfolder of a kind before any older one.
     subfolders: &'static [(Primitive, &'static str)],
     /// Where it finds MCP servers, the usual place first.
@@ -46,6 +68,12 @@ pub struct Agent {
     pub home_language_servers: Option<Section>,
     /// Where it finds hooks, the usual place first.
     pub hooks: &'static [Section],
+    /// The files that it reads as instructions, besides those in its subfolders.
+    instruction_files: &'static [&'static str],
+    /// Its other settings that run something, redirect it, or let it act unasked.
+    watched: &'static [watched::Watch],
+    /// Whether it loads a subfolder's servers in addition to those of the folders above.
+    loads_several_folders: bool,
 }
 
 impl Agent {
@@ -68,6 +96,15 @@ pub fn named(id: &str) -> Option<&'static Agent> {
 /// Every agent's skills folder in a project, the commonest first.
 pub fn skills_folders() -> impl Iterator<Item = String> {
     all().filter_map(|agent| agent.folder_for(Primitive::Skill))
+}
+
+/// The settings and instruction files that agents have in the home folder.
+pub fn home_files() -> impl Iterator<Item = String> {
+    all().flat_map(|agent| {
+        let sections = agent.home_servers.iter().chain(agent.hooks).map(|section| section.file);
+        let settings = sections.filter(|file| !file.contains('*')).map(str::to_owned);
+        settings.chain(agent.instruction_files.iter().map(|name| path::join(agent.home_folder, name)))
+    })
 }
 
 /// Every place in a project from which some agent loads MCP servers, each once.

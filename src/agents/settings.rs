@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use lockdrift_checks::{ClientEntry, Found, Location, Setting, path};
 
+use super::{PROJECT_SERVERS, Relocations, Section};
 use crate::document::{Document, Node, ParseError};
 use crate::workspace::Workspace;
 
@@ -15,20 +16,25 @@ type Parsed = Option<Result<Document, ParseError>>;
 pub struct SettingsReader<'a> {
     workspace: &'a Workspace,
     folder: &'a str,
+    relocations: &'a Relocations,
     parsed: RefCell<BTreeMap<String, Parsed>>,
 }
 
 impl<'a> SettingsReader<'a> {
-    pub fn new(workspace: &'a Workspace, folder: &'a str) -> Self {
-        Self { workspace, folder, parsed: RefCell::default() }
+    pub fn new(workspace: &'a Workspace, folder: &'a str, relocations: &'a Relocations) -> Self {
+        Self { workspace, folder, relocations, parsed: RefCell::default() }
     }
 
-    fn path(&self, file: &str) -> String {
-        path::join(self.folder, file)
+    /// The path that reports and repairs know `file` by.
+    pub fn path(&self, file: &str) -> String {
+        self.relocations.actual(&path::join(self.folder, file))
     }
 
     fn parse(&self, file: &str) -> Parsed {
-        let parse = || self.workspace.document(&self.path(file), None);
+        let parse = || match self.path(file) {
+            outside if path::is_absolute(&outside) => self.relocations.document_outside(&outside),
+            inside => self.workspace.document(&inside, None),
+        };
         self.parsed.borrow_mut().entry(file.to_owned()).or_insert_with(parse).clone()
     }
 
@@ -70,12 +76,23 @@ impl<'a> SettingsReader<'a> {
         let mut entries = Vec::new();
         for section in super::server_sections() {
             let Some(document) = self.document(section.file) else { continue };
-            for (name, definition) in document.root().table(section.key) {
+            for (name, definition) in server_entries(document.root(), section) {
                 entries.push(ClientEntry::new(name.spelling(), definition.located(name)));
             }
         }
         entries
     }
+}
+
+/// The servers in `section` of a file. The one that agents share may also be a bare mapping of servers.
+pub(super) fn server_entries(root: Node<'_>, section: Section) -> Vec<(Node<'_>, Node<'_>)> {
+    let mut entries: Vec<_> = root.table(section.key).collect();
+    if section == PROJECT_SERVERS {
+        let is_server =
+            |(_, value): &(Node<'_>, Node<'_>)| ["command", "url"].iter().any(|key| value.text(key).is_some());
+        entries.extend(root.entries().chain(root.table("servers")).filter(is_server));
+    }
+    entries
 }
 
 fn entry_at<'d>(document: &'d Document, route: &[&str]) -> Option<(Node<'d>, Node<'d>)> {

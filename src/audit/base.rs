@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{Cause, Evidence, Project};
+use lockdrift_checks::{Cause, Evidence, Project, Surface};
 use rayon::prelude::*;
 
 use super::discover::{self, Read};
 use super::registry::FormatId;
 use super::sourcing::{self, Sourced};
+use super::survey::survey;
 use super::{Scene, Session};
 use crate::config::Config;
 use crate::error::{Error, Result};
@@ -17,6 +18,7 @@ use crate::workspace::Workspace;
 
 pub struct Base {
     projects: Vec<Before>,
+    pub surface: Surface,
 }
 
 /// One project at the base.
@@ -34,7 +36,16 @@ impl Base {
         // Nothing is fetched for a base.
         let offline = Sources::default();
         let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
-        let mut base = Self { projects: gather(scene, discover::read_projects(scene, config)?) };
+        let projects = gather(scene, discover::read_projects(scene, config)?);
+        let claims = Claims::of(workspace, projects.iter().map(|before| &before.project));
+        let surface = survey(
+            scene,
+            config,
+            &claims,
+            projects.iter().map(|before| (&before.project, &before.evidence)).collect(),
+        )?;
+        drop(claims);
+        let mut base = Self { projects, surface };
 
         let arrivals: Vec<&Read> =
             now.iter().filter(|read| base.of(read.format, &read.reading.project.root).is_none()).collect();

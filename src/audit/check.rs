@@ -1,7 +1,7 @@
-//! Runs every check over each project.
+//! Runs every check over each project, and once over the repository.
 
-use lockdrift_checks::changes::{self, PackageChange, RunChange, Side};
-use lockdrift_checks::{Check, Evidence, Finding, Policy, Project, Rule, Subject};
+use lockdrift_checks::changes::{self, PackageChange};
+use lockdrift_checks::{Check, Evidence, Finding, Policy, Project, Repository, Rule, Subject, Surface, path};
 use rayon::prelude::*;
 
 use super::Registry;
@@ -9,44 +9,88 @@ use super::base::Base;
 use super::gather::Gathered;
 use super::registry::FormatId;
 
-/// A project with what the checks found.
+type Findings = Vec<(Rule, Finding)>;
+
+/// What the checks found.
 pub struct Checked {
+    pub projects: Vec<CheckedProject>,
+    /// The findings about agents' files that lie in no project.
+    pub outside_projects: Findings,
+}
+
+pub struct CheckedProject {
     pub format: FormatId,
     pub project: Project,
     pub evidence: Evidence,
-    pub findings: Vec<(Rule, Finding)>,
+    pub findings: Findings,
     pub package_changes: Vec<PackageChange>,
-    pub run_changes: Vec<RunChange>,
 }
 
-pub fn run_checks(registry: &Registry, policy: &Policy, projects: Vec<Gathered>, base: Option<&Base>) -> Vec<Checked> {
-    projects.into_par_iter().map(|gathered| check_project(registry, policy, gathered, base)).collect()
-}
-
-fn check_project(registry: &Registry, policy: &Policy, gathered: Gathered, base: Option<&Base>) -> Checked {
-    let Gathered { format, project, evidence } = gathered;
-    let (no_project, no_evidence) = (Project::new(project.manager, &project.root, ""), Evidence::default());
-    let mut subject = Subject::new(&project, &evidence);
-    subject.policy = Some(policy);
-    subject.base = base.map(|base| match base.of(format, &project.root) {
-        Some(before) => (&before.project, &before.evidence),
-        None => (&no_project, &no_evidence),
-    });
-
-    let run = |check: &dyn Check| {
-        let rule = check.rule();
-        check.run(&subject).into_iter().map(move |finding| (rule, finding))
-    };
-    let findings = registry.checks().par_iter().flat_map_iter(|check| run(&**check)).collect();
-
-    let has_moved = base.and_then(|base| base.of(format, &project.root)).is_some_and(|before| before.has_moved);
-    let (mut package_changes, mut run_changes) = (Vec::new(), Vec::new());
-    if let Some((base_project, base_evidence)) = subject.base.filter(|_| !project.is_unreadable() && !has_moved) {
-        package_changes = changes::packages(base_project, &project);
-        run_changes = changes::runs(
-            Side { project: base_project, evidence: base_evidence },
-            Side { project: &project, evidence: &evidence },
-        );
+pub fn run_checks(
+    registry: &Registry,
+    policy: &Policy,
+    gathered: Vec<Gathered>,
+    surface: &Surface,
+    base: Option<&Base>,
+) -> Checked {
+    let no_evidence = Evidence::default();
+    let empty_project = |Gathered { project, .. }: &Gathered| Project::new(project.manager, &project.root, "");
+    let empty_projects: Vec<Option<Project>> = gathered.iter().map(|one| base.map(|_| empty_project(one))).collect();
+    let mut subjects = Vec::new();
+    for (Gathered { format, project, evidence }, empty) in gathered.iter().zip(&empty_projects) {
+        let before =
+            base.and_then(|base| base.of(*format, &project.root)).map(|before| (&before.project, &before.evidence));
+        let mut subject = Subject::new(project, evidence);
+        subject.policy = Some(policy);
+        subject.base = before.or(empty.as_ref().map(|empty| (empty, &no_evidence)));
+        subjects.push(subject);
     }
-    Checked { format, project, evidence, findings, package_changes, run_changes }
+
+    let repository = Repository { surface, base: base.map(|base| &base.surface), projects: &subjects, policy };
+    let of_repository = run_each(registry, |check| check.run_on_repository(&repository));
+    let of_project = |subject: &Subject<'_>| (run_each(registry, |check| check.run(subject)), package_changes(subject));
+    let of_projects: Vec<_> = subjects.par_iter().map(of_project).collect();
+
+    let mut checked = Checked { projects: Vec::new(), outside_projects: Vec::new() };
+    for (Gathered { format, project, evidence }, (findings, mut package_changes)) in
+        gathered.into_iter().zip(of_projects)
+    {
+        if base.and_then(|base| base.of(format, &project.root)).is_some_and(|before| before.has_moved) {
+            package_changes.clear();
+        }
+        checked.projects.push(CheckedProject { format, project, evidence, findings, package_changes });
+    }
+    for (rule, finding) in of_repository {
+        checked.findings_around(&finding).push((rule, finding));
+    }
+    checked
+}
+
+fn run_each(registry: &Registry, run: impl Fn(&dyn Check) -> Vec<Finding> + Sync) -> Findings {
+    let with_rule = |check: &dyn Check| {
+        let rule = check.rule();
+        run(check).into_iter().map(move |finding| (rule, finding))
+    };
+    registry.checks().par_iter().flat_map_iter(|check| with_rule(&**check)).collect()
+}
+
+fn package_changes(Subject { project, base, .. }: &Subject<'_>) -> Vec<PackageChange> {
+    match base {
+        Some((before, _)) if !project.is_unreadable() => changes::packages(before, project),
+        _ => Vec::new(),
+    }
+}
+
+impl Checked {
+    /// The findings of the project that has the package of `finding`, or else lies nearest around its file.
+    fn findings_around(&mut self, finding: &Finding) -> &mut Findings {
+        let file = finding.path.as_deref().unwrap_or(&finding.location.file);
+        let has_package =
+            |project: &Project| finding.package.as_ref().is_some_and(|name| project.package(name).is_some());
+        let around = self.projects.iter_mut().filter(|checked| path::within(file, &checked.project.root));
+        match around.rev().max_by_key(|checked| (has_package(&checked.project), checked.project.root.len())) {
+            Some(checked) => &mut checked.findings,
+            None => &mut self.outside_projects,
+        }
+    }
 }

@@ -1,12 +1,16 @@
-//! Gathers what is on disk for each project, with the originals of what is edited or missing.
+//! Gathers what is on disk for each project, with the originals of what is edited or missing,
+//! and what agents load besides.
 
-use lockdrift_checks::{Evidence, Project};
+use lockdrift_checks::{Evidence, Project, Surface};
 use rayon::prelude::*;
 
 use super::Scene;
 use super::base::Base;
 use super::registry::FormatId;
 use super::sourcing::Sourced;
+use super::survey::survey;
+use crate::config::Config;
+use crate::error::Result;
 use crate::evidence::{self, Claims, Gatherer};
 
 /// A project with what is on disk for it.
@@ -16,7 +20,12 @@ pub struct Gathered {
     pub evidence: Evidence,
 }
 
-pub fn gather_evidence(scene: Scene<'_>, projects: Vec<Sourced>, base: Option<&Base>) -> Vec<Gathered> {
+pub fn gather_evidence(
+    scene: Scene<'_>,
+    config: &Config,
+    projects: Vec<Sourced>,
+    base: Option<&Base>,
+) -> Result<(Vec<Gathered>, Surface)> {
     let claims = Claims::of(scene.workspace, projects.iter().map(|sourced| &sourced.project));
     let gatherer = Gatherer { workspace: scene.workspace, claims: &claims, notes_all_ignored: base.is_some() };
     let gather = |Sourced { format, project, spares }: &Sourced| {
@@ -28,8 +37,13 @@ pub fn gather_evidence(scene: Scene<'_>, projects: Vec<Sourced>, base: Option<&B
         evidence
     };
     let evidence: Vec<Evidence> = projects.par_iter().map(gather).collect();
+    let surface =
+        survey(scene, config, &claims, projects.iter().map(|sourced| &sourced.project).zip(&evidence).collect())?;
     drop(claims);
 
     let pairs = projects.into_iter().zip(evidence);
-    pairs.map(|(Sourced { format, project, .. }, evidence)| Gathered { format, project, evidence }).collect()
+    Ok((
+        pairs.map(|(Sourced { format, project, .. }, evidence)| Gathered { format, project, evidence }).collect(),
+        surface,
+    ))
 }

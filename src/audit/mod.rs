@@ -10,6 +10,7 @@ mod revisions;
 mod scene;
 mod session;
 mod sourcing;
+mod survey;
 mod verdict;
 
 use crate::error::Result;
@@ -30,8 +31,8 @@ pub fn run(session: &Session<'_>) -> Result<Audit> {
     let base = base_workspace.map(|workspace| Base::read(session, &workspace, &config, &read)).transpose()?;
     let read = base::with_departed_projects(read, base.as_ref())?;
     let sourced = sourcing::find_sources(scene, read, base.as_ref());
-    let gathered = gather::gather_evidence(scene, sourced, base.as_ref());
+    let (gathered, surface) = gather::gather_evidence(scene, &config, sourced, base.as_ref())?;
     session.sources.finish();
-    let checked = check::run_checks(session.registry, &config.policy, gathered, base.as_ref());
+    let checked = check::run_checks(session.registry, &config.policy, gathered, &surface, base.as_ref());
     Ok(verdict::reach(session, &config, workspace, checked))
 }

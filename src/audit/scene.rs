@@ -24,6 +24,7 @@ impl<'a> Scene<'a> {
     where
         'a: 'c,
     {
-        Context { workspace: self.workspace, root, user: self.session.settings.user }
+        let Session { settings, relocations, .. } = self.session;
+        Context { workspace: self.workspace, root, user: settings.user, relocations }
     }
 }

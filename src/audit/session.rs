@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Registry;
 use super::revisions::{merge_base, resolve};
+use crate::agents::Relocations;
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
 use crate::git::Git;
@@ -32,6 +33,8 @@ pub struct Session<'a> {
     pub registry: &'a Registry,
     pub settings: Settings,
     pub root: Root,
+    /// Empty unless the home folder is audited.
+    pub relocations: Relocations,
     pub git: Option<Git>,
     pub sources: Sources,
     pub view: View,
@@ -49,6 +52,7 @@ impl<'a> Session<'a> {
             true => Root::home()?,
             false => Root::of(&settings.paths, !is_snapshot)?,
         };
+        let relocations = if settings.user { Relocations::from_environment(&root)? } else { Relocations::default() };
         let git = root.is_repository.then(|| Git::work_tree(&root.folder, settings.online.is_some()));
         let need_git = |flag: &str| {
             git.as_ref().ok_or_else(|| {
@@ -67,7 +71,7 @@ impl<'a> Session<'a> {
             .online
             .clone()
             .map_or_else(Sources::default, |hosts| Sources::online(hosts, settings.shows_progress));
-        Ok(Self { registry, settings, root, git, sources, view, base })
+        Ok(Self { registry, settings, root, relocations, git, sources, view, base })
     }
 
     pub fn workspace(&self, view: View) -> Result<Arc<Workspace>> {

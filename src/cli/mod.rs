@@ -13,7 +13,7 @@ use crate::audit::{self, Registry, Session, Settings};
 use crate::auditor::{self, Finished, Task};
 use crate::error::{Error, Result};
 use crate::install::{Installer, Request, Undone};
-use crate::report::inert;
+use crate::report::{inert, message_of};
 use args::{Cli, Command, Reporting};
 use output::{Console, Outputs};
 
@@ -119,7 +119,8 @@ fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool
         return Err(Error::new("--reason is empty")
             .with_help("say why these findings are acceptable, for whoever reads the waiver"));
     }
-    let messages = audit::accept(session, &audit::run(session)?, reason)?;
+    let audit = audit::run(session)?;
+    let messages: Vec<String> = audit::accept(session, &audit, reason)?.into_iter().map(message_of).collect();
     let lines: String = messages.iter().take(20).map(|message| format!("  waived: {}\n", inert(message))).collect();
     console.say(&match messages.len() {
         0 => "There is nothing to accept.\n".to_owned(),

@@ -8,7 +8,7 @@ use clap::ColorChoice;
 
 use super::args::{Display, Reporting};
 use crate::error::{Doing, Error, Result};
-use crate::report::{Output, Report, Style, inert};
+use crate::report::{Output, Report, Style, inert, mask};
 
 /// Writes to stdout. A reader that has gone, as after `| head`, is no failure.
 pub fn print(text: &str) -> Result<()> {
@@ -56,8 +56,8 @@ impl Console {
 
     pub fn error(&self, error: &Error) {
         let label = if self.uses_color(io::stderr().is_terminal()) { "\x1b[1;31merror:\x1b[0m" } else { "error:" };
-        let help = error.help().map(|help| format!("  help: {}\n", inert(help))).unwrap_or_default();
-        self.notice(&format!("{label} {}\n{help}", inert(&error.to_string())));
+        let help = error.help().map(|help| format!("  help: {}\n", inert(&mask::sentence(help)))).unwrap_or_default();
+        self.notice(&format!("{label} {}\n{help}", inert(&mask::sentence(&error.to_string()))));
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use globset::{Glob, GlobBuilder, GlobSet};
-use lockdrift_checks::{Digest, Level, Policy, Rule};
+use lockdrift_checks::{CommandPattern, Digest, Level, Policy, Rule};
 
 use super::{Config, Waiver};
 use crate::document::{Document, Node, Syntax};
@@ -11,6 +11,16 @@ use crate::error::{Error, Result};
 
 const LEVELS: [(&str, Option<Level>); 4] =
     [("error", Some(Level::Error)), ("warning", Some(Level::Warning)), ("note", Some(Level::Note)), ("off", None)];
+
+const POLICY_KEYS: [&str; 7] = [
+    "allow-sources",
+    "deny-sources",
+    "allow-mcp-servers",
+    "require-pins",
+    "require-pinned-servers",
+    "allow-commands",
+    "allow-marketplaces",
+];
 
 /// The one of `known` that `word` is most likely a slip for.
 fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
@@ -100,25 +110,41 @@ fn string<'a>(node: Node<'a>, what: &str) -> Result<&'a str> {
 }
 
 fn globs(parent: Node<'_>, key: &str, build: fn(&str) -> Result<Glob, globset::Error>) -> Result<Option<GlobSet>> {
-    let Some(list) = parent.get(key) else { return Ok(None) };
-    if !list.is_list() {
-        return Err(fault(list, format_args!("`{key}` must be a list of patterns")));
-    }
+    let Some(list) = pattern_list(parent, key)? else { return Ok(None) };
     let glob = |item: Node<'_>| build(string(item, "a pattern")?).map_err(|error| fault(item, error));
     GlobSet::new(list.items().map(glob).collect::<Result<Vec<_>>>()?).map(Some).map_err(|error| fault(list, error))
 }
 
 fn policy(node: Node<'_>) -> Result<Policy> {
-    let node = table(node, &["allow-sources", "deny-sources", "allow-mcp-servers", "require-pins"])?;
-    if let Some(flag) = node.get("require-pins").filter(|flag| !flag.value().is_boolean()) {
-        return Err(fault(flag, "`require-pins` must be true or false"));
-    }
+    let node = table(node, &POLICY_KEYS)?;
     Ok(Policy {
         allow_sources: globs(node, "allow-sources", source_glob)?,
         deny_sources: globs(node, "deny-sources", source_glob)?,
         allow_servers: globs(node, "allow-mcp-servers", Glob::new)?,
-        require_pins: node.flag("require-pins"),
+        require_pins: flag(node, "require-pins")?,
+        require_pinned_servers: flag(node, "require-pinned-servers")?,
+        allow_commands: command_patterns(node, "allow-commands")?,
+        allow_marketplaces: globs(node, "allow-marketplaces", source_glob)?,
     })
+}
+
+fn flag(parent: Node<'_>, key: &str) -> Result<bool> {
+    match parent.get(key) {
+        Some(value) if !value.value().is_boolean() => Err(fault(value, format_args!("`{key}` must be true or false"))),
+        _ => Ok(parent.flag(key)),
+    }
+}
+
+fn command_patterns(parent: Node<'_>, key: &str) -> Result<Option<Vec<CommandPattern>>> {
+    let pattern = |item| Ok(CommandPattern(string(item, "a pattern")?.to_owned()));
+    pattern_list(parent, key)?.map(|list| list.items().map(pattern).collect()).transpose()
+}
+
+fn pattern_list<'a>(parent: Node<'a>, key: &str) -> Result<Option<Node<'a>>> {
+    match parent.get(key) {
+        Some(list) if !list.is_list() => Err(fault(list, format_args!("`{key}` must be a list of patterns"))),
+        list => Ok(list),
+    }
 }
 
 fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> Result<Waiver> {

@@ -3,6 +3,7 @@
 mod claims;
 mod observe;
 mod originals;
+mod surface;
 
 use lockdrift_checks::{Entry, Evidence, Listing, LockedFile, LockedFolder, Package, Project, Seen, path};
 use rayon::prelude::*;
@@ -12,6 +13,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::workspace::{Kind, Workspace};
 pub use claims::Claims;
 pub use originals::find_originals;
+pub use surface::Surveyor;
 
 /// Folders that are one entry, not thousands, unless a lockfile lists what is in them.
 const OPAQUE: [&str; 2] = [".git", "node_modules"];

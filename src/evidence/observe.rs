@@ -15,7 +15,7 @@ use crate::{document, limits};
 const KEPT_FILE: usize = 1 << 20;
 const KEPT_IN_ALL: usize = 64 << 20;
 /// Files that agents read whatever else is in them.
-const PROSE: [&str; 4] = [".md", ".mdc", ".txt", ".toml"];
+const PROSE: [&str; 5] = [".md", ".mdc", ".txt", ".toml", "rules"];
 
 /// What is at a path that should be a folder or a link to one.
 pub fn place(workspace: &Workspace, path: &str) -> Seen {
@@ -111,8 +111,13 @@ fn is_lfs_pointer_to(bytes: &[u8], hash: Digest) -> bool {
     bytes.strip_prefix(pointer.as_bytes()).is_some_and(|size| size.trim_ascii_end().iter().all(u8::is_ascii_digit))
 }
 
+fn is_prose_file(path: &str) -> bool {
+    let name = path.to_ascii_lowercase();
+    PROSE.iter().any(|kind| name.ends_with(kind))
+}
+
 fn scan(path: &str, bytes: &[u8], hidden: &mut Vec<Hidden>) {
-    let is_prose = || PROSE.iter().any(|kind| path.ends_with(kind));
+    let is_prose = || is_prose_file(path);
     if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
         && is_prose()
         && let Ok((text, _)) = document::decode(bytes.to_vec())
@@ -133,7 +138,7 @@ fn stream(
     hidden: &mut Vec<Hidden>,
 ) -> io::Result<Content> {
     let (failure, is_first_pass, found) = (RefCell::new(Ok(())), Cell::new(true), RefCell::new(hidden));
-    let is_prose = PROSE.iter().any(|kind| path.ends_with(kind));
+    let is_prose = is_prose_file(path);
     let feed = |sink: &mut dyn FnMut(&[u8])| {
         let (mut scans, mut line, mut carried) = (is_first_pass.replace(false), 1, Vec::new());
         let result = workspace.stream(path, &mut |bytes| {

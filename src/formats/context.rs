@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockdrift_checks::{Cause, Digest, Finding, Location, Project, Topic, path};
 
-use crate::agents::SettingsReader;
+use crate::agents::{Relocations, SettingsReader};
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::git;
 use crate::workspace::Workspace;
@@ -16,6 +16,7 @@ pub struct Context<'a> {
     pub(crate) root: &'a str,
     /// Whether the folder is the user's home.
     pub(crate) user: bool,
+    pub(crate) relocations: &'a Relocations,
 }
 
 impl Context<'_> {
@@ -39,7 +40,7 @@ impl Context<'_> {
     }
 
     pub(crate) fn settings(&self) -> SettingsReader<'_> {
-        SettingsReader::new(self.workspace, self.root)
+        SettingsReader::new(self.workspace, self.root, self.relocations)
     }
 
     /// Where a local source is, unless that is outside the repository.

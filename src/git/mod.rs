@@ -163,7 +163,7 @@ pub fn complaint(stderr: &[u8]) -> String {
     let text = String::from_utf8_lossy(stderr);
     let telling = text.lines().find_map(|line| line.strip_prefix("fatal: ").or(line.strip_prefix("error: ")));
     let line = telling.or(text.lines().next()).unwrap_or("git failed");
-    lockdrift_checks::redact::urls(line.trim())
+    line.trim().to_owned()
 }
 
 /// Whether `text` is a full commit id.

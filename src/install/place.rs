@@ -25,6 +25,9 @@ impl<'a> Places<'a> {
             Remedy::Restore(path, content) => Remedy::Restore(self.real_path(path)?, content.clone()),
             Remedy::Link(path, target) => Remedy::Link(self.real_path(path)?, target.clone()),
             Remedy::Remove(path) => Remedy::Remove(self.real_path(path)?),
+            Remedy::Edit(file, ..) if path::is_absolute(file) => {
+                return Err(format!("no repair touches {file}, which is outside the home folder"));
+            }
             Remedy::Edit(file, ..) if self.audit.workspace.kind(file) != Some(Kind::File) => {
                 return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
             }

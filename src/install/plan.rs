@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use lockdrift_checks::{Remedy, Step as Route, diff, path};
-use serde::Serialize;
 
 use super::Request;
 use super::disk::Disk;
@@ -19,7 +18,7 @@ use crate::limits;
 const DIFF_LINES: usize = 40;
 
 /// One change, as it is reported.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Action {
     /// `restore`, `link`, `remove` or `edit`.
     pub action: &'static str,
@@ -27,8 +26,7 @@ pub struct Action {
     pub package: Option<String>,
     /// Where a link leads, or which keys an edit changes.
     pub detail: Option<String>,
-    #[serde(skip)]
-    pub diff: Vec<String>,
+    pub diff: Option<diff::Diff>,
 }
 
 #[derive(Default)]
@@ -52,22 +50,18 @@ impl Plan {
         let mut edits: BTreeMap<String, Vec<Edit>> = BTreeMap::new();
         for (remedy, package) in tasks {
             let (action, path, detail, diff, changes) = match &remedy {
-                Remedy::Remove(path) => ("remove", path, None, Vec::new(), wishes.remove(path)),
+                Remedy::Remove(path) => ("remove", path, None, None, wishes.remove(path)),
                 Remedy::Link(path, target) => {
                     let text = path::relative(path::parent(path), target);
-                    ("link", path, Some(text.clone()), Vec::new(), wishes.link(path, text))
+                    ("link", path, Some(text.clone()), None, wishes.link(path, text))
                 }
                 Remedy::Restore(path, content) => {
                     let Some(bytes) = &content.bytes else { continue };
-                    let diff =
-                        disk.read(path, limits::MIB).ok().and_then(|old| diff::between(path, &old, bytes, DIFF_LINES));
-                    (
-                        "restore",
-                        path,
-                        None,
-                        diff.map(|diff| diff.lines).unwrap_or_default(),
-                        wishes.write(path, bytes.clone(), content.executable),
-                    )
+                    let diff = disk
+                        .read(path, limits::MIB)
+                        .ok()
+                        .and_then(|old| diff::between(path, &old.into(), bytes, DIFF_LINES));
+                    ("restore", path, None, diff, wishes.write(path, bytes.clone(), content.executable))
                 }
                 Remedy::Edit(file, route, value) => {
                     edits.entry(file.clone()).or_default().push((route.clone(), value.clone()));
@@ -85,7 +79,7 @@ impl Plan {
             let old = disk.read(&file, limits::YAML_BYTES).doing(format_args!("read {file}"))?;
             let new = document::edit(&file, old.clone(), &edits).doing(format_args!("edit {file}"))?;
             if new != old {
-                let diff = diff::between(&file, &old, &new, DIFF_LINES).map(|diff| diff.lines).unwrap_or_default();
+                let diff = diff::between(&file, &old[..].into(), &new[..].into(), DIFF_LINES);
                 wishes.rewrite(&file, &old, new).doing(format_args!("edit {file}"))?;
                 actions.push(Action {
                     action: "edit",

@@ -1,21 +1,17 @@
 //! Lays a finished audit out as a report: its words made safe to show, and each finding given a line to show.
 
-use lockdrift_checks::{Finding, Location, Package, Project, path, redact};
+use lockdrift_checks::{Exhibit, Finding, Location, Package, Project, path};
+use rustc_hash::FxHashSet;
 
 use super::snippet::Lines;
-use super::{Changes, PackageStatus, ProjectStatus, Repair, Report, Reported};
+use super::{Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, RunChange, ShownAction, mask};
 use crate::audit::{Audit, Audited, Judged, Standing, Status};
-use crate::install::{Prospect, Prospects};
+use crate::install::{Action, Prospect, Prospects};
 
 impl Report {
     pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>) -> Self {
         let mut layout = Layout { lines: Lines::new(&audit.workspace), prospects };
-        let mut findings = Vec::new();
-        for audited in &audit.projects {
-            findings
-                .extend(audited.findings.iter().filter_map(|judged| layout.finding(judged, Some(&audited.project))));
-        }
-        findings.extend(audit.general.iter().filter_map(|judged| layout.finding(judged, None)));
+        let findings = audit.findings().filter_map(|(project, judged)| layout.finding(judged, project)).collect();
 
         Self {
             findings,
@@ -52,19 +48,19 @@ impl Layout<'_> {
             check: judged.rule.id,
             code: finding.code,
             level,
-            message: redact::urls(&finding.message),
-            help: redact::urls(help),
+            message: message_of(finding),
+            help: mask::sentence(help),
             fixable: matches!(prospect, Some(Prospect::Fixable)),
             fingerprint,
-            project: path::display(project.map_or("", |project| &project.root)).to_owned(),
-            package: finding.package.as_deref().map(redact::urls),
+            project: root_of(project),
+            package: finding.package.as_deref().map(mask::sentence),
             path: finding.path.clone(),
             end_column: self.lines.end_column(&hosted),
             line: self.lines.shown(&location),
             location,
             hosted,
             cause: finding.facts.cause,
-            details: finding.details.clone(),
+            details: details_of(finding),
         })
     }
 
@@ -74,7 +70,12 @@ impl Layout<'_> {
         if let Some(at) = candidates.into_iter().flatten().find(|at| self.lines.is_file(&at.file)) {
             return at.clone();
         }
-        let neighbour = project.and_then(|_| self.lines.some_file_in(path::parent(&finding.location.file)));
+        // A configuration file may lie outside the repository.
+        if path::is_absolute(&finding.location.file) && project.is_none() || finding.location.file.starts_with("..") {
+            return finding.location.clone();
+        }
+        let neighbour =
+            path::ancestors(&finding.location.file).chain([""]).find_map(|folder| self.lines.some_file_in(folder));
         neighbour.unwrap_or_else(|| finding.location.clone())
     }
 }
@@ -95,24 +96,83 @@ fn package_status((package, standing): (&Package, &Standing)) -> PackageStatus {
         Standing::Unverified(doubt) => (Status::Unverified, Some(doubt)),
     };
     PackageStatus {
-        name: redact::urls(&package.name),
+        name: mask::sentence(&package.name),
         status,
-        reason: doubt.map(|doubt| redact::urls(&doubt.reason)),
-        help: doubt.map(|doubt| redact::urls(&doubt.help)),
+        reason: doubt.map(|doubt| mask::sentence(&doubt.reason)),
+        help: doubt.map(|doubt| mask::sentence(&doubt.help)),
     }
 }
 
 fn changes(audit: &Audit) -> Changes {
     let mut changes = Changes::default();
     for audited in &audit.projects {
-        let root = path::display(&audited.project.root).to_owned();
-        changes.packages.extend(audited.package_changes.iter().map(|change| (root.clone(), change.clone())));
-        for run in &audited.run_changes {
-            let mut listed = changes.runs.iter().map(|(_, listed)| listed);
-            if !listed.any(|listed| (listed.kind, &listed.at, listed.seen) == (run.kind, &run.at, run.seen)) {
-                changes.runs.push((root.clone(), run.clone()));
+        for change in &audited.package_changes {
+            let mut shown = change.clone();
+            for text in [&mut shown.from, &mut shown.to].into_iter().flatten().chain([&mut shown.package]) {
+                *text = mask::sentence(text);
+            }
+            changes.packages.push((root_of(Some(&audited.project)), shown));
+        }
+    }
+    let mut listed = FxHashSet::default();
+    for (project, Judged { finding, .. }) in audit.findings() {
+        for exhibit in &finding.exhibits {
+            let Exhibit::Run { change, kind, name } = exhibit else { continue };
+            if listed.insert((kind, &finding.location, &finding.seen)) {
+                let (name, package) = (mask::sentence(name), finding.package.as_deref().map(mask::sentence));
+                changes
+                    .runs
+                    .push((root_of(project), RunChange { change, kind, name, package, command: commands_of(finding) }));
             }
         }
     }
     changes
+}
+
+fn root_of(project: Option<&Project>) -> String {
+    path::display(project.map_or("", |project| &project.root)).to_owned()
+}
+
+fn commands_of(finding: &Finding) -> Option<String> {
+    finding.exhibits.iter().find_map(|exhibit| match exhibit {
+        Exhibit::Commands(commands) if !commands.is_empty() => Some(mask::commands(commands)),
+        _ => None,
+    })
+}
+
+/// The finding's message, with the commands that it is about.
+pub fn message_of(finding: &Finding) -> String {
+    let message = mask::sentence(&finding.message);
+    match commands_of(finding) {
+        Some(commands) => format!("{message}: {commands}"),
+        None => message,
+    }
+}
+
+fn details_of(finding: &Finding) -> Vec<String> {
+    let mut details: Vec<String> = finding.details.iter().map(|line| mask::sentence(line)).collect();
+    for exhibit in &finding.exhibits {
+        match exhibit {
+            Exhibit::Diff(diff) => details.extend(mask::diff(diff)),
+            Exhibit::Contrast { expected, found } => {
+                let [expected, found] = [expected, found].map(|line| mask::commands(std::slice::from_ref(line)));
+                details.push(format!("expected `{expected}`, found `{found}`"));
+            }
+            Exhibit::Commands(_) | Exhibit::Run { .. } => {}
+        }
+    }
+    details
+}
+
+impl Repair {
+    pub(crate) fn new(actions: Vec<Action>, dry_run: bool) -> Self {
+        let shown = |action: Action| ShownAction {
+            action: action.action,
+            path: action.path,
+            package: action.package.as_deref().map(mask::sentence),
+            detail: action.detail.as_deref().map(mask::sentence),
+            diff: action.diff.as_ref().filter(|_| dry_run).map(mask::diff).unwrap_or_default(),
+        };
+        Self { actions: actions.into_iter().map(shown).collect(), dry_run }
+    }
 }

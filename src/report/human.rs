@@ -135,13 +135,9 @@ fn in_full(finding: &Reported, style: Style) -> String {
 }
 
 fn repair(repair: &Repair, style: Style) -> String {
-    let line = |action: &crate::install::Action| {
+    let line = |action: &super::ShownAction| {
         let detail = action.detail.as_ref().map(|detail| format!(" ({detail})")).unwrap_or_default();
-        let diff = action
-            .diff
-            .iter()
-            .filter(|_| repair.dry_run)
-            .map(|line| format!("\n            {}", style.diff_line(line)));
+        let diff = action.diff.iter().map(|line| format!("\n            {}", style.diff_line(line)));
         format!("{:<8}{}{}", action.action, inert(&format!("{}{detail}", action.path)), diff.collect::<String>())
     };
     let changes = wording::count(repair.actions.len(), "change");

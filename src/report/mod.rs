@@ -7,15 +7,16 @@ mod human;
 mod inert;
 mod json;
 mod markdown;
+pub(crate) mod mask;
 mod sarif;
 mod snippet;
 
-use lockdrift_checks::changes::{PackageChange, RunChange};
+use lockdrift_checks::changes::PackageChange;
 use lockdrift_checks::{Cause, Level, Location, Rule, wording};
 use serde::Serialize;
 
 use crate::audit::{Status, Summary};
-use crate::install::Action;
+pub(crate) use build::message_of;
 pub(crate) use human::Style;
 pub(crate) use inert::inert;
 
@@ -117,8 +118,28 @@ pub(crate) struct Changes {
 
 #[derive(Debug)]
 pub(crate) struct Repair {
-    pub actions: Vec<Action>,
-    pub dry_run: bool,
+    actions: Vec<ShownAction>,
+    dry_run: bool,
+}
+
+/// Something that agents will run, and that is new or changed.
+#[derive(Debug, Serialize)]
+pub(crate) struct RunChange {
+    change: &'static str,
+    kind: &'static str,
+    name: String,
+    package: Option<String>,
+    command: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+struct ShownAction {
+    action: &'static str,
+    path: String,
+    package: Option<String>,
+    detail: Option<String>,
+    #[serde(skip)]
+    diff: Vec<String>,
 }
 
 /// A way to write a report.

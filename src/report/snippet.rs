@@ -1,8 +1,9 @@
 //! The lines that findings point at.
 
-use lockdrift_checks::{Location, line_ends, path, redact};
+use lockdrift_checks::{Location, line_ends, path};
 use rustc_hash::FxHashMap;
 
+use super::mask;
 use crate::workspace::{Kind, Workspace};
 use crate::{document, limits};
 
@@ -51,7 +52,7 @@ impl<'a> Lines<'a> {
         let (decoded, _) =
             document::decode(bytes).ok().filter(|(decoded, _)| line_ends::is_text(decoded.as_bytes()))?;
         // Real files are far shorter, and a line costs more memory than its bytes.
-        let lines = decoded.lines().map(|line| line.chars().count() as u32).zip(redact::lines(file, &decoded));
+        let lines = decoded.lines().map(|line| line.chars().count() as u32).zip(mask::lines(file, &decoded));
         Some(lines.take(500_000).collect())
     }
 

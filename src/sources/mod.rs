@@ -27,7 +27,7 @@ pub use finder::Finder;
 pub use hosts::Hosts;
 pub use mirror::Mirror;
 pub use pinned::Commit;
-pub use remote::Remote;
+pub use remote::{Remote, without_credentials};
 pub use request::{Answer, Found, Need, Proof, Request};
 pub use source::{Checksum, CopyPlace, HashedCopy, LocalFolder, Part, PinnedArchive, PinnedCommit, Source};
 

@@ -1,6 +1,6 @@
 //! An address from a lockfile, parsed and rebuilt before git or the network sees it.
 
-use lockdrift_checks::{Origin, redact};
+use lockdrift_checks::Origin;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Remote {
@@ -91,8 +91,32 @@ impl Remote {
 
     /// The origin of a package at `address`, which need not be one that can be fetched.
     pub fn origin_of(address: &str) -> Origin {
-        Self::parse(address).map_or_else(|_| Origin::Remote(redact::urls(address)), |remote| remote.origin())
+        Self::parse(address).map_or_else(|_| Origin::Remote(without_credentials(address)), |remote| remote.origin())
     }
+}
+
+/// `text` without the user, password and query of any URL in it. Waivers store hashes of this, so it cannot change.
+pub fn without_credentials(text: &str) -> String {
+    let mut masked = String::with_capacity(text.len());
+    let mut rest = text;
+    while let Some(start) = rest.find("://").map(|at| at + 3) {
+        masked.push_str(&rest[..start]);
+        rest = &rest[start..];
+        let length = rest.find(|c: char| c.is_whitespace() || "\"'`".contains(c)).unwrap_or(rest.len());
+        let (url, query) = rest[..length].split_once('?').map_or((&rest[..length], false), |(u, _)| (u, true));
+        let authority = url.split('/').next().unwrap_or(url);
+        // A password may itself hold a slash, which then looks like the end of a bad port.
+        let odd_port = authority.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err());
+        match authority.rfind('@').or_else(|| url.find('@').filter(|_| odd_port)) {
+            Some(at) if &url[..at] != "git" => masked.extend(["***", &url[at..]]),
+            _ => masked.push_str(url),
+        }
+        if query {
+            masked.extend(["?", "***"]);
+        }
+        rest = &rest[length..];
+    }
+    masked + rest
 }
 
 #[cfg(test)]

@@ -44,6 +44,11 @@ impl Workspace {
             .map(|entry| (entry.path.as_str(), entry.id.as_str()))
     }
 
+    pub fn is_in_submodule(&self, path: &str) -> bool {
+        let is_submodule = |folder| self.index().get(folder).is_some_and(|entry| entry.mode == Mode::Submodule);
+        self.kind(".gitmodules").is_some() && path::ancestors(path).any(is_submodule)
+    }
+
     fn listing(&self, folders: &[String]) -> Result<Arc<[u8]>> {
         let mut last = self.listings.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, listing)) = last.as_ref().filter(|(listed, _)| listed == folders) {

@@ -206,7 +206,7 @@ fn replacements_marketplaces_and_registries_are_paired_with_their_entries() {
         - {{repo_url: acme/old, resolved_commit: {commit}, resolved_ref: v9, replacement: {{source: {{git: 'https://github.com/acme/new', ref: v9}}, requests: [{{parent: null, ref: v1}}]}}}}\n\
         - {{repo_url: acme/plug, resolved_commit: {commit}, resolved_ref: v1.2.0, discovered_via: Shop, marketplace_plugin_name: Plug}}\n\
         - {{repo_url: acme/tools, source: registry, version: 2.1.0}}\n"));
-    sandbox.audit().all_verified();
+    sandbox.audit().is_clean().has("unverified", &["acme/old", "acme/plug", "acme/tools"]);
     sandbox.replace("apm.yml", "^", "^1").replace("apm.yml", "ref: v9", "ref: v8");
     sandbox.audit().finds(&[
         "dependency-refs-match/differs acme/plug",

@@ -48,14 +48,15 @@ fn a_file_forged_with_its_hash_passes_offline_only() {
         .finds(&COPIES.map(|copy| format!("upstream-match/content-differs {copy}")).each_ref().map(String::as_str));
 
     let sandbox = Sandbox::with("apm-hooks");
-    for file in [
-        ".claude/rules/safety.md",
-        ".codex/agents/warden.toml",
-        ".gemini/commands/triage.toml",
-        ".kiro/agents/sub/warden.md",
-        ".github/hooks/guard-hooks-guard.json",
-    ] {
+    for file in [".claude/rules/safety.md", ".gemini/commands/triage.toml", ".kiro/agents/sub/warden.md"] {
         sandbox.forge(&[file]).report(ONLINE).finds(&[&format!("upstream-match/content-differs {file}")]);
+        sandbox.git("checkout -q .");
+    }
+    for (file, old) in [(".codex/agents/warden.toml", "warden"), (".github/hooks/guard-hooks-guard.json", "echo done")]
+    {
+        let hash = sandbox.digest(file);
+        sandbox.replace(file, old, "other").replace("apm.lock.yaml", &hash, &sandbox.digest(file));
+        sandbox.report(ONLINE).finds(&[&format!("upstream-match/content-differs {file}")]);
         sandbox.git("checkout -q .");
     }
 }

@@ -37,7 +37,9 @@ fn findings_keep_their_fingerprints() {
 fn accepted_findings_stay_waived_until_their_content_changes() {
     let sandbox = drifted();
     sandbox.put("lockdrift.toml", &stored("waivers.toml")).commit();
-    sandbox.audit().is_clean();
+    // That release did not warn of a settings file that no lockfile needs.
+    let unreadable = "?mcp-configs-match/client-unreadable apm-hooks/.cursor/mcp.json";
+    sandbox.audit().finds(&[unreadable]);
 
     let reviewed = sandbox.report("audit --base base");
     assert_eq!(reviewed.json["summary"]["waived"], 15);
@@ -45,7 +47,7 @@ fn accepted_findings_stay_waived_until_their_content_changes() {
 
     let skill = "apm-basic/.claude/skills/code-review/SKILL.md";
     let modified = format!("content-integrity/modified {skill}");
-    sandbox.edit(skill).audit().finds(&[&modified]);
+    sandbox.edit(skill).audit().finds(&[&modified, unreadable]);
 }
 
 #[test]

@@ -67,16 +67,19 @@ fn it_works_inside_git_hooks() {
 #[test]
 fn sparse_and_partial_clones_are_audited_without_fetching() {
     let sandbox = Sandbox::empty();
-    sandbox.unpack("apm-basic", "a").unpack("skills-basic", "b");
+    sandbox.unpack("apm-basic", "a").unpack("skills-basic", "b").put("c/AGENTS.md", "c").put("d/AGENTS.md", "d");
     let sandbox = sandbox.committed();
     let (rule, hash) = (format!("a/{RULE}"), sandbox.digest(&format!("a/{RULE}")));
     sandbox.replace("a/apm.lock.yaml", &hash, &sandbox.edit(&rule).digest(&rule)).commit();
     let sandbox = sandbox.cloned("--filter=blob:none --sparse");
-    sandbox.git("sparse-checkout set a").audit().all_verified();
+    sandbox.git("sparse-checkout set a").report("audit a").all_verified();
+    sandbox.audit().is_clean().has("unverified", &["."]).says("a sparse checkout leaves its project out");
 
     let missing = || sandbox.ask_git("rev-list --objects --missing=print --all").matches('?').count();
     let before = missing();
-    sandbox.report("audit --staged").finds(&["?lockfile-exists/unreadable b/skills-lock.json"]);
+    sandbox
+        .report("audit --staged")
+        .finds(&["?lockfile-exists/unreadable b/skills-lock.json", "?hidden-characters/unscanned c/AGENTS.md"]);
     sandbox.run("audit --base base").refused("--online");
     assert_eq!(missing(), before);
     assert_eq!(sandbox.report("audit --base base --online").code, 1);

@@ -1,52 +1,62 @@
 //! Says how two versions of a text file differ.
 
+use std::sync::Arc;
+
 use similar::{Algorithm, DiffTag, capture_diff_slices};
 
-use crate::{line_ends, redact};
+use crate::line_ends;
 
 /// Lines compared after the first difference. More would cost time and never be shown.
 const WINDOW: usize = 400;
 
 /// How a text file differs from its original.
+#[derive(Clone, Debug)]
 pub struct Diff {
+    pub file: String,
+    pub old: Arc<[u8]>,
+    pub new: Arc<[u8]>,
     /// The first line of the new text that differs, or its last line if it only got shorter.
     pub first_line: u32,
-    /// Removed and added lines, each starting with `-` or `+`, with secrets masked.
-    pub lines: Vec<String>,
+    pub lines: Vec<Line>,
+    /// Whether more lines differ.
+    pub is_cut: bool,
     /// Whether only whitespace and Markdown punctuation differ.
     pub formatting_only: bool,
 }
 
+/// A line that only one version has, by its index there.
+#[derive(Clone, Copy, Debug)]
+pub enum Line {
+    Removed(usize),
+    Added(usize),
+}
+
 /// Compares two versions of `file`, keeping at most `most` lines. `None` unless both are text.
-pub fn between(file: &str, old: &[u8], new: &[u8], most: usize) -> Option<Diff> {
+pub fn between(file: &str, old: &Arc<[u8]>, new: &Arc<[u8]>, most: usize) -> Option<Diff> {
     if !line_ends::is_text(old) || !line_ends::is_text(new) {
         return None;
     }
-    let (old, new) = (String::from_utf8_lossy(old), String::from_utf8_lossy(new));
-    let (before, after): (Vec<&str>, Vec<&str>) = (old.lines().collect(), new.lines().collect());
+    let (old_text, new_text) = (String::from_utf8_lossy(old), String::from_utf8_lossy(new));
+    let (before, after): (Vec<&str>, Vec<&str>) = (old_text.lines().collect(), new_text.lines().collect());
     let same = before.iter().zip(&after).take_while(|(a, b)| a == b).count();
-    let reach = WINDOW.max(most.saturating_mul(20));
-    let window = |lines: &[&str]| same..lines.len().min(same.saturating_add(reach));
-    let (from, to) = (window(&before), window(&after));
-    let shown = |text, lines: usize| redact::lines(file, text).skip(same).take(lines).collect::<Vec<_>>();
-    let (shown_before, shown_after) = (shown(&old, from.len()), shown(&new, to.len()));
+    let end = same.saturating_add(WINDOW.max(most.saturating_mul(20)));
 
     let mut lines = Vec::new();
-    for change in capture_diff_slices(Algorithm::Myers, &before[from], &after[to]) {
+    let windows = [&before, &after].map(|lines| &lines[same..end.min(lines.len())]);
+    for change in capture_diff_slices(Algorithm::Myers, windows[0], windows[1]) {
         if change.tag() != DiffTag::Equal {
-            lines.extend(change.old_range().map(|line| format!("- {}", shown_before[line])));
-            lines.extend(change.new_range().map(|line| format!("+ {}", shown_after[line])));
+            lines.extend(change.old_range().map(|line| Line::Removed(same + line)));
+            lines.extend(change.new_range().map(|line| Line::Added(same + line)));
         }
     }
-    if lines.len() > most {
-        lines.truncate(most);
-        lines.push("  ...".to_owned());
-    }
+    let is_cut = lines.len() > most;
+    lines.truncate(most);
+
     let first_line = (same + 1).min(after.len()).max(1) as u32;
-    let markdown = file.ends_with(".md") || file.ends_with(".mdc");
-    let is_substance = |c: &char| !(c.is_whitespace() || markdown && "*_-+|:\\\"'`<>".contains(*c));
-    let formatting_only = old.chars().filter(is_substance).eq(new.chars().filter(is_substance));
-    Some(Diff { first_line, lines, formatting_only })
+    let is_markdown = file.ends_with(".md") || file.ends_with(".mdc");
+    let is_substance = |c: &char| !(c.is_whitespace() || is_markdown && "*_-+|:\\\"'`<>".contains(*c));
+    let formatting_only = old_text.chars().filter(is_substance).eq(new_text.chars().filter(is_substance));
+    Some(Diff { file: file.to_owned(), old: old.clone(), new: new.clone(), first_line, lines, is_cut, formatting_only })
 }
 
 #[cfg(test)]
@@ -55,7 +65,8 @@ mod tests {
 
     #[test]
     fn the_first_changed_line_always_exists() {
-        let line = |old: &str, new: &str| between("a", old.as_bytes(), new.as_bytes(), 6).unwrap().first_line;
+        let line =
+            |old: &str, new: &str| between("a", &old.as_bytes().into(), &new.as_bytes().into(), 6).unwrap().first_line;
         assert_eq!(line("a\nb\nc\n", "a\r\nx\r\nc\r\n"), 2);
         assert_eq!(line("a\nb\n", "a\n"), 1);
         assert_eq!(line("a\n", ""), 1);
@@ -63,7 +74,8 @@ mod tests {
 
     #[test]
     fn a_formatter_is_told_from_an_edit() {
-        let formatted = |new: &str| between("a.md", b"* _one_\n", new.as_bytes(), 6).unwrap().formatting_only;
+        let formatted =
+            |new: &str| between("a.md", &b"* _one_\n"[..].into(), &new.as_bytes().into(), 6).unwrap().formatting_only;
         assert!(formatted("\n- *one*\n"));
         assert!(!formatted("* _none_\n"));
     }

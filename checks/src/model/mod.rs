@@ -1,5 +1,7 @@
 //! What a lockfile and its manifest say, in terms that every format shares.
 
+#[doc(hidden)]
+pub mod command;
 mod deployed;
 mod graph;
 mod package;
@@ -9,11 +11,14 @@ mod pin;
 mod policy;
 mod project;
 mod settings;
+mod surface;
 
 pub use deployed::{History, Listing, LockedFile, LockedFolder, LockedLink, Supplied};
 pub use package::{Doubt, Origin, Package, Requirement, Upstream};
 pub use pin::Pin;
 #[doc(hidden)]
-pub use policy::Policy;
+pub use policy::{CommandPattern, Policy};
 pub use project::{Declaration, Leftover, Manager, Problem, Project, Term, Topic};
 pub use settings::{ClientEntry, Found, Hook, Located, Server, Setting};
+#[doc(hidden)]
+pub use surface::{CaseTwin, Directive, Role, Script, Surface, Unread};

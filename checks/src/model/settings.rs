@@ -108,6 +108,11 @@ impl Setting {
             opaque: false,
         }
     }
+
+    /// Whether it is there, and is what it should be.
+    pub(crate) fn fits(&self) -> bool {
+        matches!(&self.found, Found::Entry(found) if self.expected.accepts(&found.value))
+    }
 }
 
 /// An MCP server in a client's file.
@@ -141,12 +146,15 @@ pub struct Hook {
     pub record: Option<Located>,
     /// What the client loads.
     pub loaded: Option<Located>,
+    /// Whether `file` is one that is watched whatever lockfiles there are.
+    #[doc(hidden)]
+    pub is_in_agent_file: bool,
 }
 
 impl Hook {
     /// A hook that is neither recorded nor loaded yet.
     pub fn new(event: &str, file: &str) -> Self {
         let (event, file) = (event.to_owned(), file.to_owned());
-        Self { event, file, package: None, record: None, loaded: None }
+        Self { event, file, package: None, record: None, loaded: None, is_in_agent_file: false }
     }
 }

@@ -1,7 +1,10 @@
 mod files;
 mod folders;
 
-use crate::{Cause, Check, Evidence, Finding, Hook, Package, Project, Rule, Shape, Subject, Verdict, wording};
+use crate::{
+    CaseTwin, Cause, Check, Evidence, Finding, Hook, Location, Package, Project, Repository, Rule, Shape, Subject,
+    Verdict, wording,
+};
 
 pub struct ContentIntegrity;
 
@@ -37,6 +40,21 @@ impl Check for ContentIntegrity {
         findings.extend(line_ends_note(project, evidence));
         findings
     }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        repository.surface.case_twins.iter().map(case_twin).collect()
+    }
+}
+
+fn case_twin(CaseTwin { path, locked, package, seen }: &CaseTwin) -> Finding {
+    let message =
+        format!("{path} differs from the locked {locked} in letter case only, so on macOS and Windows they are one");
+    Finding::error("case-twin", &Location::start_of(path), message)
+        .because(Cause::Edit)
+        .owner(Some(package))
+        .path(path)
+        .saw(seen.entry.identity())
+        .help("remove it, or give it another name")
 }
 
 fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {

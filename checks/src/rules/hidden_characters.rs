@@ -1,5 +1,7 @@
 use crate::unicode::{Family, Hidden};
-use crate::{Check, Finding, Level, Package, Rule, Subject, path, wording};
+use crate::{
+    Cause, Check, Finding, Level, Location, Package, Project, Repository, Rule, Seen, Subject, Unread, path, wording,
+};
 
 pub struct HiddenCharacters;
 
@@ -15,27 +17,55 @@ impl Check for HiddenCharacters {
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = Vec::new();
         for (file, seen) in evidence.paths.iter().filter(|(_, seen)| !seen.hidden.is_empty()) {
-            let Some(content) = seen.content() else { continue };
             let owns = |package: &&Package| package.paths().any(|claimed| path::within(file, claimed));
-            let owner = project.packages.iter().find(owns);
-            for hidden in &seen.hidden {
-                let mut at = evidence.line_of(file, hidden.line);
-                at.column = hidden.column;
-                let (level, code, noun) = describe(hidden);
-                let (many, first) = (wording::count(hidden.count, noun), hidden.first as u32);
-                let finding =
-                    Finding::new(level, code, &project.at, format!("{file} has {many}, starting with U+{first:04X}"));
-                let help = match owner {
-                    Some(_) => {
-                        "read the line in an editor that shows such characters; if the package ships them, tell its author"
-                    }
-                    None => "read the line in an editor that shows such characters, and remove them",
-                };
-                findings.push(finding.in_file(at, content).path(file).owner(owner.map(|p| &p.name)).help(help));
-            }
+            findings.extend(in_file(file, seen, project.packages.iter().find(owns), Some(&project.at)));
         }
         findings
     }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        let surface = repository.surface;
+        let found = surface.suspect_files.iter().flat_map(|(file, seen)| in_file(file, seen, None, None));
+        let unread = surface.unread.iter().filter(|unread| unread.roles.is_empty());
+        found.chain(unread.map(unscanned)).chain(not_in_clone(repository)).collect()
+    }
+}
+
+fn in_file(file: &str, seen: &Seen, owner: Option<&Package>, record: Option<&Location>) -> Vec<Finding> {
+    let Some(content) = seen.content() else { return Vec::new() };
+    let help = match owner {
+        Some(_) => "read the line in an editor that shows such characters; if the package ships them, tell its author",
+        None => "read the line in an editor that shows such characters, and remove them",
+    };
+    let finding = |hidden: &Hidden| {
+        let at = Location::new(seen.real.as_deref().unwrap_or(file), hidden.line, hidden.column);
+        let (level, code, noun) = describe(hidden);
+        let message =
+            format!("{file} has {}, starting with U+{:04X}", wording::count(hidden.count, noun), hidden.first as u32);
+        let finding = Finding::new(level, code, record.unwrap_or(&at), message).in_file(at, content);
+        finding.path(file).owner(owner.map(|package| &package.name)).help(help)
+    };
+    seen.hidden.iter().map(finding).collect()
+}
+
+fn unscanned(Unread { at, cause, .. }: &Unread) -> Finding {
+    Finding::warning("unscanned", at, format!("agents load {}, which cannot be read: {cause}", at.file))
+        .path(&at.file)
+        .help("put what it leads to in the repository, or have git ignore it")
+}
+
+/// One warning speaks for all such files, but for those of a project that has said so itself.
+fn not_in_clone(repository: &Repository<'_>) -> Option<Finding> {
+    let has_said_so =
+        |project: &&Project| project.problems.iter().any(|it| it.finding.facts.cause == Cause::NotInClone);
+    let projects = repository.projects.iter().map(|subject| subject.project);
+    let roots: Vec<&str> = projects.filter(has_said_so).map(|project| project.root.as_str()).collect();
+    let is_untold = |file: &&String| !roots.iter().any(|root| path::within(file, root));
+    let files: Vec<&String> = repository.surface.not_in_clone.iter().filter(is_untold).collect();
+    let first = files.first()?;
+    let message = format!("this clone lacks {} that agents load, such as {first}", wording::count(files.len(), "file"));
+    let finding = Finding::warning("unscanned", &Location::start_of(first), message).because(Cause::NotInClone);
+    Some(finding.path(first).help("check the folder out, name the folders to audit, or pass `--online`"))
 }
 
 fn describe(hidden: &Hidden) -> (Level, &'static str, &'static str) {

@@ -4,16 +4,19 @@
 //! - `unlocked`: did a record go while its files stayed, or stay out of sight?
 //! - `sources`: does another source now supply the same files?
 //! - `unattributed`: did a file change that may be an opaque package's?
+//! - `runs` and `directives`: will agents run something new, by a lockfile's word or by their own files'?
 
 #[doc(hidden)]
 pub mod changes;
+mod directives;
+mod runs;
 mod same_pin;
 mod sources;
 mod unattributed;
 mod unlocked;
 
-use crate::{Cause, Check, Finding, Package, Rule, Subject, wording};
-use changes::{RunChange, Side};
+use crate::{Check, Finding, Package, Repository, Rule, Subject, wording};
+use changes::Side;
 
 pub struct LockChanges;
 
@@ -39,8 +42,12 @@ impl Check for LockChanges {
         findings.extend(sources::judge(base.project, head.project));
         findings.extend(kept_packages(base, head));
         findings.extend(unattributed::judge(base, head));
-        findings.extend(changes::runs(base, head).iter().map(now_runs));
+        findings.extend(runs::in_packages(base, head));
         findings
+    }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        directives::judge(repository)
     }
 }
 
@@ -89,20 +96,4 @@ fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {
         _ => return None,
     };
     Some(finding.package(new))
-}
-
-fn now_runs(run: &RunChange) -> Finding {
-    let RunChange { change, kind, name, .. } = run;
-    let (code, path) = match (*kind, &run.command) {
-        ("executable", _) => ("executable", name.as_str()),
-        ("hook", _) => ("hook", &*run.at.file),
-        _ => ("server", &*run.at.file),
-    };
-    let message = match run.command.as_deref().filter(|command| !command.is_empty()) {
-        Some(command) => format!("{change} {kind} `{name}`: {command}"),
-        None => format!("{change} {kind} {name}"),
-    };
-    let mut finding = Finding::warning(code, &run.at, message).path(path).key(name).owner(run.package.as_ref());
-    finding.seen = vec![run.seen];
-    finding.because(Cause::Runs).help("review it: agents will run it on every contributor's machine")
 }

@@ -1,4 +1,4 @@
-use crate::{Check, Finding, Rule, Subject, Topic};
+use crate::{Check, Finding, Location, Repository, Rule, Subject, Topic, wording};
 
 pub struct LockfileExists;
 
@@ -11,5 +11,14 @@ impl Check for LockfileExists {
     fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
         let help = format!("mend this line or restore the file from git, or {}", project.relock());
         super::problems(project, Topic::Lockfile, &help)
+    }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        let note = |folder: &String| {
+            let message = format!("{folder} is a submodule, and any project in it was not audited");
+            let help = format!("run `lockdrift audit {}` once it is checked out", wording::shell_word(folder));
+            Finding::note("submodule", &Location::start_of(".gitmodules"), message).path(folder).help(help)
+        };
+        repository.surface.submodules.iter().map(note).collect()
     }
 }

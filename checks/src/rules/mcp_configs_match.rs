@@ -1,9 +1,11 @@
+mod other_files;
+
 use serde_json::Value;
 
 use crate::shape::Difference;
 use crate::{
-    Cause, Check, Finding, Found, Located, Location, Project, Remedy, Rule, Server, Setting, Shape, Subject, Topic,
-    redact, wording,
+    Cause, Check, Exhibit, Finding, Found, Located, Location, Project, Remedy, Repository, Rule, Server, Setting,
+    Shape, Subject, Topic, command::CommandLine, wording,
 };
 
 pub struct McpConfigsMatch;
@@ -36,6 +38,10 @@ impl Check for McpConfigsMatch {
             findings.extend(unmanaged(project));
         }
         findings
+    }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        [other_files::shadowed_servers(repository), other_files::unread_settings(repository)].concat()
     }
 }
 
@@ -112,10 +118,10 @@ fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<
     // Only these fields are shown: any other may hold a secret.
     for difference in differences.iter().filter(|d| ["command", "url", "httpUrl", "type"].contains(&d.field().as_str()))
     {
-        let show = |value: &Value| value.as_str().map(|text| redact::command([text]));
-        let expected = difference.expected.and_then(Shape::sample).as_ref().and_then(show);
-        if let (Some(expected), Some(found)) = (expected, difference.found.and_then(show)) {
-            finding.details.push(format!("expected `{expected}`, found `{found}`"));
+        let as_command = |value: &Value| Some(CommandLine::Shell(value.as_str()?.to_owned()));
+        let expected = difference.expected.and_then(Shape::sample).as_ref().and_then(as_command);
+        if let Some((expected, found)) = expected.zip(difference.found.and_then(as_command)) {
+            finding.exhibits.push(Exhibit::Contrast { expected, found });
         }
     }
     finding.saw(found.value.to_string())

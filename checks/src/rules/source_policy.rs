@@ -1,6 +1,9 @@
-use globset::GlobSet;
+mod directives;
 
-use crate::{Check, Finding, Found, Located, Origin, Package, Policy, Project, Rule, Subject};
+use globset::GlobSet;
+use serde_json::Value;
+
+use crate::{Check, Finding, Found, Located, Location, Origin, Package, Policy, Project, Repository, Rule, Subject};
 
 pub struct SourcePolicy;
 
@@ -21,6 +24,19 @@ impl Check for SourcePolicy {
         }
         findings
     }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        directives::judge(repository)
+    }
+}
+
+/// `github.com/acme/../other` must not pass for one of acme's.
+fn climbs(source: &str) -> bool {
+    source.split('/').any(|part| part == "..")
+}
+
+fn is_listed(source: &str, allowed: &GlobSet) -> bool {
+    allowed.is_match(source) && (source.starts_with('.') || !climbs(source))
 }
 
 fn insecure(package: &Package) -> Option<Finding> {
@@ -36,8 +52,7 @@ fn forbidden(package: &Package, policy: &Policy) -> Vec<Finding> {
         findings.push(Finding::error(code, &package.at, message).help(help).saw(source));
     };
     let remove = "remove the package, or change `[policy]` in lockdrift.toml";
-    // `github.com/acme/../other` must not pass for one of acme's.
-    let climbs = !matches!(package.origin, Origin::Outside(_)) && source.split('/').any(|part| part == "..");
+    let climbs = !matches!(package.origin, Origin::Outside(_)) && climbs(source);
     if policy.deny_sources.as_ref().is_some_and(|denied| climbs || denied.is_match(source)) {
         forbid("denied", format!("{name} comes from {source}, which `deny-sources` forbids"), remove);
     } else if policy.allow_sources.as_ref().is_some_and(|allowed| climbs || !allowed.is_match(source)) {
@@ -61,16 +76,13 @@ fn forbidden_servers(project: &Project, allowed: &GlobSet) -> Vec<Finding> {
     };
     let unmanaged = project.client_entries.iter().filter(|c| !is_managed(&c.entry)).map(|c| (&c.name, &c.entry));
     let forbidden = locked.chain(unmanaged).filter(|(name, _)| !allowed.is_match(name));
-    let finding = |(name, entry): (&String, &Located)| {
-        Finding::error(
-            "server-not-allowed",
-            &entry.at,
-            format!("`allow-mcp-servers` does not list MCP server `{name}`"),
-        )
-        .path(&entry.at.file)
+    forbidden.map(|(name, entry)| forbidden_server(name, &entry.at, &entry.value)).collect()
+}
+
+fn forbidden_server(name: &str, at: &Location, definition: &Value) -> Finding {
+    Finding::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
+        .path(&at.file)
         .key(name)
-        .saw(entry.value.to_string())
+        .saw(definition.to_string())
         .help("remove the server, or change `[policy]` in lockdrift.toml")
-    };
-    forbidden.map(finding).collect()
 }

@@ -1,5 +1,6 @@
 use crate::{
-    Cause, Check, Distrust, Evidence, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream, wording,
+    Cause, Check, Distrust, Evidence, Exhibit, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream,
+    wording,
 };
 
 pub struct UpstreamMatch;
@@ -40,7 +41,7 @@ fn forged_file(file: &LockedFile, evidence: &Evidence) -> Finding {
     let bytes = file.source.content().and_then(|source| source.bytes.as_ref()).zip(found.bytes.as_ref());
     let diff = bytes.and_then(|(old, new)| crate::diff::between(&file.path, old, new, 6));
     let mut finding = finding.in_file(evidence.line_of(&file.path, diff.as_ref().map_or(1, |d| d.first_line)), found);
-    finding.details.extend(diff.into_iter().flat_map(|diff| diff.lines));
+    finding.exhibits.extend(diff.map(Exhibit::Diff));
     finding
 }
 

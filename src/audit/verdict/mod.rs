@@ -10,11 +10,11 @@ mod waivers;
 
 use std::sync::Arc;
 
-use lockdrift_checks::changes::{PackageChange, RunChange};
+use lockdrift_checks::changes::PackageChange;
 use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule};
 
 use super::Session;
-use super::check::Checked;
+use super::check::{Checked, CheckedProject};
 use super::registry::FormatId;
 use crate::config::Config;
 use crate::workspace::Workspace;
@@ -28,12 +28,25 @@ pub struct Audit {
     pub workspace: Arc<Workspace>,
     pub rules: Vec<Rule>,
     pub projects: Vec<Audited>,
+    /// Findings about agents' files that lie in no project.
+    pub outside_projects: Vec<Judged>,
     /// Findings about the configuration, which belong to no project.
     pub general: Vec<Judged>,
     pub summary: Summary,
     pub is_strict: bool,
     pub has_base: bool,
     pub passed: bool,
+}
+
+impl Audit {
+    /// Every finding in the order of the report, with its project.
+    pub fn findings(&self) -> impl Iterator<Item = (Option<&Project>, &Judged)> {
+        let placed = self
+            .projects
+            .iter()
+            .flat_map(|audited| audited.findings.iter().map(|judged| (Some(&audited.project), judged)));
+        placed.chain(self.outside_projects.iter().chain(&self.general).map(|judged| (None, judged)))
+    }
 }
 
 /// One project, judged.
@@ -48,7 +61,6 @@ pub struct Audited {
     /// False for another tool's file, and for a lockfile that is no longer there.
     pub is_project: bool,
     pub package_changes: Vec<PackageChange>,
-    pub run_changes: Vec<RunChange>,
 }
 
 /// A finding, with what the configuration and the command line make of it.
@@ -62,35 +74,51 @@ pub struct Judged {
     is_waived: bool,
 }
 
-pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, checked: Vec<Checked>) -> Audit {
+pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, checked: Checked) -> Audit {
     let rules = session.registry.rules();
     let mut waivers = Waivers::new(session, config, &workspace);
     let mut projects: Vec<Audited> =
-        checked.into_iter().map(|checked| judge_project(checked, &rules, &mut waivers, &workspace)).collect();
+        checked.projects.into_iter().map(|checked| judge_project(checked, &rules, &mut waivers, &workspace)).collect();
+    let mut outside_projects = judge_findings(checked.outside_projects, &rules, &mut waivers);
     let mut general = waivers.findings(&rules, &projects);
 
     let mut identities = Identities::default();
     for audited in &mut projects {
         identities.assign(&audited.project.root, &mut audited.findings);
     }
+    identities.assign("", &mut outside_projects);
     identities.assign("", &mut general);
 
-    let summary = Summary::of(&projects, &general);
+    let summary = Summary::of(&projects, outside_projects.iter().chain(&general));
     let is_strict = session.settings.strict;
     let has_projects = projects.iter().any(|audited| audited.is_project);
     let passed = summary.passes(is_strict, has_projects);
-    Audit { workspace, rules, projects, general, summary, is_strict, has_base: session.base.is_some(), passed }
+    Audit {
+        workspace,
+        rules,
+        projects,
+        outside_projects,
+        general,
+        summary,
+        is_strict,
+        has_base: session.base.is_some(),
+        passed,
+    }
 }
 
-fn judge_project(checked: Checked, rules: &[Rule], waivers: &mut Waivers<'_>, workspace: &Workspace) -> Audited {
-    let Checked { format, project, evidence, findings, package_changes, run_changes } = checked;
-    let mut findings: Vec<Judged> = findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding)).collect();
-    findings.sort_by(|a, b| order_of(a, rules).cmp(&order_of(b, rules)));
-
+fn judge_project(checked: CheckedProject, rules: &[Rule], waivers: &mut Waivers<'_>, workspace: &Workspace) -> Audited {
+    let CheckedProject { format, project, evidence, findings, package_changes } = checked;
+    let findings = judge_findings(findings, rules, waivers);
     let standings = status::standings(&project, &evidence, &findings);
     let is_foreign = project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
     let is_project = !is_foreign && (project.lockfile.is_some() || workspace.exists(&project.at.file));
-    Audited { format, project, evidence, findings, standings, is_project, package_changes, run_changes }
+    Audited { format, project, evidence, findings, standings, is_project, package_changes }
+}
+
+fn judge_findings(findings: Vec<(Rule, Finding)>, rules: &[Rule], waivers: &mut Waivers<'_>) -> Vec<Judged> {
+    let mut findings: Vec<Judged> = findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding)).collect();
+    findings.sort_by(|a, b| order_of(a, rules).cmp(&order_of(b, rules)));
+    findings
 }
 
 fn order_of<'a>(judged: &'a Judged, rules: &[Rule]) -> impl Ord + use<'a> {

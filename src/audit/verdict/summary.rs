@@ -26,9 +26,9 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(projects: &[Audited], general: &[Judged]) -> Self {
+    pub(super) fn of<'a>(projects: &'a [Audited], others: impl Iterator<Item = &'a Judged>) -> Self {
         let mut summary = Self::default();
-        for judged in projects.iter().flat_map(|audited| &audited.findings).chain(general) {
+        for judged in projects.iter().flat_map(|audited| &audited.findings).chain(others) {
             summary.waived += usize::from(judged.is_waived);
             match judged.level.filter(|_| judged.fingerprint.is_some()) {
                 Some(Level::Error) => summary.errors += 1,

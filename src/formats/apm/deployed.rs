@@ -30,6 +30,7 @@ struct Claim<'a> {
 }
 
 struct Claims<'a, 'p> {
+    context: Context<'p>,
     claims: Vec<Claim<'a>>,
     index: FxHashMap<Cow<'a, str>, usize>,
     refused: FxHashSet<&'a str>,
@@ -52,6 +53,7 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) -> Vec<
     }
     let (index, refused) = (FxHashMap::default(), FxHashSet::default());
     let mut claims = Claims {
+        context: *context,
         claims: Vec::new(),
         index,
         refused,
@@ -61,13 +63,13 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) -> Vec<
     };
     for (owner, entry) in lock.entries.iter().enumerate() {
         claims.add_lists(owner, entry.record(), ["deployed_files", "deployed_file_hashes"]);
-        claims.add_skill_names(context, owner, entry.record());
+        claims.add_skill_names(owner, entry.record());
     }
     if claims.packages.len() > lock.entries.len() {
         claims.add_lists(lock.entries.len(), lock.root(), own);
     }
     claims.add_ledger(lock.root());
-    claims.hand_out(context);
+    claims.hand_out();
 
     let Claims { mut faults, unsourced, .. } = claims;
     for package in &mut project.packages {
@@ -89,7 +91,7 @@ impl<'a> Claims<'a, '_> {
             package.doubt(outside_doubt());
             return None;
         }
-        let is_known = |name: &String| targets::of(name).is_some() || targets::may_be_newer(name);
+        let is_known = |name: &String| targets::of(&self.context, name).is_some() || targets::may_be_newer(name);
         let name = match context::safe_path(written)
             .and_then(|name| Some(name).filter(is_known).ok_or("is outside the folders that APM manages"))
         {
@@ -147,7 +149,8 @@ impl<'a> Claims<'a, '_> {
     }
 
     /// The oldest lockfiles name skills, which went to whichever of two folders the project had.
-    fn add_skill_names(&mut self, context: &Context<'_>, owner: usize, record: Node<'a>) {
+    fn add_skill_names(&mut self, owner: usize, record: Node<'a>) {
+        let context = self.context;
         for node in record.list("deployed_skills").filter(|_| record.get("deployed_files").is_none()) {
             let name = targets::skill_folder_name(node.spelling());
             let folders = [&agents::COPILOT, &agents::CLAUDE].map(|agent| format!("{}/skills/{name}", agent.folder));

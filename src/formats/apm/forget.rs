@@ -162,15 +162,15 @@ fn merged_hooks(context: &Context<'_>, lock: &Lock, packages: &[&str], remedies:
                     items.items().find(|item| !gone.contains(&item.at()) && shape.accepts(&item.value())).map(Node::at),
                 );
             }
-            let mut edits = Edits { file: context.path(file), remedies };
+            let mut edits = Edits { file: clients.path(file), remedies };
             edits.sift(&[container.into(), event.spelling().into()], Some(items), &|item| gone.contains(&item.at()));
         }
-        let mut edits = Edits { file: context.path(&record_file), remedies };
+        let mut edits = Edits { file: clients.path(&record_file), remedies };
         let events = record.into_iter().flat_map(Node::entries);
         let emptied: Vec<bool> =
             events.map(|(event, items)| edits.sift(&[event.spelling().into()], Some(items), &is_theirs)).collect();
         if !emptied.is_empty() && !emptied.contains(&false) {
-            remedies.push(Remedy::Remove(context.path(&record_file)));
+            remedies.push(Remedy::Remove(clients.path(&record_file)));
         }
     }
 }

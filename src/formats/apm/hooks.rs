@@ -4,6 +4,7 @@ use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Top
 use serde_json::Value;
 
 use super::{Lock, OWN};
+pub use crate::agents::SOURCE_KEY;
 use crate::agents::{self, Primitive, Section, SettingsReader};
 use crate::document::{Node, ParseError};
 use crate::formats::Context;
@@ -15,8 +16,6 @@ pub fn sections() -> impl Iterator<Item = Section> {
     let own_group = Section { key: "apm", ..agents::UNIVERSAL.hooks[0] };
     by_event.into_iter().map(|agent| agent.hooks[0]).chain([own_group])
 }
-
-pub const SOURCE_KEY: &str = "_apm_source";
 
 pub fn record_beside(settings: &str) -> String {
     path::join(path::parent(settings), "apm-hooks.json")
@@ -51,7 +50,7 @@ struct Record {
 
 pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock, project: &mut Project) {
     for section in sections() {
-        let file = context.path(section.file);
+        let file = settings.path(section.file);
         let mut hooks = loaded_hooks(settings, section, lock, &file);
         let mut records = records(settings, section, lock, project);
         // Exact matches pair off first, so that an edited hook is left with its own record.
@@ -83,6 +82,7 @@ fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, fi
         // Old releases marked the hook itself, and kept no record.
         hook.package = marked_owner(lock, item);
         hook.loaded = Some(unmarked(item));
+        hook.is_in_agent_file = true;
         hooks.push(hook);
     }
     hooks
@@ -133,7 +133,7 @@ fn doubt_unrecorded_hooks(context: &Context<'_>, project: &mut Project) {
 
 /// Claude Code's settings, if one of `paths` is deployed for that client and the file should be there.
 pub fn native_settings<'a>(context: &Context<'_>, mut paths: impl Iterator<Item = &'a str>) -> Option<String> {
-    let file = context.path(agents::CLAUDE_SETTINGS);
+    let file = context.settings().path(agents::CLAUDE_SETTINGS);
     let is_due = || context.workspace.exists(&file) || !context.workspace.may_be_absent(&file, false);
     (paths.any(|path| path::within(path, path::parent(&file))) && is_due()).then_some(file)
 }

@@ -1,6 +1,6 @@
 //! Pairs the manifest's dependencies with the lockfile's entries.
 
-use lockdrift_checks::{Declaration, Digest, Finding, Project, Topic, path, redact};
+use lockdrift_checks::{Declaration, Digest, Finding, Project, Topic, path};
 use rustc_hash::FxHashMap;
 
 use super::Lock;
@@ -9,6 +9,7 @@ use super::entry::Entry;
 use crate::document::Node;
 use crate::formats::admits;
 use crate::git;
+use crate::sources::without_credentials;
 
 /// The items of one kind (`apm`, `mcp` or `lsp`), those for development included.
 pub fn items<'a>(manifest: Node<'a>, kind: &'a str) -> impl Iterator<Item = Node<'a>> {
@@ -73,7 +74,7 @@ pub fn declare(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
     let mut declarations = Vec::new();
     for item in items(manifest, "apm") {
         let Some(dependency) = Dependency::from_item(item).filter(|dependency| dependency.kind != Kind::Sibling) else {
-            let shown = redact::urls(item.as_text().or(item.text("git")).unwrap_or("this item"));
+            let shown = without_credentials(item.as_text().or(item.text("git")).unwrap_or("this item"));
             project.report(
                 Topic::Manifest,
                 Finding::unreadable(&item.at(), format!("{shown} is not a dependency that APM can read")).key(shown),

@@ -158,7 +158,9 @@ impl Supply<'_> {
 
     /// What the source supplies for a file outside the skills.
     fn file(&self, file: &LockedFile, commands: &hooks::Commands) -> Supplied {
-        let target = path::below(&file.path, self.context.root).and_then(targets::of).map(|(target, _)| target);
+        let target = path::below(&file.path, self.context.root)
+            .and_then(|name| targets::of(self.context, name))
+            .map(|(target, _)| target);
         let primitive = target.map_or(Primitive::Other, |target| target.primitive);
         let is_origin = |name: &str| match primitive {
             Primitive::Instruction | Primitive::Agent | Primitive::Prompt => {

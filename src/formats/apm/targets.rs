@@ -80,7 +80,13 @@ fn inside<'a>(file: &'a str, folder: &str) -> Option<&'a str> {
 }
 
 /// The managed folder that holds `file`, a path from the project, and the path from there.
-pub fn of(file: &str) -> Option<(&'static Target, &str)> {
+pub fn of<'a>(context: &Context<'_>, file: &'a str) -> Option<(&'static Target, &'a str)> {
+    let Some(usual) = context.relocations.usual(file) else { return in_usual_place(file) };
+    let (target, rest) = in_usual_place(&usual)?;
+    Some((target, &file[file.len().checked_sub(rest.len())?..]))
+}
+
+fn in_usual_place(file: &str) -> Option<(&'static Target, &str)> {
     let in_project = all().find_map(|target| Some((target, inside(file, &target.folder)?)));
     in_project.or_else(|| {
         let (home, rest) = HOME_FOLDERS.iter().find_map(|home| Some((home, inside(file, home.at_home)?)))?;
@@ -101,6 +107,9 @@ pub fn may_be_newer(file: &str) -> bool {
 
 pub fn managed_folders(context: &Context<'_>) -> Vec<String> {
     let mut folders: Vec<String> = all().map(|target| context.path(&target.folder)).collect();
+    let moved = folders.iter().map(|folder| context.relocations.actual(folder));
+    let moved: Vec<String> = moved.filter(|folder| !folders.contains(folder) && !path::is_absolute(folder)).collect();
+    folders.extend(moved);
     for home in HOME_FOLDERS.iter().filter(|_| context.user) {
         let subfolders = all().filter_map(|target| path::below(&target.folder, home.in_project));
         folders.extend(subfolders.map(|name| context.path(&path::join(home.at_home, name))));

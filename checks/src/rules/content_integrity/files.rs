@@ -3,8 +3,8 @@
 use super::Case;
 use crate::rules::restore_help;
 use crate::{
-    Cause, Content, Entry, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff, path,
-    wording,
+    Cause, Content, Entry, Exhibit, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff,
+    path, wording,
 };
 
 const DIFF_LINES: usize = 6;
@@ -80,7 +80,7 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
             wording::short(&found)
         ));
     }
-    finding.details.extend(diff.into_iter().flat_map(|diff| diff.lines));
+    finding.exhibits.extend(diff.map(Exhibit::Diff));
     finding
 }
 

@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use crate::{Content, Digest, Evidence, Located, Location, Origin, Package, Project, redact, wording};
+use crate::{Content, Evidence, Origin, Package, Project, wording};
 
 /// A package that was added, removed or moved to another pin or source.
 #[derive(Clone, Debug, Serialize)]
@@ -15,21 +14,6 @@ pub struct PackageChange {
     pub from: Option<String>,
     pub to: Option<String>,
     pub compare_url: Option<String>,
-}
-
-/// A server, hook or executable that is new or changed.
-#[derive(Clone, Debug, Serialize)]
-pub struct RunChange {
-    pub change: &'static str,
-    pub kind: &'static str,
-    pub name: String,
-    pub package: Option<String>,
-    /// What it runs, with credentials masked.
-    pub command: Option<String>,
-    #[serde(skip)]
-    pub at: Location,
-    #[serde(skip)]
-    pub seen: Digest,
 }
 
 /// A project with what is on disk for it.
@@ -115,74 +99,4 @@ fn compare_url(old: &Package, new: &Package) -> Option<String> {
         "bitbucket.org" => Some(format!("https://{source}/branches/compare/{to}%0D{from}")),
         _ => None,
     }
-}
-
-/// The servers, hooks and executables that are new or changed in `head`.
-pub fn runs(base: Side<'_>, head: Side<'_>) -> Vec<RunChange> {
-    let before = everything_run(base);
-    let unchanged: FxHashSet<_> = before.iter().map(|run| (run.kind, &run.name, run.seen)).collect();
-    let known: FxHashSet<_> = before.iter().map(|run| (run.kind, &run.name)).collect();
-    let mut changes = everything_run(head);
-    changes.retain(|run| !unchanged.contains(&(run.kind, &run.name, run.seen)));
-    // Each client has its own copy of a server, hook or script: one line speaks for them all.
-    let mut listed = FxHashSet::default();
-    changes.retain(|run| match &run.command {
-        Some(command) => listed.insert((run.kind, run.name.clone(), command.clone())),
-        None => listed.insert((run.kind, run.package.clone().unwrap_or_default(), run.seen.to_string())),
-    });
-    for run in changes.iter_mut().filter(|run| known.contains(&(run.kind, &run.name))) {
-        run.change = "changed";
-    }
-    changes
-}
-
-fn everything_run(Side { project, evidence }: Side<'_>) -> Vec<RunChange> {
-    let defined = |kind, name: &str, package: Option<&String>, definition: &Located| {
-        let mut value = definition.value.clone();
-        value.sort_all_objects();
-        RunChange {
-            change: "new",
-            kind,
-            name: name.to_owned(),
-            package: package.cloned(),
-            command: Some(redact::launch(&value)),
-            at: definition.at.clone(),
-            seen: Digest::of(value.to_string().as_bytes()),
-        }
-    };
-    let mut runs = Vec::new();
-    for server in &project.servers {
-        let kind = if server.protocol == "MCP" { "MCP server" } else { "LSP server" };
-        runs.extend(server.locked.iter().map(|s| defined(kind, &server.name, server.package.as_ref(), s)));
-    }
-    // A client's copy of a locked server is compared with the lockfile, unless that proves nothing.
-    let compared = |file: &str, name: &str| {
-        let mut settings = project.settings.iter().filter(|setting| !setting.opaque);
-        settings.any(|setting| setting.file == file && setting.route.last() == Some(&name.into()))
-    };
-    for client in project.client_entries.iter().filter(|c| !compared(&c.entry.at.file, &c.name)) {
-        runs.push(defined("MCP server", &client.name, None, &client.entry));
-    }
-    for hook in &project.hooks {
-        runs.extend(hook.loaded.iter().map(|h| defined("hook", &hook.event, hook.package.as_ref(), h)));
-    }
-    for package in project.packages.iter().filter(|package| package.origin != Origin::Repository) {
-        let hooks: FxHashSet<&str> =
-            package.files.iter().filter(|file| file.is_hook).map(|file| file.path.as_str()).collect();
-        for (path, content) in contents(package, evidence) {
-            // The base is a commit, so it cannot have what git ignores.
-            if (content.executable || hooks.contains(path)) && !evidence.seen(path).ignored {
-                runs.push(RunChange {
-                    change: "new",
-                    kind: if hooks.contains(path) { "hook" } else { "executable" },
-                    name: path.to_owned(),
-                    package: Some(package.name.clone()),
-                    command: None,
-                    at: evidence.line_of(path, 1),
-                    seen: content.canonical(),
-                });
-            }
-        }
-    }
-    runs
 }

@@ -10,14 +10,16 @@ use crate::formats::apm::targets::{self, Primitive};
 use crate::workspace::{Kind, SKILL_FILE};
 
 impl Claims<'_, '_> {
-    pub(super) fn hand_out(&mut self, context: &Context<'_>) {
+    pub(super) fn hand_out(&mut self) {
+        let context = self.context;
         let mut folders: FxHashMap<(usize, String), usize> = FxHashMap::default();
         let mut warned = FxHashSet::default();
         for mut claim in std::mem::take(&mut self.claims) {
             let full = context.path(&claim.name);
-            claim.settle_owner(context, &full);
+            claim.settle_owner(&context, &full);
             claim.rivals.iter().for_each(|(rival, _)| self.packages[*rival].shared.push(full.clone()));
-            let (package, at, target) = (&mut self.packages[claim.owner], claim.node.at(), targets::of(&claim.name));
+            let (package, at, target) =
+                (&mut self.packages[claim.owner], claim.node.at(), targets::of(&context, &claim.name));
             if target.is_none() && warned.insert(claim.name.split('/').take(2).collect::<Vec<_>>().join("/")) {
                 let message = format!("{full} is in no folder that lockdrift knows APM to manage");
                 let finding = Finding::warning("unknown-folder", &at, message).package(package).path(&full);
@@ -122,7 +124,7 @@ pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Op
     }
     let should_have_hash = |file: &&LockedFile| {
         let is_skill = path::below(&file.path, context.root)
-            .and_then(targets::of)
+            .and_then(|name| targets::of(context, name))
             .is_some_and(|(target, _)| target.primitive == Primitive::Skill);
         file.hash.is_none() && lock.since(if is_skill { [0, 19, 0] } else { [0, 8, 12] })
     };

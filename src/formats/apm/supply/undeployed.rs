@@ -15,7 +15,7 @@ impl Supply<'_> {
     /// The primitives of a local source that no client got, although one in use takes their kind.
     pub(super) fn new_primitives(&self, package: &Package, placed: &FxHashSet<String>) -> Vec<String> {
         let from_project = package.paths().filter_map(|file| path::below(file, self.context.root));
-        let deployed: Vec<Deployed<'_>> = from_project.filter_map(targets::of).collect();
+        let deployed: Vec<Deployed<'_>> = from_project.filter_map(|name| targets::of(self.context, name)).collect();
         let has_top_skills = package.name != OWN && self.all_skills().any(|folder| path::parent(folder) == "skills");
         let skills_folder = if has_top_skills { "skills" } else { ".apm/skills" };
 
