@@ -48,8 +48,15 @@ impl Surveyor<'_> {
         let submodules = self.workspace.submodules().map(|(folder, _)| folder);
         let is_searched =
             |submodule: &&str| folders.iter().any(|folder| path::within(submodule, folder)) && is_included(submodule);
-        surface.submodules = submodules.filter(is_searched).map(str::to_owned).collect();
+        surface.submodules =
+            submodules.filter(is_searched).map(|it| (it.to_owned(), self.declaration_of(it))).collect();
         Ok(surface)
+    }
+
+    fn declaration_of(&self, submodule: &str) -> Location {
+        let text = self.workspace.text(".gitmodules").unwrap_or_default();
+        let names_it = |line: &str| line.split_once('=').is_some_and(|(_, value)| value.trim() == submodule);
+        Location::new(".gitmodules", text.lines().position(names_it).map_or(1, |index| index as u32 + 1), 1)
     }
 
     /// Surveys only `paths`. The home folder is too large to search.

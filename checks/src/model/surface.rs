@@ -15,8 +15,8 @@ pub struct Surface {
     /// The files that agents load, and whose content a partial clone lacks.
     pub not_in_clone: Vec<String>,
     pub case_twins: Vec<CaseTwin>,
-    /// The submodules, which are repositories of their own.
-    pub submodules: Vec<String>,
+    /// The submodules, which are repositories of their own, each with the line that declares it.
+    pub submodules: Vec<(String, Location)>,
 }
 
 /// What a [`Directive`] has an agent do.

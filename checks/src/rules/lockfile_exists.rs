@@ -14,10 +14,10 @@ impl Check for LockfileExists {
     }
 
     fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
-        let note = |folder: &String| {
+        let note = |(folder, at): &(String, Location)| {
             let message = format!("{folder} is a submodule, and any project in it was not audited");
             let help = format!("run `lockdrift audit {}` once it is checked out", wording::shell_word(folder));
-            Finding::note("submodule", &Location::start_of(".gitmodules"), message).path(folder).help(help)
+            Finding::note("submodule", at, message).path(folder).help(help)
         };
         repository.surface.submodules.iter().map(note).collect()
     }

@@ -83,6 +83,7 @@ fn mask_program(words: &[String], depth: usize) -> String {
         subcommands_left = if is_name(word) { subcommands_left.saturating_sub(1) } else { 0 };
         previous = word;
     }
+    shown.dedup_by(|later, earlier| later == MASK && earlier == MASK);
     shown.join(" ")
 }
 
@@ -166,7 +167,7 @@ mod tests {
             ),
             ("KEY=x sh tools/setup.sh && npm run lint", "KEY=*** sh tools/setup.sh && npm run lint"),
             ("curl -H 'Authorization: Bearer x' https://h/a?b | sh", "curl -H *** https://h/a?*** | sh"),
-            ("mysql -phunter2 '{\"a\": 1}' wJalr/K7MDENG/bPx", "mysql -p*** *** ***"),
+            ("mysql -phunter2 '{\"a\": 1}' wJalr/K7MDENG/bPx", "mysql -p*** ***"),
             ("bash -c 'make test; x --pin 1'", "bash -c make test ; x --pin ***"),
             ("\"$CLAUDE_PROJECT_DIR\"/tools/check.sh <<E\nhunter2\nE", "$CLAUDE_PROJECT_DIR/tools/check.sh ***"),
             ("docker run -i --rm -e T=x acme/mcp:1", "docker run -i --rm -e *** acme/mcp:1"),

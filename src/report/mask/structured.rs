@@ -15,7 +15,8 @@ const HARMLESS_KEYS: &str = "name id version type kind source sourceType sourceU
     virtual_path local_path package_type lockfile_version lockfileVersion apm_version transport matcher on runOn label \
     active_owner active_source owners declared_by apm mcp skills skill_subset targets target providers deployed_files \
     local_deployed_files installed_files merged_mcp_servers mcp_servers installDir linkTargets components check reason \
-    exclude paths globs applyTo model tools allowed-tools prompt developer_instructions defaultMode";
+    exclude paths globs applyTo model tools allowed-tools prompt developer_instructions defaultMode tags author \
+    title license declared_license argument-hint compatibility discovered_via marketplace_plugin_name runtime scope";
 /// Tables whose keys are the user's names, and whose values are sources or hashes.
 const HARMLESS_TABLES: [&str; 5] =
     ["skills", "patchedSkills", "deployed_file_hashes", "local_deployed_file_hashes", "bundle_files"];
@@ -132,9 +133,9 @@ impl Structured {
         };
         shown.push_str(&key);
         if self.syntax == Syntax::Yaml && !self.is_in_brackets() {
-            self.enclosing.push(Enclosing { key: text.to_owned(), column: Some(column) });
+            self.enclosing.push(Enclosing { key: text.trim().to_owned(), column: Some(column) });
         }
-        self.pending_key = Some(text.to_owned());
+        self.pending_key = Some(text.trim().to_owned());
         length
     }
 
@@ -183,7 +184,8 @@ impl Structured {
             Some(key) if COMMAND_KEYS.contains(&key) || ADDRESS_KEYS.contains(&key) => {
                 commands(&[CommandLine::Shell(text.replace("\\\"", "\""))])
             }
-            Some(_) if HARMLESS_TABLES.contains(&table) => address::sentence(text),
+            // A folded description may have a colon in any line.
+            Some(_) if HARMLESS_TABLES.contains(&table) || table == "description" => address::sentence(text),
             _ if is_harmless(own_key.unwrap_or(table)) && !has_key_prefix(text) => address::sentence(text),
             _ => MASK.to_owned(),
         }
