@@ -1,5 +1,6 @@
 //! Runs the built program on the workspaces in `testdata/`. One binary, so that it links once.
 
+mod agents;
 mod apm;
 mod capa;
 mod ccpkg;
@@ -8,6 +9,7 @@ mod downloads;
 mod input;
 mod library;
 mod online;
+mod proof;
 mod properties;
 mod prune;
 mod released;
@@ -15,6 +17,7 @@ mod repair;
 mod reports;
 mod review;
 mod sandbox;
+mod secrets;
 mod skills_cli;
 mod spm;
 mod staged;
