@@ -23,7 +23,7 @@ const FORMATS: [(&str, &[&str]); 6] = [
     ),
 ];
 
-fn runner(cases: u32) -> TestRunner {
+pub fn runner(cases: u32) -> TestRunner {
     TestRunner::new(ProptestConfig {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
