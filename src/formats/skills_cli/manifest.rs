@@ -1,6 +1,6 @@
 //! The optional `skills` array in `package.json`.
 
-use lockdrift_checks::{Declaration, Location, Project, Requirement, path};
+use lockdrift_checks::{Declaration, Doubt, Location, Project, Requirement, path};
 
 use super::entry::Entry;
 use super::installer::folder_name;
@@ -60,12 +60,23 @@ pub fn read(context: &Context<'_>, entries: &[Entry<'_>], project: &mut Project)
     let Some(document) = document else { return };
     let requests = requests(document.root());
 
+    let is_unread = |item: Node<'_>| {
+        item.as_text()
+            .or(item.text("source"))
+            .is_none_or(|text| source::parse(text).is_none() && !source::is_local(text))
+    };
+    let has_unread_item = document.root().list("skills").any(is_unread);
+
     let mut answers = vec![Vec::new(); requests.len()];
     for (index, entry) in entries.iter().enumerate() {
         let identity = identity(entry);
         let same_source = || requests.iter().enumerate().filter(|(_, request)| request.identity == identity);
         let same_ref = same_source().find(|(_, request)| request.reference.as_deref() == entry.record.text("ref"));
-        if is_synced(entry) {
+        if is_synced(entry) && has_unread_item && same_source().next().is_none() {
+            // That item may ask for it, so it is no orphan.
+            let reason = format!("{MANIFEST} has a source that lockdrift cannot read, and no other asks for it");
+            project.packages[index].doubt(Doubt::new(reason, "write that source as `owner/name` or a git address"));
+        } else if is_synced(entry) {
             project.packages[index].requirement = Requirement::DeclaredOr(Vec::new());
         }
         // A skill that was added by hand satisfies a request too, and `sync` leaves it alone.
