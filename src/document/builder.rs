@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::limits;
 
@@ -23,6 +23,8 @@ pub struct Raw {
     pub decoded: bool,
     /// Whether a collection is written in brackets.
     pub flow: bool,
+    /// Whether it is a key that its mapping already has, with the same value.
+    pub is_repeat: bool,
     /// The number of nodes in its subtree, itself included.
     pub size: u32,
     pub span: (u32, u32),
@@ -79,7 +81,7 @@ impl<'a> Builder<'a> {
             return Err(Fault::new(span.start, format!("it has over {} values", limits::DOCUMENT_VALUES)));
         }
         let span = (span.start as u32, span.end as u32);
-        self.nodes.push(Raw { kind, decoded: false, flow: false, size: 1, span, text: (0, 0) });
+        self.nodes.push(Raw { kind, decoded: false, flow: false, is_repeat: false, size: 1, span, text: (0, 0) });
         Ok(&mut self.nodes[index])
     }
 
@@ -136,7 +138,7 @@ impl<'a> Builder<'a> {
     fn check_keys(&mut self, map: usize) -> Result<(), Fault> {
         const FEW: usize = 16;
         self.keys.clear();
-        let mut many = FxHashSet::default();
+        let (mut many, mut repeats) = (FxHashMap::default(), Vec::new());
         let text = |index: usize| self.nodes[index].text(self.source, &self.decoded);
         let mut index = map + 1;
         while index + 1 < self.nodes.len() {
@@ -146,16 +148,28 @@ impl<'a> Builder<'a> {
                 return fault("a key is not a scalar".to_owned());
             } else if raw.kind == Kind::Plain && key == "<<" {
                 return fault("it uses the merge key `<<`, which parsers read differently".to_owned());
-            } else if self.keys.iter().any(|earlier| text(*earlier) == key)
-                || self.keys.len() == FEW && !many.insert(key)
-            {
-                return fault(format!("the key `{key}` appears twice in one mapping"));
-            } else if self.keys.len() < FEW {
-                self.keys.push(index);
+            }
+            let among_few = self.keys.iter().copied().find(|earlier| text(*earlier) == key);
+            match among_few.or_else(|| many.get(key).copied()) {
+                Some(earlier) if self.are_equal(earlier + 1, index + 1) => repeats.push(index),
+                Some(_) => return fault(format!("the key `{key}` appears twice in one mapping")),
+                None if self.keys.len() < FEW => self.keys.push(index),
+                None => drop(many.insert(key, index)),
             }
             index += 1 + self.nodes[index + 1].size as usize;
         }
+        for index in repeats {
+            self.nodes[index].is_repeat = true;
+        }
         Ok(())
+    }
+
+    fn are_equal(&self, first: usize, second: usize) -> bool {
+        let subtree = |index: usize| {
+            let nodes = self.nodes[index..][..self.nodes[index].size as usize].iter();
+            nodes.map(|raw| (raw.kind, raw.size, raw.text(self.source, &self.decoded)))
+        };
+        subtree(first).eq(subtree(second))
     }
 
     /// Repeats the subtree at `target`, as written at `span`.

@@ -35,9 +35,19 @@ pub fn edit(file: &str, bytes: Vec<u8>, edits: &[Edit]) -> Result<Vec<u8>, Strin
     for (route, value) in edits {
         change(&mut wanted, route, value.clone());
     }
-    let reads_right =
-        |bytes: &Vec<u8>| Document::parse(file, bytes.clone(), syntax).is_ok_and(|d| d.root().value() == wanted);
+    // In TOML, a table that only its subtables' headers imply goes with the last of them.
+    let settled = |value: Value| if syntax == Syntax::Toml { without_empty_tables(value) } else { value };
+    let wanted = settled(wanted);
+    let reads_right = |bytes: &Vec<u8>| {
+        Document::parse(file, bytes.clone(), syntax).is_ok_and(|d| settled(d.root().value()) == wanted)
+    };
     edited.filter(reads_right).ok_or_else(|| "its layout cannot be edited without disturbing other values".to_owned())
+}
+
+fn without_empty_tables(value: Value) -> Value {
+    let Value::Object(table) = value else { return value };
+    let entries = table.into_iter().map(|(key, value)| (key, without_empty_tables(value)));
+    entries.filter(|(_, value)| !value.as_object().is_some_and(Map::is_empty)).collect()
 }
 
 fn change(root: &mut Value, route: &[Step], value: Option<Value>) -> Option<()> {

@@ -131,6 +131,11 @@ impl Document {
         &self.file
     }
 
+    /// The first key that repeats another of its mapping, with the same value.
+    pub fn repeated_key(&self) -> Option<Node<'_>> {
+        self.nodes.iter().position(|raw| raw.is_repeat).map(|index| Node::new(self, index))
+    }
+
     pub fn is_utf16(&self) -> bool {
         matches!(self.encoding, Encoding::Utf16 { .. })
     }

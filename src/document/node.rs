@@ -88,7 +88,8 @@ impl<'a> Node<'a> {
 
     /// The keys and values of a mapping. Anything else has none.
     pub fn entries(self) -> impl Iterator<Item = (Node<'a>, Node<'a>)> + Clone + use<'a> {
-        self.children(Kind::Map).step_by(2).map(|key| (key, Node::new(key.document, key.index + 1)))
+        let keys = self.children(Kind::Map).step_by(2).filter(|key| !key.raw().is_repeat);
+        keys.map(|key| (key, Node::new(key.document, key.index + 1)))
     }
 
     /// The key and value under `name`, even if the value is null.
@@ -146,6 +147,7 @@ impl<'a> Node<'a> {
                 "true" | "True" | "TRUE" | "yes" | "Yes" | "YES" | "on" | "On" | "ON" => true.into(),
                 "false" | "False" | "FALSE" | "no" | "No" | "NO" | "off" | "Off" | "OFF" => false.into(),
                 _ if text.contains(['e', 'E']) && !text.contains('.') => text.into(),
+                _ if octal(text).is_some() => octal(text).into(),
                 _ => text.parse().map_or_else(|_| text.into(), Value::Number),
             },
         }
@@ -169,4 +171,10 @@ impl<'a> Node<'a> {
             route.pop();
         }
     }
+}
+
+/// YAML 1.1, which Python's parser follows, reads a leading zero so.
+fn octal(text: &str) -> Option<u64> {
+    let digits = text.strip_prefix('0').filter(|digits| digits.starts_with(|c: char| c.is_ascii_digit()))?;
+    u64::from_str_radix(digits, 8).ok()
 }
