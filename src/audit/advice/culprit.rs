@@ -1,0 +1,94 @@
+//! Finds the commit that made a file differ from its lockfile.
+
+use lockdrift_checks::diff::{self, Diff};
+use lockdrift_checks::{Cause, Content, Digest, Finding, path};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use crate::audit::{Audited, Judged};
+use crate::git::Objects;
+use crate::sources::history::{self, Change};
+use crate::workspace::Workspace;
+
+const DIFF_LINES: usize = 6;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Culprit {
+    pub id: String,
+    pub date: String,
+    pub subject: String,
+    /// What it did to the file.
+    #[serde(skip)]
+    pub diff: Option<Diff>,
+}
+
+/// What a file was like before it drifted.
+enum Sound {
+    Hashed(Digest),
+    Absent,
+    Present,
+    /// Anything but what it holds now.
+    Unlike(Digest),
+}
+
+/// One answer for each of `findings`. A change that is not committed yet has none.
+pub fn find(workspace: &Workspace, audited: &Audited, findings: &[&Judged]) -> Vec<Option<Culprit>> {
+    let questions: Vec<Option<(&str, Sound)>> = findings.iter().map(|it| question(audited, &it.finding)).collect();
+    let mut files: Vec<&str> = questions.iter().flatten().map(|(file, _)| *file).collect();
+    let Some(objects) = workspace.objects().filter(|_| !files.is_empty()) else { return vec![None; findings.len()] };
+
+    let lockfile = audited.project.lockfile.as_deref();
+    files.extend(lockfile);
+    let changes = history::changes(objects, workspace.head(), files);
+    let mut by_file: FxHashMap<&str, Vec<&Change>> = FxHashMap::default();
+    for change in &changes {
+        by_file.entry(&change.path).or_default().push(change);
+    }
+    // The commit that brought the whole project, as the first of a shallow clone does, shows nothing.
+    let first = lockfile.and_then(|lockfile| by_file.get(lockfile)?.last()).filter(|change| change.old.is_none());
+    let is_telling = |culprit: &Culprit| first.is_none_or(|first| first.commit.id != culprit.id);
+    let answer = |(file, sound): (&str, Sound)| blame(objects, by_file.get(file)?, &sound).filter(is_telling);
+    questions.into_iter().map(|question| answer(question?)).collect()
+}
+
+/// The file whose history explains `finding`.
+fn question<'a>(Audited { project, evidence, .. }: &'a Audited, finding: &'a Finding) -> Option<(&'a str, Sound)> {
+    let concerned = finding.path.as_deref()?;
+    let package = project.package(finding.package.as_ref()?)?;
+    let locked = package.files.iter().find(|file| path::within(&file.path, concerned));
+    let is_in_the_file = *finding.location.file == *concerned;
+    match (finding.facts.cause, locked) {
+        (Cause::Missing, Some(file)) => Some((&file.path, Sound::Present)),
+        (Cause::Edit, Some(file)) if is_in_the_file => {
+            let hash = file.hash.or(file.source.content().map(|source| source.raw))?;
+            Some((concerned, Sound::Hashed(hash)))
+        }
+        (Cause::Edit, None) if evidence.unlisted.values().flatten().any(|added| added == concerned) => {
+            Some((concerned, Sound::Absent))
+        }
+        (Cause::Edit, Some(_)) if path::within(&finding.location.file, concerned) => {
+            let file = &*finding.location.file;
+            Some((file, Sound::Unlike(evidence.seen(file).content()?.raw)))
+        }
+        _ => None,
+    }
+}
+
+/// `changes` are one file's, newest first.
+fn blame(objects: &Objects, changes: &[&Change], sound: &Sound) -> Option<Culprit> {
+    let content = |id: &Option<String>| Some(Content::new(objects.read(id.as_ref()?, "blob").ok()?, false));
+    let is_sound = |id: &Option<String>| match sound {
+        Sound::Hashed(hash) => content(id).is_some_and(|content| content.has_hash(*hash)),
+        Sound::Absent => id.is_none(),
+        Sound::Present => id.is_some(),
+        Sound::Unlike(hash) => id.is_none() || content(id).is_some_and(|content| !content.has_hash(*hash)),
+    };
+    if is_sound(&changes.first()?.new) {
+        return None;
+    }
+    let change = changes.iter().find(|change| is_sound(&change.old)).filter(|change| change.commit.has_parent)?;
+    let [old, new] = [&change.old, &change.new].map(|id| content(id)?.bytes);
+    let diff = old.zip(new).and_then(|(old, new)| diff::between(&change.path, &old, &new, DIFF_LINES));
+    let commit = &change.commit;
+    Some(Culprit { id: commit.id.clone(), date: commit.date.clone(), subject: commit.subject.clone(), diff })
+}

@@ -1,0 +1,48 @@
+//! Whom a lockfile's files are meant for: which clients, and a project or a home folder.
+
+use lockdrift_checks::{Finding, Package, Project, Topic, path};
+
+use crate::agents::{self, Agent};
+use crate::document::{Node, front_matter};
+use crate::formats::Context;
+
+/// The clients with a folder of their own, each with the names that `targets` may give it.
+static CLIENTS: [(&Agent, &[&str]); 8] = [
+    (&agents::CLAUDE, &["claude"]),
+    (&agents::CODEX, &["codex"]),
+    (&agents::COPILOT, &["copilot", "vscode", "agents", "intellij"]),
+    (&agents::CURSOR, &["cursor"]),
+    (&agents::GEMINI, &["gemini"]),
+    (&agents::KIRO, &["kiro"]),
+    (&agents::OPENCODE, &["opencode"]),
+    (&agents::WINDSURF, &["windsurf"]),
+];
+
+fn has_files_in(project: &Project, folder: &str) -> bool {
+    project.packages.iter().flat_map(Package::paths).any(|file| path::within(file, folder))
+}
+
+pub fn note_untargeted_clients(context: &Context<'_>, manifest: Node<'_>, project: &mut Project) {
+    let Some((key, value)) = manifest.entry("targets").or(manifest.entry("target")) else { return };
+    let written = front_matter::scalars(value).join(",").to_lowercase();
+    let named: Vec<&str> = written.split(',').map(str::trim).collect();
+    if named.iter().any(|name| ["", "all", "minimal"].contains(name)) {
+        return;
+    }
+    for (agent, names) in CLIENTS.iter().filter(|(_, names)| !names.iter().any(|name| named.contains(name))) {
+        let folder = context.path(agent.folder);
+        if has_files_in(project, &folder) {
+            let message = format!("the lockfile has files for {}, which is not among the manifest's targets", names[0]);
+            let help = format!("name it there, or {} to drop those files", project.relock());
+            project.report(Topic::Manifest, Finding::note("untargeted", &key.at(), message).path(&folder).help(help));
+            project.untargeted_folders.push(folder);
+        }
+    }
+}
+
+/// Dotfiles repositories keep a copy of `~/.apm`.
+pub fn may_describe_a_home(context: &Context<'_>, project: &Project) -> bool {
+    let only_at_home = [&agents::COPILOT, &agents::OPENCODE, &agents::WINDSURF].map(|agent| agent.home_folder);
+    let is_named_so = [".apm", "dot_apm", "private_dot_apm", "apm"].contains(&path::name(context.root));
+    !context.user && (is_named_so || only_at_home.iter().any(|folder| has_files_in(project, &context.path(folder))))
+}
