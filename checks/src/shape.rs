@@ -14,6 +14,8 @@ pub enum Shape {
     Scalar(Value),
     /// A string made of these pieces in order, with anything between them.
     Pieces(Vec<String>),
+    /// The first strings as pieces, with values between them that refer to no variable but the second ones.
+    FilledIn(Vec<String>, Vec<String>),
     /// A string that passes this test.
     Passing(fn(&str) -> bool),
     /// A list of exactly these items.
@@ -72,7 +74,7 @@ impl Shape {
     /// The value to write, if the shape names one.
     pub fn sample(&self) -> Option<Value> {
         match self {
-            Self::Any | Self::Never | Self::Pieces(_) | Self::Passing(_) => None,
+            Self::Any | Self::Never | Self::Pieces(_) | Self::FilledIn(..) | Self::Passing(_) => None,
             Self::Scalar(value) => Some(value.clone()),
             Self::List(items) => items.iter().map(Self::sample).collect(),
             Self::Map(fields) => fields
@@ -107,7 +109,12 @@ impl Shape {
             },
             (Self::Scalar(wanted), _) => same_scalar(wanted, value),
             (Self::Pieces(pieces), Value::String(text)) => has_pieces(text, pieces),
-            (Self::Pieces(pieces), Value::Number(_) | Value::Bool(_)) => pieces.concat().is_empty(),
+            (Self::FilledIn(pieces, names), Value::String(text)) => {
+                has_pieces(text, pieces) && !refers_to_another(text, pieces, names)
+            }
+            (Self::Pieces(pieces) | Self::FilledIn(pieces, _), Value::Number(_) | Value::Bool(_)) => {
+                pieces.concat().is_empty()
+            }
             (Self::Passing(test), Value::String(text)) => test(text),
             (Self::List(shapes), Value::Array(items)) if shapes.len() == items.len() => {
                 let pairs = shapes.iter().zip(items).enumerate();
@@ -151,6 +158,19 @@ fn same_scalar(a: &Value, b: &Value) -> bool {
         }
         _ => a == b,
     }
+}
+
+/// Clients expand `${NAME}`, and some `$NAME`, so such a value could hand a server another secret.
+fn refers_to_another(text: &str, pieces: &[String], names: &[String]) -> bool {
+    let is_another = |after: &str| {
+        let rest = after.trim_start_matches('{').trim_start_matches("env:");
+        let name = rest.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next().unwrap_or_default();
+        let is_upper_case =
+            name.len() > 2 && name.starts_with(|c: char| c.is_ascii_uppercase()) && name == name.to_uppercase();
+        (after.starts_with('{') || is_upper_case) && names.iter().all(|own| own.split(':').next() != Some(name))
+    };
+    let count = |text: &str| text.split('$').skip(1).filter(|after| is_another(after)).count();
+    count(text) > pieces.iter().map(|piece| count(piece)).sum()
 }
 
 fn has_pieces(text: &str, pieces: &[String]) -> bool {

@@ -1,6 +1,10 @@
 //! What each client's file should hold for a declared server.
 
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
 use lockdrift_checks::Shape;
+use regex_lite::Regex;
 use serde_json::Value;
 
 use crate::agents::{self, Agent, Section};
@@ -50,6 +54,8 @@ pub struct Renderer<'a> {
     pub runtime: &'a str,
     /// Whether variables may have been filled in at install time, as older releases did.
     pub may_be_resolved: bool,
+    /// Whether the release merged an entry key by key, which leaves the keys of a former transport.
+    pub may_keep_old_keys: bool,
 }
 
 fn text(value: &str) -> Shape {
@@ -70,14 +76,31 @@ fn variables(value: &str) -> (Vec<&str>, Vec<&str>) {
     (pieces, names)
 }
 
+/// `value` with each variable of the older form `<NAME>` as `${NAME}`.
+fn with_modern_variables(value: &str) -> Cow<'_, str> {
+    static OLDER: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new("<([A-Z_][A-Z0-9_]*)>").ok());
+    let older = OLDER.as_ref().filter(|_| value.contains('<'));
+    older.map_or(value.into(), |older| older.replace_all(value, "$${$1}"))
+}
+
+/// The other transport's keys are harmless only while `type` tells the client to pass over them.
+fn with_old_keys(mut fields: Vec<(String, Shape)>, is_remote: bool) -> Shape {
+    let (types, old_keys): (&[&str], &[&str]) = match is_remote {
+        true => (&["http", "sse", "streamable-http"], &["command", "args", "env"]),
+        false => (&["stdio"], &["url", "headers"]),
+    };
+    fields.retain(|(key, _)| key != "type");
+    fields.push(("type".to_owned(), Shape::OneOf(types.iter().map(|kind| text(kind)).collect())));
+    fields.extend(old_keys.iter().map(|key| ((*key).to_owned(), Shape::Any.optional())));
+    Shape::Map(fields)
+}
+
 impl Renderer<'_> {
     /// A string with its variables in any client's spelling, this client's first.
     fn value(&self, value: &str, is_argument: bool) -> Shape {
-        let (pieces, names) = variables(value);
-        let is_old_variable = value.starts_with('<') && value.ends_with('>');
-        if is_old_variable {
-            return Shape::OneOf(vec![text(value), Shape::Any]);
-        } else if names.is_empty() {
+        let modern = with_modern_variables(value);
+        let (pieces, names) = variables(&modern);
+        if names.is_empty() {
             return text(value);
         }
         let spelt = |open: &str| {
@@ -96,10 +119,13 @@ impl Renderer<'_> {
             "opencode" => spelt("{env:"),
             "cursor" => spelt("${env:"),
             "vscode" if !is_argument => spelt("${env:"),
-            _ => text(value),
+            _ => text(&modern),
         };
-        let resolved =
-            self.may_be_resolved.then(|| Shape::Pieces(pieces.iter().map(|piece| (*piece).to_owned()).collect()));
+        let owned = |texts: &[&str]| texts.iter().map(|text| (*text).to_owned()).collect();
+        // These clients get the installing user's values, so each teammate's file is different.
+        let is_filled_in = ["antigravity", "claude", "codex", "gemini", "windsurf"].contains(&self.runtime)
+            && (!is_argument || modern != value);
+        let resolved = (self.may_be_resolved || is_filled_in).then(|| Shape::FilledIn(owned(&pieces), owned(&names)));
         Shape::OneOf([own, text(value), spelt("${"), spelt("${env:")].into_iter().chain(resolved).collect())
     }
 
@@ -172,7 +198,13 @@ impl Renderer<'_> {
             fields.retain(|(other, _)| other != key);
             fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, true)).usual()));
         }
-        Shape::Map(fields)
+        if self.runtime != "claude" {
+            return Shape::Map(fields);
+        }
+        // The client adds this itself once its user has signed in.
+        fields.push(("oauthAccount".to_owned(), Shape::Any.optional()));
+        let with_old_keys = self.may_keep_old_keys.then(|| with_old_keys(fields.clone(), is_remote));
+        Shape::OneOf(std::iter::once(Shape::Map(fields)).chain(with_old_keys).collect())
     }
 
     fn kind(&self, own: &str, others: &[&str]) -> (&'static str, Shape) {
@@ -215,11 +247,16 @@ impl Renderer<'_> {
         };
         let address_key = match self.runtime {
             "antigravity" | "gemini" if transport != "sse" => "httpUrl",
-            "windsurf" => "serverUrl",
             _ => "url",
         };
         let address = self.value(declared["url"].as_str().unwrap_or_default(), true);
-        let mut fields = vec![self.kind(own, &["http", "sse", "streamable-http", "remote"]), (address_key, address)];
+        let mut fields =
+            vec![self.kind(own, &["http", "sse", "streamable-http", "remote"]), (address_key, address.clone())];
+        if self.runtime == "windsurf" {
+            // APM writes `url`, and the client's own name for it is `serverUrl`.
+            fields.pop();
+            fields.extend([("url", address.clone().usual()), ("serverUrl", address.optional())]);
+        }
         let headers = &declared["headers"];
         if self.runtime != "codex" {
             fields.push(("headers", self.table(headers, false)));

@@ -151,7 +151,9 @@ fn servers(
         });
     }
 
-    let has_provenance = lock.since([0, 24, 1]) || protocol.section(lock.root(), "config_provenance").is_some();
+    let first_with_provenance = if protocol.key == "mcp" { [0, 24, 1] } else { [0, 35, 0] };
+    let has_provenance =
+        lock.since(first_with_provenance) || protocol.section(lock.root(), "config_provenance").is_some();
     let orphans = if servers.is_empty() { Default::default() } else { project.orphans() };
     for server in servers.iter_mut().filter(|server| server.declared.is_none()) {
         let providers = protocol.providers(lock, &server.name);
@@ -290,7 +292,11 @@ fn settings(
             .and_then(|row| Digest::parse(row.text("content_hash")?));
         let has_hash =
             matches!((&setting.found, hash), (Found::Entry(found), Some(hash)) if entry_hash(&found.value) == hash);
-        let renderer = Renderer { runtime: client.runtime, may_be_resolved: has_hash || !lock.since([0, 35, 0]) };
+        let renderer = Renderer {
+            runtime: client.runtime,
+            may_be_resolved: has_hash || !lock.since([0, 35, 0]),
+            may_keep_old_keys: !lock.since([0, 29, 0]),
+        };
         let is_self_defined = locked.value["registry"] == false;
         match protocol.key {
             "lsp" if locked.value.get("command").is_some() => setting.expected = renderer.lsp(&locked.value),
