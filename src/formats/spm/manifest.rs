@@ -2,6 +2,7 @@
 
 use lockdrift_checks::{Content, Declaration, Digest, Finding, Project, Topic, path};
 
+use super::source;
 use super::specifier::{Kind, Specifier};
 use crate::agents::SHARED_SKILLS;
 use crate::document::Node;
@@ -101,6 +102,7 @@ fn specifier_terms(declaration: &mut Declaration, declared: &Specifier<'_>, reco
     };
     match declared.kind {
         Kind::Link => return same_file("path"),
+        Kind::File if source::is_early_folder(resolution) => return,
         Kind::File => same_file("tarball"),
         Kind::Git => {
             declaration.term("source", Some(&declared.source), resolution.text("url"));

@@ -39,6 +39,12 @@ pub fn resolve(
         return Resolution::Link(folder);
     }
 
+    if is_early_folder(resolution) {
+        let reason = "an early release locked it from a folder, by a path of the installing machine";
+        package.doubt(Doubt::new(reason, "declare it with `link:`, and install it again"));
+        return Resolution::Unknown;
+    }
+
     let Some(folder) = path::resolve("", written.trim_start_matches('/')) else {
         faults.push(context::unsafe_path(&resolution.at_key("path"), &name, written, "leaves the package"));
         return Resolution::Unknown;
@@ -55,6 +61,11 @@ pub fn resolve(
         _ => entry.tarball(context),
     };
     source.map_or(Resolution::Unknown, |source| Resolution::Packed(source, folder))
+}
+
+/// Before 0.4, a `file:` source was a folder.
+pub fn is_early_folder(resolution: Node<'_>) -> bool {
+    resolution.text("type") == Some("file") && resolution.get("tarball").is_none()
 }
 
 /// The fault of a `digest` that is not that of `what`.
