@@ -64,11 +64,11 @@ pub(crate) struct Finished {
 /// After a repair the audit runs again, so the report describes what remains.
 pub(crate) fn run(session: &Session<'_>, task: Task<'_>) -> Result<Finished> {
     let mut audit = audit::run(session)?;
-    let (request, repair) = match task {
-        Task::Audit => (Request::default(), None),
+    let (request, repair, left_out) = match task {
+        Task::Audit => (Request::default(), None, Vec::new()),
         Task::DryRun(request) => {
             let plan = Plan::new(session, &audit, request)?;
-            (request, Some(Repair::new(plan.actions, true)))
+            (request, Some(Repair::new(plan.actions, true)), plan.left_out)
         }
         Task::Repair(request, installer) => {
             let plan = Plan::new(session, &audit, request)?;
@@ -76,9 +76,9 @@ pub(crate) fn run(session: &Session<'_>, task: Task<'_>) -> Result<Finished> {
                 installer.apply(&plan)?;
                 audit = audit::run(session)?;
             }
-            (request, Some(Repair::new(plan.actions, false)))
+            (request, Some(Repair::new(plan.actions, false)), plan.left_out)
         }
     };
-    let prospects = install::prospects(&audit, request);
-    Ok(Finished { report: Report::new(&audit, &prospects, repair), audit })
+    let prospects = install::prospects(&audit, request, left_out);
+    Ok(Finished { report: Report::new(&audit, &prospects, repair, session.undo_command()), audit })
 }

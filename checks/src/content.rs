@@ -1,5 +1,6 @@
 #[doc(hidden)]
 pub mod diff;
+mod formatting;
 #[doc(hidden)]
 pub mod line_ends;
 #[doc(hidden)]

@@ -66,6 +66,9 @@ pub struct Seen {
     /// Whether another lockfile claims this addition, so that no repair may remove it.
     #[doc(hidden)]
     pub is_anothers: bool,
+    /// Whether it is absent because its submodule is.
+    #[doc(hidden)]
+    pub is_in_absent_submodule: bool,
 }
 
 impl Seen {
@@ -132,6 +135,7 @@ impl Evidence {
             hidden: Vec::new(),
             is_not_in_clone: false,
             is_anothers: false,
+            is_in_absent_submodule: false,
         };
         self.paths.get(path).unwrap_or(&UNSEEN)
     }
@@ -219,7 +223,7 @@ impl Evidence {
 }
 
 fn absence(seen: &Seen, installed: bool) -> Verdict {
-    if seen.ignored && !installed { Verdict::NotInstalled } else { Verdict::Missing }
+    if seen.ignored && !installed || seen.is_in_absent_submodule { Verdict::NotInstalled } else { Verdict::Missing }
 }
 
 fn compare(file: &LockedFile, found: &Content) -> Verdict {

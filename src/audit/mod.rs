@@ -1,6 +1,7 @@
 //! Runs the stages of an audit, each of which takes a plain value and returns one.
 
 mod accept;
+mod advice;
 mod base;
 mod check;
 mod discover;
@@ -13,8 +14,12 @@ mod sourcing;
 mod survey;
 mod verdict;
 
+use std::sync::Arc;
+
 use crate::error::Result;
+use crate::workspace::Workspace;
 pub use accept::accept;
+pub use advice::{Advice, Culprit};
 use base::Base;
 pub use registry::Registry;
 pub use scene::Scene;
@@ -22,7 +27,13 @@ pub use session::{Session, Settings};
 pub use verdict::{Audit, Audited, Judged, Standing, Status, Summary};
 
 pub fn run(session: &Session<'_>) -> Result<Audit> {
-    let workspace = session.workspace(session.view.clone())?;
+    let mut audit = run_on(session, session.workspace(session.view.clone())?)?;
+    advice::add(&session.root.searched, &mut audit);
+    Ok(audit)
+}
+
+/// Every stage up to the verdict.
+pub fn run_on(session: &Session<'_>, workspace: Arc<Workspace>) -> Result<Audit> {
     let base_workspace = session.base.clone().map(|view| session.workspace(view)).transpose()?;
     let config = session.config(&workspace, base_workspace.as_deref())?;
     let scene = Scene::audited(session, &workspace);

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use lockdrift_checks::wording;
+
 use super::Registry;
 use super::revisions::{merge_base, resolve};
 use crate::agents::Relocations;
@@ -92,6 +94,18 @@ impl<'a> Session<'a> {
 
     pub fn config(&self, audited: &Workspace, base: Option<&Workspace>) -> Result<Config> {
         Config::load(&self.config_file(), &self.registry.rules(), audited, base)
+    }
+
+    /// The command that takes back a repair of this root, from the current folder.
+    pub fn undo_command(&self) -> String {
+        let is_here = std::env::current_dir().and_then(std::fs::canonicalize).is_ok_and(|here| {
+            here == self.root.folder || self.root.is_repository && here.starts_with(&self.root.folder)
+        });
+        match self.settings.paths.first() {
+            _ if self.settings.user => "lockdrift undo --user".to_owned(),
+            Some(path) if !is_here => format!("lockdrift undo {}", wording::shell_word(&path.to_string_lossy())),
+            _ => "lockdrift undo".to_owned(),
+        }
     }
 
     /// Whether `--check` and `--skip` leave this check in the report.

@@ -47,6 +47,9 @@ pub enum Command {
     Prune(Prune),
     /// Take back the last --fix or prune that changed something
     Undo {
+        /// A folder of the repository that was repaired [default: .]
+        #[arg(conflicts_with = "user")]
+        path: Option<PathBuf>,
         /// Take back a repair of the home folder
         #[arg(long)]
         user: bool,

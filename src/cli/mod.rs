@@ -49,8 +49,9 @@ fn dispatch(command: Command, console: &Console) -> Result<bool> {
             let request = Request { restores: false, force: args.force, unclaimed: args.unclaimed };
             audit(&session, Some(request), args.dry_run, &args.reporting, console)
         }
-        Command::Undo { user } => {
-            let session = open(&registry, Settings { user, ..Settings::default() }, console)?;
+        Command::Undo { path, user } => {
+            let session =
+                open(&registry, Settings { paths: path.into_iter().collect(), user, ..Settings::default() }, console)?;
             let undone = Installer::open(&session)?.undo()?;
             console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))
         }

@@ -24,6 +24,7 @@ const POLICY_KEYS: [&str; 7] = [
 
 /// The one of `known` that `word` is most likely a slip for.
 fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+    let word = &word.to_lowercase();
     known
         .into_iter()
         .max_by(|a, b| strsim::jaro_winkler(word, a).total_cmp(&strsim::jaro_winkler(word, b)))

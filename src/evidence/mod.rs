@@ -79,6 +79,7 @@ impl Gatherer<'_> {
             Entry::Absent => [path, real].iter().any(|path| self.workspace.may_be_absent(path, is_folder)),
             _ => self.notes_all_ignored && self.workspace.is_ignored(real, is_folder),
         };
+        seen.is_in_absent_submodule = seen.is_absent() && self.workspace.is_in_absent_submodule(real);
         seen
     }
 

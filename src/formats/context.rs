@@ -87,6 +87,12 @@ fn usable(project: &mut Project, topic: Topic, parsed: Result<Document, ParseErr
                 let message = format!("{file} is UTF-16: it was read, but its manager may refuse it");
                 project.report(topic, Finding::warning("encoding", &at, message).path(file).help("save it as UTF-8"));
             }
+            if let Some(key) = document.repeated_key() {
+                let message =
+                    format!("the key `{}` appears twice in {}, with one value", key.spelling(), document.file());
+                let finding = Finding::warning("repeated-key", &key.at(), message).path(document.file());
+                project.report(topic, finding.help("remove this one: some parsers refuse it"));
+            }
             Some(document)
         }
         Err(ParseError { at, cause, is_not_in_clone }) => {
@@ -124,16 +130,24 @@ pub fn has_version(project: &mut Project, root: Node<'_>, key: &str, known: &[&s
     }
     let (at, known) = (root.at_key(key), known.join(", "));
     let message = format!("{} cannot be read: its `{key}` is {version}, and this release knows {known}", at.file);
-    let help = "upgrade lockdrift, or restore the file from git";
+    let help =
+        "if a newer manager wrote it, upgrade lockdrift; otherwise put the version right, or restore the file from git";
     give_up(project, Finding::error("unknown-version", &at, message).help(help));
     false
 }
 
 /// Reports that `lockfile` is needed, for the reason at `at`, but absent.
-pub fn lockfile_missing(project: &mut Project, at: &Location, lockfile: &str) {
+pub fn lockfile_missing(context: &Context<'_>, project: &mut Project, at: &Location, lockfile: &str) {
     let path = path::join(&project.root, lockfile);
-    let finding = Finding::error("missing", at, format!("{path} is missing, but {} calls for it", at.file));
-    let help = format!("restore it from git, or {}", project.relock());
+    let state = if context.workspace.exists(&path) { "empty" } else { "missing" };
+    let finding = Finding::error("missing", at, format!("{path} is {state}, but {} calls for it", at.file));
+    let help = match context.workspace.is_ignored(&path, false) {
+        true => format!(
+            "git ignores it, so no clone has it: take it out of the ignore file, {}, and commit it",
+            project.relock()
+        ),
+        false => format!("restore it from git, or {}", project.relock()),
+    };
     project.report(Topic::Lockfile, finding.path(&path).help(help));
     project.has_unknown_files = true;
 }

@@ -93,7 +93,8 @@ impl Installer {
         if !self.disk.state(&step.path)?.holds_same(&step.before) {
             return Err(io::Error::other("it changed after the repair was planned"));
         }
-        self.disk.set(&step.path, &step.after, &mut step.bytes.as_deref().unwrap_or_default())
+        self.disk.set(&step.path, &step.after, &mut step.bytes.as_deref().unwrap_or_default())?;
+        self.disk.give(&step.path, &step.after, step.owner)
     }
 
     /// Takes back the newest repair. `None` if there is none.
@@ -160,8 +161,7 @@ impl Installer {
     }
 
     fn put_back(&self, step: &Step, journal: &Journal) -> io::Result<bool> {
-        let folder = path::parent(&step.path);
-        self.disk.sweep(folder)?;
+        self.disk.sweep(&step.path)?;
         let is_in_use = step.before == State::Absent && !self.disk.names(&step.path)?.is_empty();
         if self.disk.state(&step.path)?.holds_same(&step.before) || is_in_use || self.is_edited(step, journal)? {
             return Ok(false);
@@ -174,6 +174,7 @@ impl Installer {
                 }
             }
         }
-        self.disk.set(&step.path, &step.before, &mut self.journals.saved(journal, &step.before)?).map(|()| true)
+        self.disk.set(&step.path, &step.before, &mut self.journals.saved(journal, &step.before)?)?;
+        self.disk.give(&step.path, &step.before, step.owner).map(|()| true)
     }
 }

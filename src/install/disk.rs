@@ -1,7 +1,7 @@
 //! Looks at and changes paths below one folder, without ever following a link.
 
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cap_std::fs::{Dir, Metadata, OpenOptions};
 use lockdrift_checks::path;
@@ -10,8 +10,13 @@ use sha2::{Digest as _, Sha256};
 
 use crate::git::hex;
 
-/// A new file or link is made under this name beside its place, then renamed.
-const TEMPORARY: &str = ".lockdrift-new";
+/// A new file or link is made here, then renamed. The name is that path's own, so no user's file has it.
+fn temporary_for(path: &str) -> String {
+    path::join(path::parent(path), &format!(".lockdrift-{}", &hex(&Sha256::digest(path))[..16]))
+}
+
+/// A user's id and a group's.
+pub type Owner = (u32, u32);
 
 /// What is at a path.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +41,7 @@ impl State {
 
 pub struct Disk {
     dir: Dir,
+    folder: PathBuf,
     /// In tests, how many more changes succeed, and whether every later one fails too.
     #[cfg(test)]
     pub fuse: std::rc::Rc<std::cell::Cell<Option<(usize, bool)>>>,
@@ -45,6 +51,7 @@ impl Disk {
     pub fn open(folder: &Path) -> io::Result<Self> {
         Ok(Self {
             dir: Dir::open_ambient_dir(folder, cap_std::ambient_authority())?,
+            folder: folder.to_owned(),
             #[cfg(test)]
             fuse: Default::default(),
         })
@@ -96,6 +103,20 @@ impl Disk {
         }
     }
 
+    pub fn owner(&self, path: &str) -> io::Result<Option<Owner>> {
+        Ok(self.metadata(path)?.as_ref().and_then(system::owner))
+    }
+
+    /// Gives `path`, which holds `state`, to `owner`. Only a privileged user can, so a failure is no error.
+    pub fn give(&self, path: &str, state: &State, owner: Option<Owner>) -> io::Result<()> {
+        let Some((owner, _)) = owner.zip(self.owner(path)?).filter(|(wanted, now)| wanted != now) else {
+            return Ok(());
+        };
+        let _ = system::set_owner(&self.folder.join(path), owner);
+        // A new owner costs a file its set-id bits.
+        if let State::File { mode, .. } = state { system::set_mode(&self.dir, path, *mode) } else { Ok(()) }
+    }
+
     pub fn open_file(&self, path: &str) -> io::Result<cap_std::fs::File> {
         match self.metadata(path)? {
             Some(metadata) if metadata.is_file() => self.dir.open(path),
@@ -125,7 +146,7 @@ impl Disk {
 
     /// Puts `state` at `path`: atomically, unless it is or was a folder. A file's bytes come from `content`.
     pub fn set(&self, path: &str, state: &State, content: &mut dyn Read) -> io::Result<()> {
-        let (folder, temporary) = (path::parent(path), path::join(path::parent(path), TEMPORARY));
+        let (folder, temporary) = (path::parent(path), temporary_for(path));
         let present = self.metadata(path)?;
         if *state != State::Absent
             && !folder.is_empty()
@@ -134,7 +155,7 @@ impl Disk {
             return Err(io::Error::other(format!("{folder} is not a folder")));
         }
         if matches!(state, State::File { .. } | State::Link { .. }) {
-            self.sweep(folder)?;
+            self.sweep(path)?;
             self.tick()?;
         }
         match state {
@@ -169,9 +190,9 @@ impl Disk {
         }
     }
 
-    /// Removes what an interrupted write left in `folder`.
-    pub fn sweep(&self, folder: &str) -> io::Result<()> {
-        let temporary = path::join(folder, TEMPORARY);
+    /// Removes what an interrupted write of `path` left.
+    pub fn sweep(&self, path: &str) -> io::Result<()> {
+        let temporary = temporary_for(path);
         self.metadata(&temporary)?.map_or(Ok(()), |_| self.tick().and_then(|()| self.dir.remove_file(&temporary)))
     }
 
@@ -185,11 +206,19 @@ mod system {
     use cap_std::fs::{Dir, Metadata, MetadataExt, Permissions, PermissionsExt};
 
     pub fn mode(metadata: &Metadata) -> u32 {
-        metadata.mode() & 0o777
+        metadata.mode() & 0o7777
+    }
+
+    pub fn owner(metadata: &Metadata) -> Option<super::Owner> {
+        Some((metadata.uid(), metadata.gid()))
+    }
+
+    pub fn set_owner(path: &std::path::Path, (user, group): super::Owner) -> std::io::Result<()> {
+        std::os::unix::fs::lchown(path, Some(user), Some(group))
     }
 
     pub fn set_mode(dir: &Dir, path: &str, mode: u32) -> std::io::Result<()> {
-        dir.set_permissions(path, Permissions::from_mode(mode & 0o777))
+        dir.set_permissions(path, Permissions::from_mode(mode & 0o7777))
     }
 
     pub fn symlink(dir: &Dir, target: &str, path: &str) -> std::io::Result<()> {
@@ -203,6 +232,14 @@ mod system {
 
     pub fn mode(metadata: &Metadata) -> u32 {
         if metadata.permissions().readonly() && !metadata.is_dir() { 0o444 } else { 0o644 }
+    }
+
+    pub fn owner(_: &Metadata) -> Option<super::Owner> {
+        None
+    }
+
+    pub fn set_owner(_: &std::path::Path, _: super::Owner) -> std::io::Result<()> {
+        Ok(())
     }
 
     pub fn set_mode(_: &Dir, _: &str, _: u32) -> std::io::Result<()> {

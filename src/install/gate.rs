@@ -5,7 +5,7 @@
 
 use std::cell::OnceCell;
 
-use lockdrift_checks::{Cause, Distrust, Finding, Level, Remedy};
+use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Remedy, path};
 use rustc_hash::FxHashSet;
 
 use super::place::{Places, Refusal};
@@ -130,6 +130,17 @@ impl<'a> Gate<'a> {
         if package.is_some_and(|name| self.orphans.contains(name)) {
             return Err("its package is an orphan: keep what you need, then run `lockdrift prune --force`".to_owned());
         }
+        let Some(package) = package.and_then(|name| self.audited.project.package(name)) else { return Ok(()) };
+        if package.has_rival_copies {
+            let how = "run `lockdrift audit --fix --online`";
+            return Err(format!(
+                "two copies that differ both have the locked hash, so only the source can say which is right: {how}"
+            ));
+        }
+        if finding.path.as_ref().is_some_and(|path| has_source_moved_on(package, path)) {
+            let relock = self.audited.project.reinstall(Some(package));
+            return Err(format!("its local source has changed too; to lock that change, {relock}"));
+        }
         Ok(())
     }
 
@@ -163,4 +174,12 @@ impl<'a> Gate<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether the lockfile, and not `path`, may be what is out of date.
+fn has_source_moved_on(package: &Package, path: &str) -> bool {
+    let mut files = package.files.iter().filter(|file| path::within(&file.path, path));
+    let is_in_a_skill = package.folders.iter().any(|folder| path::within(path, &folder.path));
+    package.origin == Origin::Repository
+        && (files.any(|file| file.contradicts_source() == Some(true)) || is_in_a_skill && package.upstream.is_some())
 }

@@ -11,6 +11,7 @@ mod place;
 mod plan;
 mod prospects;
 mod prune;
+mod rehearsal;
 mod steps;
 #[cfg(test)]
 mod tests;

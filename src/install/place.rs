@@ -1,6 +1,6 @@
 //! Where a remedy really acts, and whether a repair may act there.
 
-use lockdrift_checks::{Remedy, path};
+use lockdrift_checks::{Remedy, Verdict, path};
 
 use crate::audit::{Audit, Audited};
 use crate::workspace::Kind;
@@ -25,14 +25,25 @@ impl<'a> Places<'a> {
             Remedy::Restore(path, content) => Remedy::Restore(self.real_path(path)?, content.clone()),
             Remedy::Link(path, target) => Remedy::Link(self.real_path(path)?, target.clone()),
             Remedy::Remove(path) => Remedy::Remove(self.real_path(path)?),
-            Remedy::Edit(file, ..) if path::is_absolute(file) => {
-                return Err(format!("no repair touches {file}, which is outside the home folder"));
-            }
-            Remedy::Edit(file, ..) if self.audit.workspace.kind(file) != Some(Kind::File) => {
-                return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
+            Remedy::Edit(file, ..) => {
+                self.is_ours_to_change(file)?;
+                if self.audit.workspace.kind(file) != Some(Kind::File) {
+                    return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
+                }
+                remedy.clone()
             }
             other => other.clone(),
         })
+    }
+
+    pub fn is_ours_to_change(&self, path: &str) -> Result<(), Refusal> {
+        if path::is_absolute(path) {
+            return Err(format!("no repair touches {path}, which is outside the home folder"));
+        }
+        match self.audit.workspace.submodule_at(path) {
+            Some(submodule) => Err(format!("no repair touches the submodule {submodule}")),
+            None => Ok(()),
+        }
     }
 
     /// Whether `path` is in a local source, or holds one.
@@ -43,6 +54,17 @@ impl<'a> Places<'a> {
 
     fn managed_folder_around(&self, path: &str) -> Option<&'a String> {
         self.audited.project.managed_folders.iter().find(|folder| path != *folder && path::within(path, folder))
+    }
+
+    fn other_lockfile_that_verifies(&self, path: &str) -> Option<&'a str> {
+        let others = self.audit.projects.iter().filter(|other| !std::ptr::eq(*other, self.audited));
+        let verifies = |Audited { project, evidence, .. }: &&Audited| {
+            let mut files = project.packages.iter().flat_map(|package| evidence.files(package));
+            evidence.paths.contains_key(path)
+                && files
+                    .any(|(file, verdict)| file.path == path && matches!(verdict, Verdict::Intact | Verdict::LineEnds))
+        };
+        others.filter(verifies).find_map(|other| other.project.lockfile.as_deref())
     }
 
     fn real_path(&self, path: &str) -> Result<String, Refusal> {
@@ -61,6 +83,14 @@ impl<'a> Places<'a> {
         }
         if self.touches_a_source(&real) {
             return refuse("is a local source");
+        }
+        self.is_ours_to_change(&real)?;
+        if let Some(lockfile) = self.other_lockfile_that_verifies(&real) {
+            return refuse(&format!("is as {lockfile} locks it: keep this package in one lockfile only"));
+        }
+        let is_new = self.audit.workspace.kind(&real).is_none();
+        if is_new && self.audited.project.untargeted_folders.iter().any(|folder| path::within(path, folder)) {
+            return refuse("is for a client that the manifest's targets do not name");
         }
         Ok(real)
     }

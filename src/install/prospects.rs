@@ -18,7 +18,8 @@ pub enum Prospect {
 pub type Prospects = FxHashMap<String, Prospect>;
 
 /// `request` is the repair that was asked for, if any: with `--force`, less is refused.
-pub fn prospects(audit: &Audit, request: Request) -> Prospects {
+/// `left_out` is what its plan dropped.
+pub fn prospects(audit: &Audit, request: Request, left_out: Vec<(String, String)>) -> Prospects {
     let mut prospects = Prospects::default();
     for audited in &audit.projects {
         let gate = Gate::new(audit, audited, Request { restores: true, ..request });
@@ -33,5 +34,7 @@ pub fn prospects(audit: &Audit, request: Request) -> Prospects {
             prospects.insert(fingerprint.clone(), prospect);
         }
     }
+    let refusal = |why| Prospect::Refused(format!("its repair was left out, so mend it by hand: {why}"));
+    prospects.extend(left_out.into_iter().map(|(finding, why)| (finding, refusal(why))));
     prospects
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use lockdrift_checks::{Digest, path};
 use serde::{Deserialize, Serialize};
 
-use super::disk::{Disk, State};
+use super::disk::{Disk, Owner, State};
 
 /// One path's change. Its form is that of the journal, which later releases must be able to read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -15,6 +15,9 @@ pub struct Step {
     pub path: String,
     pub before: State,
     pub after: State,
+    /// Whose the path was before.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Owner>,
     /// The content of `after`, if that is a file. Only taking a step needs it.
     #[serde(skip)]
     pub bytes: Option<Arc<[u8]>>,
@@ -36,12 +39,10 @@ impl<'a> Wishes<'a> {
     fn step(&mut self, path: &str) -> io::Result<&mut Step> {
         let step = match self.steps.remove(path) {
             Some(step) => step,
-            None => self.disk.state(path).map(|state| Step {
-                path: path.to_owned(),
-                before: state.clone(),
-                after: state,
-                bytes: None,
-            })?,
+            None => {
+                let (state, owner) = (self.disk.state(path)?, self.disk.owner(path)?);
+                Step { path: path.to_owned(), before: state.clone(), after: state, owner, bytes: None }
+            }
         };
         Ok(self.steps.entry(path.to_owned()).or_insert(step))
     }

@@ -5,12 +5,12 @@ use rustc_hash::FxHashSet;
 
 use super::snippet::Lines;
 use super::{Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, RunChange, ShownAction, mask};
-use crate::audit::{Audit, Audited, Judged, Standing, Status};
+use crate::audit::{Audit, Audited, Culprit, Judged, Standing, Status};
 use crate::install::{Action, Prospect, Prospects};
 
 impl Report {
-    pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>) -> Self {
-        let mut layout = Layout { lines: Lines::new(&audit.workspace), prospects };
+    pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>, undo_command: String) -> Self {
+        let mut layout = Layout { lines: Lines::new(&audit.workspace), prospects, audit };
         let findings = audit.findings().filter_map(|(project, judged)| layout.finding(judged, project)).collect();
 
         Self {
@@ -22,6 +22,7 @@ impl Report {
             passed: audit.passed,
             changes: audit.has_base.then(|| changes(audit)),
             repair,
+            undo_command,
         }
     }
 }
@@ -29,6 +30,7 @@ impl Report {
 struct Layout<'a> {
     lines: Lines<'a>,
     prospects: &'a Prospects,
+    audit: &'a Audit,
 }
 
 impl Layout<'_> {
@@ -38,6 +40,10 @@ impl Layout<'_> {
         let finding = &judged.finding;
         let prospect = self.prospects.get(&fingerprint);
         let help = if let Some(Prospect::Refused(advice)) = prospect { advice } else { &finding.help };
+        let advice = self.audit.advice.get(&fingerprint);
+        let clauses = std::iter::once(help).chain(advice.into_iter().flat_map(|advice| &advice.afterwords));
+        let help = clauses.map(String::as_str).collect::<Vec<_>>().join("; ");
+        let culprit = advice.and_then(|advice| advice.culprit.as_ref());
 
         let location = self.regular_file_for(finding, project);
         let hosted = match &finding.record {
@@ -49,7 +55,7 @@ impl Layout<'_> {
             code: finding.code,
             level,
             message: message_of(finding),
-            help: mask::sentence(help),
+            help: mask::sentence(&help),
             fixable: matches!(prospect, Some(Prospect::Fixable)),
             fingerprint,
             project: root_of(project),
@@ -60,7 +66,9 @@ impl Layout<'_> {
             location,
             hosted,
             cause: finding.facts.cause,
-            details: details_of(finding),
+            details: details_of(finding, culprit),
+            is_formatting: finding.facts.is_formatting,
+            commit: culprit.map(|it| Culprit { subject: mask::sentence(&it.subject), diff: None, ..it.clone() }),
         })
     }
 
@@ -149,7 +157,7 @@ pub fn message_of(finding: &Finding) -> String {
     }
 }
 
-fn details_of(finding: &Finding) -> Vec<String> {
+fn details_of(finding: &Finding, culprit: Option<&Culprit>) -> Vec<String> {
     let mut details: Vec<String> = finding.details.iter().map(|line| mask::sentence(line)).collect();
     for exhibit in &finding.exhibits {
         match exhibit {
@@ -161,6 +169,10 @@ fn details_of(finding: &Finding) -> Vec<String> {
             Exhibit::Commands(_) | Exhibit::Run { .. } => {}
         }
     }
+    let shows_a_diff = finding.exhibits.iter().any(|exhibit| matches!(exhibit, Exhibit::Diff(_)));
+    details.extend(
+        culprit.filter(|_| !shows_a_diff).and_then(|culprit| culprit.diff.as_ref()).into_iter().flat_map(mask::diff),
+    );
     details
 }
 

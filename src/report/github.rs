@@ -10,7 +10,7 @@ const MESSAGE_LENGTH: usize = 600;
 
 pub fn render(report: &Report) -> String {
     // Only the first ten of each level become annotations, but the log keeps them all.
-    let mut lines: Vec<String> = report.by_level().into_iter().map(annotation).collect();
+    let mut lines: Vec<String> = report.told_once().iter().map(annotation).collect();
     for (reason, help, names) in report.unverified() {
         lines.push(inert(&format!("unverified: {}: {reason}; {help}", lockdrift_checks::wording::list(&names))));
     }
@@ -26,8 +26,11 @@ fn annotation(finding: &Reported) -> String {
     };
     let at = &finding.hosted;
     let file: String = at.file.chars().map(|c| if is_active(c) && !"\r\n".contains(c) { '?' } else { c }).collect();
-    let (file, title) = (property(&file.replace("##[", "## [")), property(&format!("lockdrift: {}", finding.check)));
-    let [message, help] = [&finding.message, &finding.help].map(|text| cut(&inert(text), MESSAGE_LENGTH));
+    let (file, title) = (
+        property(&file.replace("##[", "## [").replace("##vso[", "## vso[")),
+        property(&format!("lockdrift: {}", finding.check)),
+    );
+    let [message, help] = [&finding.message_with_commit(), &finding.help].map(|text| cut(&inert(text), MESSAGE_LENGTH));
     let (line, column, end) = (at.line, at.column, finding.end_column);
     format!(
         "::{command} file={file},line={line},endLine={line},col={column},endColumn={end},title={title}::{}",

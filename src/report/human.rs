@@ -68,9 +68,15 @@ pub fn render(report: &Report, style: Style) -> String {
         Style { quiet: true, .. } if !report.strict => Level::Error,
         _ => Level::Warning,
     };
-    let mut page =
-        report.repair.as_ref().filter(|_| !style.quiet).map(|repair| self::repair(repair, style)).unwrap_or_default();
-    page += &findings(report.by_level().into_iter().filter(|finding| finding.level <= least), style);
+    let undo = inert(&report.undo_command);
+    let mut page = report
+        .repair
+        .as_ref()
+        .filter(|_| !style.quiet)
+        .map(|repair| self::repair(repair, &undo, style))
+        .unwrap_or_default();
+    let told = if style.verbose { report.by_level().into_iter().cloned().collect() } else { report.told_once() };
+    page += &findings(told.iter().filter(|finding| finding.level <= least), style);
     if style.quiet && report.passed() {
         return page;
     }
@@ -90,7 +96,7 @@ pub fn render(report: &Report, style: Style) -> String {
         page += "With --strict, warnings and unverified packages fail too.\n";
     } else if fixable > 0 && report.repair.is_none() {
         page += &format!(
-            "`lockdrift audit --fix` can settle {}, and `lockdrift undo` takes that back.\n",
+            "`lockdrift audit --fix` can settle {}, and `{undo}` takes that back.\n",
             wording::count(fixable, "finding")
         );
     }
@@ -104,7 +110,8 @@ fn findings<'a>(findings: impl Iterator<Item = &'a Reported>, style: Style) -> S
     let (mut page, mut shown) = (String::new(), 0);
     let mut kinds: BTreeMap<(Level, &str, &str), (usize, Vec<&str>)> = BTreeMap::new();
     for finding in findings {
-        let (of_kind, left_out) = kinds.entry((finding.level, finding.check, finding.code)).or_default();
+        let kind = if finding.is_formatting { "reformatted" } else { finding.code };
+        let (of_kind, left_out) = kinds.entry((finding.level, finding.check, kind)).or_default();
         if style.verbose || *of_kind == 0 || *of_kind < SHOWN_OF_A_KIND && shown < SHOWN_IN_ALL {
             (*of_kind, shown) = (*of_kind + 1, shown + 1);
             page += &in_full(finding, style);
@@ -130,11 +137,12 @@ fn in_full(finding: &Reported, style: Style) -> String {
         style.paint(BOLD, &cut(&inert(&finding.message), 600)),
         excerpt::render(finding, style.color)
     );
+    text.extend(finding.since().map(|since| format!("  {}\n", inert(&since))));
     text.extend(finding.details.iter().map(|line| format!("  {}\n", style.diff_line(line))));
     text + &format!("  {} {}\n\n", style.paint(CYAN, "help:"), inert(&finding.help))
 }
 
-fn repair(repair: &Repair, style: Style) -> String {
+fn repair(repair: &Repair, undo: &str, style: Style) -> String {
     let line = |action: &super::ShownAction| {
         let detail = action.detail.as_ref().map(|detail| format!(" ({detail})")).unwrap_or_default();
         let diff = action.diff.iter().map(|line| format!("\n            {}", style.diff_line(line)));
@@ -146,10 +154,9 @@ fn repair(repair: &Repair, style: Style) -> String {
         // The plan is what a dry run is for, so it is never cut short.
         (false, true) => Style { verbose: true, ..style }
             .list(&format!("Would make {changes}; this is a dry run:"), repair.actions.iter().map(line).collect()),
-        (false, false) => style.list(
-            &format!("Made {changes}; `lockdrift undo` takes that back:"),
-            repair.actions.iter().map(line).collect(),
-        ),
+        (false, false) => {
+            style.list(&format!("Made {changes}; `{undo}` takes that back:"), repair.actions.iter().map(line).collect())
+        }
     }
 }
 

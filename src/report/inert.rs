@@ -22,7 +22,7 @@ pub fn inert(text: &str) -> String {
     if shown.trim_start().starts_with("::") {
         shown = shown.replacen("::", ": :", 1);
     }
-    shown.replace("##[", "## [")
+    shown.replace("##[", "## [").replace("##vso[", "## vso[")
 }
 
 /// At most `most` characters of `text`.
@@ -39,6 +39,7 @@ mod tests {
 
     #[test]
     fn nothing_active_is_left() {
+        assert_eq!(inert("##vso[task.complete]"), "## vso[task.complete]");
         assert_eq!(inert(" ::a\n\x1b[31m\u{9b}\u{202e}##[x]é"), " : :a\\n<U+001B>[31m<U+009B><U+202E>## [x]é");
     }
 }

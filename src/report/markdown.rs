@@ -21,14 +21,15 @@ pub fn render(report: &Report) -> String {
     }
     // What runs has a table of its own above.
     let is_listed = |finding: &Reported| finding.cause == Cause::Runs && finding.level == Level::Warning;
+    let told = report.told_once();
     let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =
-        report.by_level().into_iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
+        told.iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
     let row = |finding: &&Reported| {
         let place = format!("{}:{}", finding.location.file, finding.location.line);
         vec![
             format!("{} `{}`", finding.level.as_str(), finding.check),
             code(&place),
-            text(&finding.message),
+            text(&finding.message_with_commit()),
             text(&finding.help),
         ]
     };

@@ -1,6 +1,7 @@
 //! The result of a run, and one file per way to write it.
 
 mod build;
+mod fold;
 mod github;
 mod gitlab;
 mod human;
@@ -37,10 +38,11 @@ pub struct Report {
     pub(crate) changes: Option<Changes>,
     /// Under `--fix` and `prune`, what was done or would be.
     pub(crate) repair: Option<Repair>,
+    pub(crate) undo_command: String,
 }
 
 /// A finding as it is reported.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Reported {
     /// The check's id.
@@ -66,6 +68,8 @@ pub struct Reported {
     /// A line of an existing regular file.
     #[serde(serialize_with = "json::location")]
     pub location: Location,
+    /// The commit that made the change, where history shows it.
+    pub(crate) commit: Option<crate::audit::Culprit>,
     /// Where a code host can show it: the lockfile's line, if git ignores the file itself.
     #[serde(skip)]
     pub(crate) hosted: Location,
@@ -79,6 +83,26 @@ pub struct Reported {
     pub(crate) details: Vec<String>,
     #[serde(skip)]
     pub(crate) cause: Cause,
+    #[serde(skip)]
+    pub(crate) is_formatting: bool,
+}
+
+impl Reported {
+    /// A line that names the commit that made the change.
+    fn since(&self) -> Option<String> {
+        let commit = self.commit.as_ref()?;
+        Some(format!(
+            "since commit {} of {}: {}",
+            lockdrift_checks::wording::short(&commit.id),
+            commit.date,
+            inert::cut(&commit.subject, 100)
+        ))
+    }
+
+    /// The message, for a report that has no further lines for the commit.
+    fn message_with_commit(&self) -> String {
+        self.since().map_or_else(|| self.message.clone(), |since| format!("{} ({since})", self.message))
+    }
 }
 
 /// One project in a report.
@@ -181,6 +205,10 @@ impl Report {
         let mut findings: Vec<&Reported> = self.findings.iter().collect();
         findings.sort_by_key(|finding| finding.level);
         findings
+    }
+
+    fn told_once(&self) -> Vec<Reported> {
+        fold::told_once(self.by_level())
     }
 
     /// The unverified packages' names, grouped by reason and help.

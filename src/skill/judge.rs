@@ -67,7 +67,9 @@ impl Judge<'_> {
             package.doubt(Doubt::new(format!("{} was installed over it", rival.name), "remove one of the two skills"));
             return;
         }
-        let as_installed = intact.or_else(|| self.committed_copy());
+        let intact = intact.map(|first| self.among_rivals(first, package));
+        let as_installed =
+            intact.or_else(|| self.committed_copy()).or_else(|| self.copy_above()).or_else(|| self.own_skill_file());
         let Some(source) = self.source(as_installed, local, package) else {
             return self.expect_without_source(package);
         };
@@ -90,6 +92,38 @@ impl Judge<'_> {
         self.present().find_map(|(copy, files)| self.subject.proven_files(copy, files, hash))
     }
 
+    /// A hash without separators is the same for two files and for one that holds both, so copies that have it can differ.
+    fn among_rivals(&self, first: Tree, package: &mut Package) -> Tree {
+        let mut unlike = self.present().skip(1).filter(|(_, files)| !first.keys().eq(files.keys()));
+        let is_rival = |(copy, files): &(&str, &Tree)| {
+            self.subject.proven_files(copy, files, self.hash).is_some_and(|proven| !same_files(&proven, &first))
+        };
+        if !unlike.any(|copy| is_rival(&copy)) {
+            return first;
+        }
+        let mut when_locked =
+            self.present().filter_map(|(copy, _)| self.hash.proven_part(self.when_locked(copy).ok()?));
+        let settled = when_locked.next().filter(|then| when_locked.all(|other| same_files(then, &other)));
+        package.has_rival_copies = settled.is_none();
+        settled.unwrap_or(first)
+    }
+
+    /// The skill file of a folder that may be the project's own source, if the hash is of that file alone.
+    fn own_skill_file(&self) -> Option<Tree> {
+        let (copy, files) = self.present().next()?;
+        let lone = Tree::from([(SKILL_FILE.to_owned(), files.get(SKILL_FILE)?.clone())]);
+        (self.subject.shelf.directories.is_undotted(copy) && self.hash.is_of_skill_file_alone(&lone)).then_some(lone)
+    }
+
+    /// Skills are often gathered at the top of a repository, while a lockfile stays below.
+    fn copy_above(&self) -> Option<Tree> {
+        if self.present().next().is_some() {
+            return None;
+        }
+        let places = self.subject.shelf.directories.places_above(&self.subject.skill.folder);
+        places.iter().find_map(|place| self.subject.proven_files(place, &self.subject.files_in(place)?, self.hash))
+    }
+
     fn overwriter<'s>(&self, namesakes: &[&'s Skill]) -> Option<&'s Skill> {
         let is_installed = |skill: &&Skill| skill.hash.as_ref().is_some_and(|hash| self.intact_copy(hash).is_some());
         namesakes.iter().copied().filter(|skill| skill.name != self.subject.skill.name).find(is_installed)
@@ -102,7 +136,9 @@ impl Judge<'_> {
 
     /// What `copy`, or failing that another of the skill's places, held when the hash was locked.
     fn when_locked(&self, copy: &str) -> Result<Tree, History> {
-        let places: Vec<&str> = std::iter::once(copy).chain(self.places()).collect();
+        let former = self.subject.shelf.directories.possible_places(&self.subject.skill.folder);
+        let places: Vec<&str> =
+            std::iter::once(copy).chain(self.places()).chain(former.iter().map(String::as_str)).collect();
         self.history.when_locked(&places, &self.hash.hex).map(|files| self.subject.unmarked(files))
     }
 
@@ -118,10 +154,20 @@ impl Judge<'_> {
         let first_copy = self.present().next().map(|(_, files)| files);
         let mut unhashed = first_copy.cloned().unwrap_or_default();
         unhashed.retain(|name, _| !self.hash.recipe.covers(name));
-        let reference = as_installed.as_ref().or(first_copy);
+        // A hash of the skill file alone says nothing of the files beside it.
+        let is_partial =
+            |proven: &&Tree| self.hash.is_of_skill_file_alone(proven) && first_copy.is_some_and(|copy| copy.len() > 1);
+        let partial = as_installed.as_ref().filter(is_partial);
+        let reference = if partial.is_some() { first_copy } else { as_installed.as_ref().or(first_copy) };
+        let is_own_source =
+            self.present().next().is_some_and(|(copy, _)| self.subject.shelf.directories.is_undotted(copy));
+        let has_unproven_files = partial.is_some() && is_own_source;
 
         // Offline, a copy that has the hash needs no second opinion.
-        let is_settled = as_installed.is_some() && unhashed.is_empty() && !self.subject.finder.sources.is_online();
+        let is_settled = as_installed.is_some()
+            && partial.is_none()
+            && unhashed.is_empty()
+            && !self.subject.finder.sources.is_online();
         let published = match (local, &self.subject.skill.provenance) {
             (Some(folder), _) => self.in_local_source(folder, reference, package),
             (None, Provenance::Git(source)) if !is_settled => {
@@ -129,7 +175,12 @@ impl Judge<'_> {
             }
             _ => None,
         };
+        package.has_rival_copies &= published.is_none();
         let Some(published) = published else {
+            if has_unproven_files {
+                Miss::Offline.explain(package, "its hash covers only its skill file");
+                return Some(first_copy?.clone().into_iter().chain(as_installed?).collect());
+            }
             return as_installed.map(|source| self.with_unhashed(source, unhashed, package));
         };
         let known: Option<Tree> = reference.map(|files| files.clone().into_iter().chain(unhashed).collect());

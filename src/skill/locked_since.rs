@@ -2,12 +2,12 @@
 
 use std::sync::OnceLock;
 
-use lockdrift_checks::{History, path};
+use lockdrift_checks::{History, diff, path};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::git::Objects;
 use crate::sources::history;
-use crate::workspace::{Tree, Workspace, first_difference};
+use crate::workspace::{Item, Tree, Workspace, first_difference};
 use crate::{document, limits};
 
 /// The committed versions of one file that records hashes, read when first needed.
@@ -43,7 +43,7 @@ impl<'a> RecordHistory<'a> {
         if objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none() {
             return Err(History::Shallow);
         }
-        places.iter().find_map(|place| history::folder_at(objects, locking, place)).ok_or(History::Silent)
+        places.iter().find_map(|place| history::folder_behind(objects, locking, place)).ok_or(History::Silent)
     }
 
     fn text_at_head(&self, objects: &Objects) -> Option<&str> {
@@ -75,8 +75,18 @@ impl<'a> RecordHistory<'a> {
 pub fn compare(folder: &str, then: &Tree, now: &Tree) -> History {
     let composed =
         |tree: &Tree| -> Tree { tree.iter().map(|(name, item)| (name.nfc().collect(), item.clone())).collect() };
-    match first_difference(&composed(now), &composed(then)) {
-        Some(name) => History::Changed(path::join(folder, name)),
-        None => History::Unchanged,
+    let (then, now) = (composed(then), composed(now));
+    let Some(first) = first_difference(&now, &then) else { return History::Unchanged };
+    let is_at_most_reformatted = |name: &&String| {
+        let [old, new] = [&then, &now].map(|tree| tree.get(*name).and_then(Item::bytes));
+        let is_formatting = |(old, new): (&[u8], &[u8])| {
+            old == new || diff::between(name, &old.into(), &new.into(), 0).is_some_and(|diff| diff.formatting_only)
+        };
+        old.zip(new).is_some_and(is_formatting)
+    };
+    match now.keys().chain(then.keys()).find(|name| !is_at_most_reformatted(name)) {
+        Some(edited) if is_at_most_reformatted(&first) => History::Changed(path::join(folder, edited)),
+        Some(_) => History::Changed(path::join(folder, first)),
+        None => History::Reformatted(path::join(folder, first)),
     }
 }

@@ -83,7 +83,10 @@ impl Shelf {
             by_folder.entry(&skill.folder).or_default().push(skill);
         }
 
-        let not_installed = project.not_installed(false);
+        let not_installed = match self.directories.are_not_checked_out(finder.workspace) {
+            true => project.not_checked_out(),
+            false => project.not_installed(false),
+        };
         let expect_one = |(skill, package): (&Skill, &mut Package)| {
             let history = &histories[skill.record_file.as_str()];
             let namesakes = &by_folder[skill.folder.as_str()];
@@ -92,5 +95,6 @@ impl Shelf {
         };
         let each = self.skills.par_iter().zip(&mut project.packages);
         project.reserved.par_extend(each.flat_map_iter(expect_one));
+        self.directories.note_lone_gaps(finder.workspace, &self.skills, project);
     }
 }

@@ -32,6 +32,12 @@ impl FolderHash {
         self.recipe.matches(tree, &self.hex)
     }
 
+    /// Whether this is the plain hash of the one file in `proven`, which would be the same with any others beside it.
+    pub fn is_of_skill_file_alone(&self, proven: &Tree) -> bool {
+        let mut contents = proven.values().filter_map(|item| Some(item.blob()?.content()));
+        proven.len() == 1 && Digest::parse(&self.hex).is_some_and(|hash| contents.any(|content| content.has_hash(hash)))
+    }
+
     /// What the hash vouches for, if it is that of `tree`.
     pub fn proven_part(&self, mut tree: Tree) -> Option<Tree> {
         if !self.is_of(&tree) {

@@ -78,6 +78,8 @@ struct Search<'a> {
     /// Whether a version could not be read, or there were too many.
     is_incomplete: bool,
     tried_trees: FxHashSet<String>,
+    /// The newest version with the hashed skill file, in case none has the installed files beside it.
+    nearest: Option<Version>,
 }
 
 impl<'a> Search<'a> {
@@ -89,7 +91,17 @@ impl<'a> Search<'a> {
         installed: Option<&'a Tree>,
     ) -> Self {
         let tried_trees = FxHashSet::default();
-        Self { subject, source, mirror, hash, installed, saw_installed: false, is_incomplete: false, tried_trees }
+        Self {
+            subject,
+            source,
+            mirror,
+            hash,
+            installed,
+            saw_installed: false,
+            is_incomplete: false,
+            tried_trees,
+            nearest: None,
+        }
     }
 
     fn run(mut self, remote: &Remote) -> Result<Published, Miss> {
@@ -108,7 +120,9 @@ impl<'a> Search<'a> {
                 moved_tag = self.source.reference.clone().map(|tag| Upstream::TagMoved(tag, tip.clone()));
             }
         }
-        let Some(version) = version else { return Err(self.why_not_found(&remote.identity(), &folders)) };
+        let Some(version) = version.or(self.nearest.take()) else {
+            return Err(self.why_not_found(&remote.identity(), &folders));
+        };
         Ok(Published { files: self.following_links(&version, !matches!(start, Start::Branch(_))), moved_tag })
     }
 
@@ -185,7 +199,13 @@ impl<'a> Search<'a> {
                 continue;
             };
             if let Some(files) = self.hashed_form(&whole, folder) {
-                return Some(Version { commit: commit.clone(), folder: folder.clone(), files });
+                // Versions that share a skill file can differ in what the hash leaves open.
+                let is_certain = self.has_hash(&files) || self.is_installed(&files);
+                let version = Version { commit: commit.clone(), folder: folder.clone(), files };
+                if is_certain {
+                    return Some(version);
+                }
+                self.nearest.get_or_insert(version);
             }
             self.saw_installed |= self.is_installed(&whole);
         }
@@ -211,6 +231,11 @@ impl<'a> Search<'a> {
             return None;
         }
         let lone = Tree::from([(SKILL_FILE.to_owned(), whole.get(SKILL_FILE)?.clone())]);
+        if self.hash.is_of_skill_file_alone(&lone) {
+            let mut taken = whole.clone();
+            taken.retain(|name, _| name == SKILL_FILE || self.installed.is_some_and(|files| files.contains_key(name)));
+            return Some(taken);
+        }
         self.has_hash(&lone).then_some(lone)
     }
 

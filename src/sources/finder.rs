@@ -7,7 +7,7 @@ use lockdrift_checks::path;
 use super::source::{Checksum, CopyPlace, HashedCopy, LocalFolder, PinnedArchive};
 use super::{Answer, Found, Miss, Proof, Source, Sources, archive, history, read_limited};
 use crate::limits;
-use crate::workspace::{Blob, Item, Tree, Workspace};
+use crate::workspace::{Blob, Item, Kind, Tree, Workspace};
 
 /// Everywhere that a source may be: one view of the repository, the caches, and online the network.
 #[derive(Clone, Copy)]
@@ -65,7 +65,13 @@ impl Finder<'_> {
             Some(Err(cause)) => miss = Miss::Refused(format!("{}: {cause}", pinned.name)),
             None => {}
         }
-        let in_repository = read(&pinned.cached_in_repository).and_then(Result::ok).map(|(_, bytes)| bytes);
+        let in_repository = match read(&pinned.cached_in_repository) {
+            Some(Err(cause)) => {
+                miss = Miss::Refused(format!("{}: {cause}", pinned.name));
+                None
+            }
+            other => other.and_then(Result::ok).map(|(_, bytes)| bytes),
+        };
         let cached = in_repository.or_else(|| read_limited(pinned.cached_at_home.as_ref()?));
         if let Some(bytes) = cached.filter(|bytes| pinned.checksum.accepts(bytes)) {
             return Ok(bytes.into());
@@ -82,11 +88,15 @@ impl Finder<'_> {
         let is_taken = |file: &str| takes(path::below(file, &local.folder).unwrap_or(file));
         let mut tree = workspace.tree(&local.folder, &is_taken).ok()?;
 
-        let Some(name) = local.linked_subfolder else { return Some(tree) };
-        let link = path::join(&local.folder, name);
-        if let Some(real) = workspace.folder_at(&link).filter(|real| *real != link) {
-            let behind = workspace.tree(&real, &|_| true).ok()?;
-            tree.extend(behind.into_iter().map(|(file, item)| (path::join(name, &file), item)));
+        let Some(top) = local.linked_subfolder else { return Some(tree) };
+        let inside = workspace.names_in(&path::join(&local.folder, top)).into_iter().map(|name| path::join(top, &name));
+        for name in std::iter::once(top.to_owned()).chain(inside) {
+            let link = path::join(&local.folder, &name);
+            let is_link = workspace.locate(&link).is_ok_and(|real| workspace.kind_as_folder(&real) == Some(Kind::Link));
+            if let Some(real) = workspace.folder_at(&link).filter(|_| is_link) {
+                let behind = workspace.tree(&real, &|_| true).ok()?;
+                tree.extend(behind.into_iter().map(|(file, item)| (path::join(&name, &file), item)));
+            }
         }
         Some(tree)
     }

@@ -44,9 +44,20 @@ impl Workspace {
             .map(|entry| (entry.path.as_str(), entry.id.as_str()))
     }
 
+    /// The submodule that is, or holds, `path`.
+    pub fn submodule_at<'a>(&self, path: &'a str) -> Option<&'a str> {
+        self.kind(".gitmodules")?;
+        let is_submodule = |folder: &&str| self.index().get(folder).is_some_and(|entry| entry.mode == Mode::Submodule);
+        path::ancestors(path).chain([path]).find(is_submodule)
+    }
+
     pub fn is_in_submodule(&self, path: &str) -> bool {
-        let is_submodule = |folder| self.index().get(folder).is_some_and(|entry| entry.mode == Mode::Submodule);
-        self.kind(".gitmodules").is_some() && path::ancestors(path).any(is_submodule)
+        self.submodule_at(path).is_some()
+    }
+
+    /// Whether `path` is in a submodule that is not checked out, as none is in the index or a commit.
+    pub fn is_in_absent_submodule(&self, path: &str) -> bool {
+        self.submodule_at(path).is_some_and(|submodule| self.names_in(submodule).is_empty())
     }
 
     fn listing(&self, folders: &[String]) -> Result<Arc<[u8]>> {

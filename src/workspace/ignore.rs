@@ -34,9 +34,9 @@ impl Workspace {
         matched && !self.is_tracked(path)
     }
 
-    /// Whether the absence of `path` is by design: git ignores it, or a sparse checkout omits it.
+    /// Whether the absence of `path` is by design: git ignores it, or a sparse checkout or a submodule omits it.
     pub fn may_be_absent(&self, path: &str, is_folder: bool) -> bool {
-        self.is_left_out(path) || self.is_ignored(path, is_folder)
+        self.is_left_out(path) || self.is_ignored(path, is_folder) || self.is_in_absent_submodule(path)
     }
 
     /// Whether a sparse checkout leaves `path` out of the work tree.

@@ -3,6 +3,7 @@
 use std::io;
 
 use lockdrift_checks::path;
+use rustc_hash::FxHashSet;
 
 use super::Kind;
 use crate::git::{Git, Mode};
@@ -54,6 +55,21 @@ impl Index {
             Some(entry) => Err(io::Error::other(format!("{} has an unresolved merge conflict", entry.path))),
             None => Ok(self),
         }
+    }
+
+    /// The index without what `git add -N` only announced, which a commit leaves out.
+    pub fn without_intents(mut self, git: &Git) -> Self {
+        const EMPTY_BLOBS: [&str; 2] = [
+            "e69de29bb2d1d6434b8b29ae775ad8c2e48c5391",
+            "473a0f4c3be8a93681a267e3b1e9a7dcda1185436fe141f7749120a303721813",
+        ];
+        if self.0.iter().any(|entry| EMPTY_BLOBS.contains(&entry.id.as_str())) {
+            let arguments = ["diff-files", "-z", "--name-only", "--diff-filter=A", "--ignore-submodules"];
+            let listing = git.run(&arguments).unwrap_or_default();
+            let announced: FxHashSet<&[u8]> = listing.split(|byte| *byte == 0).collect();
+            self.0.retain(|entry| !announced.contains(entry.path.as_bytes()));
+        }
+        self
     }
 
     /// These entries, with what is in `from` at `to` as well, in place of any namesake there.

@@ -6,7 +6,7 @@ use std::path::Path;
 use lockdrift_checks::path;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Kind, View, Workspace};
+use super::{Kind, Planned, View, Workspace};
 use crate::git::Mode;
 use crate::limits;
 
@@ -28,6 +28,12 @@ impl Workspace {
     /// Where `path` really leads, whether or not that exists.
     pub fn follow(&self, path: &str) -> Result<String, Obstacle> {
         self.travel("", path, true, &mut 0)
+    }
+
+    /// Whether following `path` takes more links than the limit.
+    pub(super) fn is_endless(&self, path: &str) -> bool {
+        let mut hops = 0;
+        self.travel("", path, true, &mut hops).is_err() && hops > limits::LINK_HOPS
     }
 
     /// The real folder that `path` leads to.
@@ -124,6 +130,9 @@ impl Workspace {
     }
 
     pub fn link_text(&self, link: &str) -> io::Result<String> {
+        if let Some(Planned::Link(text)) = self.overlay.at(link) {
+            return Ok(text.clone());
+        }
         if self.view == View::WorkTree && self.kind(link) == Some(Kind::Link) {
             let text = std::fs::read_link(self.root.join(link))?.to_string_lossy().into_owned();
             return Ok(if cfg!(windows) { text.trim_start_matches(r"\\?\").replace('\\', "/") } else { text });

@@ -9,6 +9,7 @@ mod ignore;
 mod index;
 mod large;
 mod links;
+mod planned;
 mod root;
 
 use std::io::{self, Read};
@@ -26,6 +27,8 @@ pub use blob::{Blob, Item, SKILL_FILE, TURNS, Tree, Turn, first_difference, same
 use index::Index;
 pub use large::summarise_large;
 pub use links::Obstacle;
+use planned::Overlay;
+pub use planned::Planned;
 pub use root::Root;
 
 /// Which version of the files to look at.
@@ -63,6 +66,7 @@ pub struct Opened<'a> {
 }
 
 pub struct Workspace {
+    overlay: Overlay,
     root: PathBuf,
     view: View,
     objects: Option<Objects>,
@@ -78,23 +82,33 @@ pub struct Workspace {
 impl Workspace {
     pub fn open(root: &Path, git: Option<Git>, view: View) -> Result<Arc<Self>> {
         let index = match (&view, &git) {
-            (View::Staged, Some(git)) => Index::staged(git).and_then(Index::merged).doing("read the index")?.into(),
+            (View::Staged, Some(git)) => Index::staged(git)
+                .and_then(Index::merged)
+                .map(|index| index.without_intents(git))
+                .doing("read the index")?
+                .into(),
             (View::Commit(id), Some(git)) => Index::of_commit(git, id).doing(format_args!("read commit {id}"))?.into(),
             _ => OnceLock::new(),
         };
-        Ok(Self::with_index(root, git, view, index))
+        Ok(Arc::new(Self::with_index(root, git, view, index)))
     }
 
-    fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Arc<Self> {
+    fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (folders, held, listings) = Default::default();
-        Arc::new(Self { root, view, objects, index, folders, rules, held, listings })
+        let (overlay, folders, held, listings) = Default::default();
+        Self { overlay, root, view, objects, index, folders, rules, held, listings }
+    }
+
+    /// This work tree, as it would be after `changes`.
+    pub fn as_planned(&self, changes: Overlay) -> Arc<Self> {
+        let git = self.objects().map(|objects| objects.git.clone());
+        Arc::new(Self { overlay: changes, ..Self::with_index(&self.root, git, View::WorkTree, OnceLock::new()) })
     }
 
     /// This snapshot, as if the folder `from` had been copied to `to`.
     pub fn with_copy(&self, from: &str, to: &str) -> Arc<Self> {
         let git = self.objects().map(|objects| objects.git.clone());
-        Self::with_index(&self.root, git, self.view.clone(), self.index().with_copy(from, to).into())
+        Arc::new(Self::with_index(&self.root, git, self.view.clone(), self.index().with_copy(from, to).into()))
     }
 
     pub fn objects(&self) -> Option<&Objects> {
@@ -134,7 +148,7 @@ impl Workspace {
             return None;
         }
         let mut listed = match self.view {
-            View::WorkTree => disk::list(&self.root.join(folder)),
+            View::WorkTree => self.overlay.list(folder, || disk::list(&self.root.join(folder))),
             _ => Folder { entries: self.index().children(folder), error: None },
         };
         // No link or lockfile may lead into the repository's own git folder.
@@ -177,7 +191,7 @@ impl Workspace {
     /// Opens a path that [`Self::kind`] calls a file.
     pub fn open_file(&self, path: &str) -> io::Result<Opened<'_>> {
         let Some(objects) = self.objects().filter(|_| self.view != View::WorkTree) else {
-            return disk::open(&self.root.join(path));
+            return self.overlay.open(path).map_or_else(|| disk::open(&self.root.join(path)), Ok);
         };
         let (id, executable) = self.tracked_blob(path).ok_or(io::ErrorKind::NotFound)?;
         let object = objects.open(id)?;
@@ -190,6 +204,9 @@ impl Workspace {
         let real = match self.follow(path) {
             Ok(real) => real,
             Err(Obstacle::Link(link)) if link != path => return None,
+            Err(Obstacle::Link(_)) if self.is_endless(path) => {
+                return fail(&format!("it is a symbolic link that loops, or passes over {} others", limits::LINK_HOPS));
+            }
             Err(Obstacle::Link(_)) => {
                 return fail("it is a symbolic link that leaves the repository");
             }

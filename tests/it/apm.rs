@@ -243,7 +243,7 @@ fn an_edit_is_found_at_its_line() {
         .replace(RULE, "\"**\"", "'**'")
         .audit()
         .finds(&[&format!("content-integrity/modified {RULE}")])
-        .says("formatter's ignore file");
+        .says("add `.claude/rules/` to its ignore file");
 
     let (sandbox, image) = (Sandbox::with("apm-forms"), ".agents/skills/diagram-skill/assets/swatch.png");
     let mut bytes = sandbox.bytes(image);

@@ -33,7 +33,7 @@ fn content_may_not_change_under_its_pin() {
         .finds(&["lock-changes/content-changed .claude/rules/commits.md"])
         .has("drifted", &["acme/base-rules"]);
     review(basic().replace(LOCK, "content_hash: sha256:d406", "content_hash: sha256:e406"))
-        .finds(&["lock-changes/content-changed acme/review-skills"]);
+        .finds(&["?lock-changes/content-changed acme/review-skills"]);
     review(basic().edit(RULE)).finds(&["content-integrity/modified .claude/rules/commits.md"]);
 
     let (sandbox, script) = (basic(), ".claude/skills/code-review/run.sh");

@@ -20,7 +20,7 @@ pub struct Diff {
     pub lines: Vec<Line>,
     /// Whether more lines differ.
     pub is_cut: bool,
-    /// Whether only whitespace and Markdown punctuation differ.
+    /// Whether only what formatters change differs.
     pub formatting_only: bool,
 }
 
@@ -53,9 +53,7 @@ pub fn between(file: &str, old: &Arc<[u8]>, new: &Arc<[u8]>, most: usize) -> Opt
     lines.truncate(most);
 
     let first_line = (same + 1).min(after.len()).max(1) as u32;
-    let is_markdown = file.ends_with(".md") || file.ends_with(".mdc");
-    let is_substance = |c: &char| !(c.is_whitespace() || is_markdown && "*_-+|:\\\"'`<>".contains(*c));
-    let formatting_only = old_text.chars().filter(is_substance).eq(new_text.chars().filter(is_substance));
+    let formatting_only = super::formatting::is_all_that_differs(file, &old_text, &new_text);
     Some(Diff { file: file.to_owned(), old: old.clone(), new: new.clone(), first_line, lines, is_cut, formatting_only })
 }
 
@@ -70,13 +68,5 @@ mod tests {
         assert_eq!(line("a\nb\nc\n", "a\r\nx\r\nc\r\n"), 2);
         assert_eq!(line("a\nb\n", "a\n"), 1);
         assert_eq!(line("a\n", ""), 1);
-    }
-
-    #[test]
-    fn a_formatter_is_told_from_an_edit() {
-        let formatted =
-            |new: &str| between("a.md", &b"* _one_\n"[..].into(), &new.as_bytes().into(), 6).unwrap().formatting_only;
-        assert!(formatted("\n- *one*\n"));
-        assert!(!formatted("* _none_\n"));
     }
 }

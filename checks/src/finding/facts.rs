@@ -7,6 +7,8 @@ pub struct Facts {
     pub cause: Cause,
     /// Counts only if the finding is an error.
     pub distrust: Option<Distrust>,
+    /// Whether the edit is all a formatter's.
+    pub is_formatting: bool,
 }
 
 /// What lies behind a finding, where a later stage must know.
@@ -17,6 +19,8 @@ pub enum Cause {
     Other,
     /// Someone changed what a package deployed, so the package holds their work.
     Edit,
+    /// A locked file is gone.
+    Missing,
     /// A package is locked, and nothing asks for it.
     Orphan,
     /// A link or an entry has outlived its package.

@@ -31,7 +31,8 @@ impl LockedFile {
     }
 
     /// Whether the verified source contradicts the lockfile's hash. `None` if either is unknown.
-    pub(crate) fn contradicts_source(&self) -> Option<bool> {
+    #[doc(hidden)]
+    pub fn contradicts_source(&self) -> Option<bool> {
         let hash = self.hash?;
         match &self.source {
             Supplied::Unknown => None,
@@ -106,6 +107,8 @@ pub enum History {
     Unchanged,
     /// This path has changed since the hash was locked.
     Changed(String),
+    /// Only formatting has changed since the hash was locked, first at this path.
+    Reformatted(String),
     /// The clone does not reach back to when the hash was locked.
     Shallow,
     /// It has no record of the folder at that time.

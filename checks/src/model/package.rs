@@ -36,6 +36,12 @@ pub struct Package {
     pub doubt: Option<Doubt>,
     /// Advice that deploys this package again, where the manager has a command for just that.
     pub reinstall: Option<String>,
+    /// Advice that takes it out of the lockfile, where the manager has a command for that.
+    #[doc(hidden)]
+    pub removal: Option<String>,
+    /// Whether two copies that differ both have its hash, and nothing says which is right.
+    #[doc(hidden)]
+    pub has_rival_copies: bool,
 }
 
 impl Package {
@@ -58,6 +64,8 @@ impl Package {
             upstream: None,
             doubt: None,
             reinstall: None,
+            removal: None,
+            has_rival_copies: false,
         }
     }
 

@@ -62,6 +62,12 @@ pub struct Project {
     /// Whether a sparse checkout leaves it out, so that only its packages' names and pins are known.
     #[doc(hidden)]
     pub is_left_out: bool,
+    /// The folders of clients that have locked files, although the manifest does not name them.
+    #[doc(hidden)]
+    pub untargeted_folders: Vec<String>,
+    /// Whether it looks like the copy that a dotfiles repository keeps of a home folder's lockfile.
+    #[doc(hidden)]
+    pub may_describe_a_home: bool,
 }
 
 impl Project {
@@ -87,6 +93,8 @@ impl Project {
             reserved: Vec::new(),
             has_unknown_files: false,
             is_left_out: false,
+            untargeted_folders: Vec::new(),
+            may_describe_a_home: false,
         }
     }
 
@@ -108,6 +116,19 @@ impl Project {
     /// Advice that deploys the locked packages, or one of them, again.
     pub fn reinstall(&self, package: Option<&Package>) -> String {
         self.placed(package.and_then(|p| p.reinstall.as_deref()).unwrap_or(self.manager.reinstall))
+    }
+
+    /// Advice that takes `package` out of the lockfile.
+    pub(crate) fn removal(&self, package: &Package) -> String {
+        let by_manifest = || format!("take it out of the manifest and {}", self.relock());
+        package.removal.as_deref().map_or_else(by_manifest, |advice| self.placed(advice))
+    }
+
+    /// The doubt about a package whose files are in a submodule that is not at hand.
+    #[doc(hidden)]
+    pub fn not_checked_out(&self) -> Doubt {
+        let help = "run `git submodule update --init`, then audit the work tree";
+        Doubt::new("its files are in a submodule, which is not at hand", help)
     }
 
     /// Whether it has a lockfile that could not be read, so that nothing is known of its packages' files.
@@ -152,6 +173,8 @@ pub enum Topic {
     Selection,
     /// A record of a server contradicts another.
     Server,
+    /// Something is amiss among the deployed paths, though with no locked one.
+    Deployment,
 }
 
 /// Something that went wrong while reading a project. Its check supplies any help that it lacks.

@@ -149,12 +149,15 @@ pub struct Hook {
     /// Whether `file` is one that is watched whatever lockfiles there are.
     #[doc(hidden)]
     pub is_in_agent_file: bool,
+    /// Whether there is no `file` at all.
+    #[doc(hidden)]
+    pub is_file_absent: bool,
 }
 
 impl Hook {
     /// A hook that is neither recorded nor loaded yet.
     pub fn new(event: &str, file: &str) -> Self {
         let (event, file) = (event.to_owned(), file.to_owned());
-        Self { event, file, package: None, record: None, loaded: None, is_in_agent_file: false }
+        Self { event, file, package: None, record: None, loaded: None, is_in_agent_file: false, is_file_absent: false }
     }
 }

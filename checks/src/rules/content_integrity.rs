@@ -36,7 +36,9 @@ impl Check for ContentIntegrity {
             findings.extend(files::judge(case));
             findings.extend(folders::judge(case));
         }
-        findings.extend(project.hooks.iter().filter_map(|hook| changed_hook(project, hook)));
+        let (homeless, others): (Vec<&Hook>, Vec<&Hook>) = project.hooks.iter().partition(|hook| hook.is_file_absent);
+        findings.extend(others.into_iter().filter_map(|hook| changed_hook(project, hook)));
+        findings.extend(homeless.chunk_by(|a, b| a.file == b.file).filter_map(|hooks| absent_settings(project, hooks)));
         findings.extend(line_ends_note(project, evidence));
         findings
     }
@@ -55,6 +57,16 @@ fn case_twin(CaseTwin { path, locked, package, seen }: &CaseTwin) -> Finding {
         .path(path)
         .saw(seen.entry.identity())
         .help("remove it, or give it another name")
+}
+
+fn absent_settings(project: &Project, hooks: &[&Hook]) -> Option<Finding> {
+    let (file, record) = (&hooks.first()?.file, hooks.first()?.record.as_ref()?);
+    let message =
+        format!("{file} is absent, so its client does not get {}", wording::count(hooks.len(), "merged hook"));
+    let help = format!("{}, and commit that file or have git ignore it", project.reinstall(None));
+    let mut finding = Finding::error("hook-missing", &record.at, message).path(file).help(help);
+    finding.affects = hooks.iter().filter_map(|hook| hook.package.clone()).collect();
+    Some(finding)
 }
 
 fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {

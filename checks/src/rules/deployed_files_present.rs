@@ -1,7 +1,8 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    Check, Entry, Evidence, Finding, LockedFile, Package, Project, Remedy, Rule, Subject, Verdict, path, wording,
+    Cause, Check, Entry, Evidence, Finding, LockedFile, Origin, Package, Project, Remedy, Rule, Subject, Topic,
+    Verdict, path, wording,
 };
 
 pub struct DeployedFilesPresent;
@@ -27,9 +28,9 @@ impl Check for DeployedFilesPresent {
             let links = evidence.links(package).any(|(_, verdict)| verdict == Verdict::Intact);
             package.files.iter().any(|file| !evidence.seen(&file.path).is_absent()) || links && package.files.is_empty()
         };
-        if findings.len() > 1 && !wanted().any(is_present) {
-            return vec![nothing_deployed(project, findings)];
-        }
+        let is_one_cause = findings.len() > usize::from(!project.may_describe_a_home) && !wanted().any(is_present);
+        let mut findings = if is_one_cause { vec![nothing_deployed(project, findings)] } else { findings };
+        findings.extend(project.problems_with(Topic::Deployment));
         findings
     }
 }
@@ -63,8 +64,22 @@ fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> V
         };
         let restore = |file: &&LockedFile| Some(Remedy::Restore(file.path.clone(), evidence.original(file)?.clone()));
         let remedies: Vec<Remedy> = files.iter().filter_map(restore).collect();
-        let help = super::restore_help(project, Some(package), !remedies.is_empty());
-        Finding::error("missing", at, message).package(package).path(path).help(help).remedies(remedies)
+        let mut help = super::restore_help(project, Some(package), !remedies.is_empty());
+        if package.files.iter().all(|file| evidence.seen(&file.path).is_absent())
+            && package.origin != Origin::Repository
+        {
+            help += &format!("; if it was removed on purpose, {}", project.removal(package));
+        }
+        let beside = holder(files[0]).map_or(&[][..], |folder| evidence.unlisted_in(&folder.path));
+        if let Some(twin) = beside.iter().find(|other| other.eq_ignore_ascii_case(path)) {
+            help = format!("{twin} is there, but letter case matters on Linux: rename it");
+        }
+        Finding::error("missing", at, message)
+            .because(Cause::Missing)
+            .package(package)
+            .path(path)
+            .help(help)
+            .remedies(remedies)
     };
     groups.into_iter().map(finding).collect()
 }
@@ -73,6 +88,9 @@ fn missing_links(project: &Project, package: &Package, evidence: &Evidence) -> V
     let missing = evidence.links(package).filter(|(_, verdict)| *verdict == Verdict::Missing);
     let findings = missing.map(|(link, _)| {
         let (code, message) = match &evidence.seen(&link.path).entry {
+            Entry::Link(text, _) if text.ends_with('\n') => {
+                ("dangling", format!("the link {} dangles, because its text ends in a newline", link.path))
+            }
             Entry::Link(text, _) => ("dangling", format!("the link {} dangles: it points to {text}", link.path)),
             _ => ("missing", format!("the link {} is missing", link.path)),
         };
@@ -94,8 +112,13 @@ fn nothing_deployed(project: &Project, findings: Vec<Finding>) -> Finding {
     affects.dedup();
     let message =
         format!("nothing is deployed: no file of {} is on disk", wording::count(affects.len(), "locked package"));
-    let help = format!("{}; if the files are not meant to be committed, have git ignore them", project.reinstall(None));
-    let mut finding = Finding::error("nothing-deployed", &project.at, message).help(help);
+    let mut finding = Finding::error("nothing-deployed", &project.at, message);
     finding.affects = affects;
+    if project.may_describe_a_home {
+        let how = "audit that with `lockdrift audit --user`, and add this folder to `exclude` in lockdrift.toml";
+        return finding.help(format!("this lockfile seems to describe a home folder: {how}"));
+    }
+    let help = format!("{}; if the files are not meant to be committed, have git ignore them", project.reinstall(None));
+    let finding = finding.help(help);
     finding.remedies(findings.into_iter().flat_map(|finding| finding.remedies))
 }

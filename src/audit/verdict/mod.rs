@@ -12,10 +12,11 @@ use std::sync::Arc;
 
 use lockdrift_checks::changes::PackageChange;
 use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule};
+use rustc_hash::FxHashMap;
 
-use super::Session;
 use super::check::{Checked, CheckedProject};
 use super::registry::FormatId;
+use super::{Advice, Session};
 use crate::config::Config;
 use crate::workspace::Workspace;
 use identity::Identities;
@@ -32,6 +33,8 @@ pub struct Audit {
     pub outside_projects: Vec<Judged>,
     /// Findings about the configuration, which belong to no project.
     pub general: Vec<Judged>,
+    /// By fingerprint.
+    pub advice: FxHashMap<String, Advice>,
     pub summary: Summary,
     pub is_strict: bool,
     pub has_base: bool,
@@ -99,6 +102,7 @@ pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, 
         projects,
         outside_projects,
         general,
+        advice: FxHashMap::default(),
         summary,
         is_strict,
         has_base: session.base.is_some(),

@@ -48,6 +48,9 @@ pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Optio
     let (proven, open): (Vec<_>, Vec<_>) =
         files.chain(links).partition(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
 
+    if open.iter().any(|(path, _)| evidence.seen(path).is_in_absent_submodule) {
+        return Some(project.not_checked_out());
+    }
     if open.iter().any(|(_, verdict)| *verdict == Verdict::NotInstalled) {
         let some_present = package.files.iter().any(|file| !evidence.seen(&file.path).is_absent());
         return Some(project.not_installed(some_present));

@@ -57,6 +57,13 @@ impl Deployment for ApmDeployment {
     }
 }
 
+/// APM points a file's links into `apm_modules/`, in a spelling that varies between its releases.
+fn mark_rewritten_links(context: &Context<'_>, package: &mut Package) {
+    for file in package.files.iter_mut().filter(|file| file.hash.is_some() && file.path.ends_with(".md")) {
+        file.converted |= context.workspace.text(&file.path).is_some_and(|text| text.contains("../apm_modules/"));
+    }
+}
+
 /// Where the project is its own source, only `.apm/` is.
 fn reserved_part(context: &Context<'_>, source: String) -> String {
     if path::within(super::home(context).root, &source) { path::join(&source, ".apm") } else { source }
@@ -72,7 +79,12 @@ impl ApmDeployment {
         package: &mut Package,
     ) -> Learnt {
         let (is_for_files, is_online) = (answer.is_for_files, answer.was_online);
-        let Some(source) = self.contents(entry, answer, package) else { return Learnt::default() };
+        let Some(source) = self.contents(entry, answer, package) else {
+            if is_for_files {
+                mark_rewritten_links(context, package);
+            }
+            return Learnt::default();
+        };
         let mut absent_skills = Vec::new();
         if is_for_files {
             let comparison = Comparison { source: &source, merged_hooks, unsourced: &self.unsourced, is_online };

@@ -60,6 +60,7 @@ pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock, p
             let mut hook = Hook::new(&record.event, &file);
             hook.record = Some(record.hook);
             hook.package = record.package;
+            hook.is_file_absent = matches!(settings.found(section.file, &[]), Found::NoFile);
             hooks.push(hook);
         }
         project.hooks.extend(hooks);

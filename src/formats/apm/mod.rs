@@ -16,6 +16,7 @@ mod graph;
 mod hooks;
 mod lock;
 mod manifest;
+mod scope;
 mod servers;
 mod source;
 mod supply;
@@ -88,7 +89,9 @@ impl Reader for Apm {
         let unsourced = deployed::expect(context, &lock, &mut project);
         if let Some(manifest) = &manifest {
             manifest::declare(manifest.root(), &lock, &mut project);
+            scope::note_untargeted_clients(context, manifest.root(), &mut project);
         }
+        project.may_describe_a_home = scope::may_describe_a_home(context, &project);
         hooks::read(context, &context.settings(), &lock, &mut project);
         project.managed_folders = targets::managed_folders(context);
         project.reserved.push(context.path(targets::LSP_PLUGIN));
@@ -122,7 +125,7 @@ fn without_lockfile(
     let Some(manifest) = context::manifest(&mut project, manifest) else { return Some(project) };
     project.at = Location::start_of(manifest.file());
     if let Some(item) = ["apm", "mcp"].into_iter().flat_map(|kind| manifest::items(manifest.root(), kind)).next() {
-        context::lockfile_missing(&mut project, &item.at(), &from_project(context, LOCKFILES[0]));
+        context::lockfile_missing(context, &mut project, &item.at(), &from_project(context, LOCKFILES[0]));
     }
     Some(project)
 }

@@ -48,7 +48,9 @@ pub fn has_unhashed_files(package: &Package) -> bool {
 
 fn own_content(context: &Context<'_>, folder: &str) -> Option<Source> {
     let local = LocalFolder { folder: folder.to_owned(), takes: Some(is_primitive), linked_subfolder: Some(".apm") };
-    (!is_absent_by_design(context, &path::join(folder, ".apm"))).then_some(Source::Local(local))
+    // `apm install --root` leaves the manifest and the project's own sources elsewhere.
+    let is_here = [".apm", super::MANIFEST].iter().any(|name| context.workspace.exists(&path::join(folder, name)));
+    (is_here && !is_absent_by_design(context, &path::join(folder, ".apm"))).then_some(Source::Local(local))
 }
 
 fn local_package(context: &Context<'_>, folder: String) -> Option<Source> {
@@ -57,7 +59,7 @@ fn local_package(context: &Context<'_>, folder: String) -> Option<Source> {
     }
     let is_whole_project = path::within(context.root, &folder);
     let takes = if is_whole_project { is_primitive } else { is_shipped };
-    Some(Source::Local(LocalFolder { folder, takes: Some(takes), linked_subfolder: None }))
+    Some(Source::Local(LocalFolder { folder, takes: Some(takes), linked_subfolder: Some(".apm") }))
 }
 
 /// Whether `folder` is ignored, or in a submodule that is not checked out.
@@ -86,7 +88,7 @@ fn cache_folder() -> Option<PathBuf> {
 
 fn in_git(entry: &Entry, address: String, subpath: &str, cache: Option<&PathBuf>) -> Source {
     let Some(subpath) = path::resolve("", subpath) else { return Source::Unusable("its path leaves its repository") };
-    let cache_key = Digest::of(address.trim_end_matches(".git").to_lowercase().as_bytes()).to_string();
+    let cache_key = Digest::of(cache_address(&address).as_bytes()).to_string();
     Source::Commit(PinnedCommit {
         address,
         commit: entry.commit.clone().unwrap_or_default(),
@@ -94,6 +96,19 @@ fn in_git(entry: &Entry, address: String, subpath: &str, cache: Option<&PathBuf>
         cache: cache.map(|folder| folder.join(&cache_key[..16])),
         part: Part::Path(subpath),
     })
+}
+
+/// `address` as APM spells it to name a folder of its cache.
+fn cache_address(address: &str) -> String {
+    let url =
+        if address.contains("://") { address.to_owned() } else { format!("ssh://{}", address.replacen(':', "/", 1)) };
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    let (authority, path) = rest.split_once('/').unwrap_or((rest, ""));
+    let authority = authority.trim_end_matches(if scheme == "ssh" { ":22" } else { ":443" }).to_lowercase();
+    let host = authority.rsplit('@').next().unwrap_or_default();
+    let path = path.trim_matches('/').trim_end_matches(".git");
+    let folds_case = ["github.com", "gitlab.com", "bitbucket.org"].contains(&host);
+    format!("{scheme}://{authority}/{}", if folds_case { path.to_lowercase() } else { path.to_owned() })
 }
 
 fn in_registry(entry: &Entry) -> Source {
@@ -117,4 +132,15 @@ fn copies(home: &Context<'_>, entry: &Entry, package: &Package) -> Vec<Source> {
         places.extend(unlisted.map(|folder| CopyPlace::History(folder.path.clone())));
     }
     places.into_iter().map(|place| Source::Copy(HashedCopy { place, hash, has_hash: has_content_hash })).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cache_folders_are_named_as_apm_names_them() {
+        assert_eq!(cache_address("https://github.com/Owner/Repo.git"), "https://github.com/owner/repo");
+        assert_eq!(cache_address("git@Git.Example.com:Owner/Repo.git"), "ssh://git@git.example.com/Owner/Repo");
+    }
 }

@@ -50,6 +50,7 @@ pub fn compare(
         }
     }
 
+    hooks::claim_unlisted_scripts(context, lock, &source.tree, merged_hooks, package);
     let commands = hooks::Commands::new(context, &source.tree, package);
     let mut is_unknown = false;
     let folders = &package.folders;
@@ -239,8 +240,12 @@ impl Supply<'_> {
         match self.as_locked(file) {
             _ if !may_differ => expect::exactly(original),
             Some(found) if is_faithful(&found) => expect::exactly(found),
-            // With the locked bytes not at hand, there is nothing to hold against the source.
-            None if file.hash.is_some() => Supplied::Unknown,
+            // With the locked bytes not at hand, only a copy that follows a local source shows anything:
+            // that the lockfile is what lags.
+            None if file.hash.is_some() => {
+                let following = self.deployed(file).filter(|found| self.source.folder.is_some() && is_faithful(found));
+                following.map_or(Supplied::Unknown, expect::exactly)
+            }
             _ if !is_converted && !conversion.has_links_leaving(path::parent(from)) => expect::exactly(original),
             _ => expect::roughly(renderings.into_iter().next().unwrap_or(original)),
         }

@@ -49,7 +49,7 @@ impl Reader for Capa {
                 let recognised = recognised?;
                 project.at = Location::start_of(recognised.file());
                 if let Some(item) = manifest::first_pinned(recognised.root()) {
-                    context::lockfile_missing(&mut project, &item.at(), LOCKFILE);
+                    context::lockfile_missing(context, &mut project, &item.at(), LOCKFILE);
                     return Some(project.into());
                 }
                 None

@@ -40,7 +40,7 @@ impl Reader for Ccpkg {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
             let at = call_for_lockfile(context)?;
-            context::lockfile_missing(&mut project, &at, LOCKFILE);
+            context::lockfile_missing(context, &mut project, &at, LOCKFILE);
             project.at = at;
             return Some(project.into());
         };

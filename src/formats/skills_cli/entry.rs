@@ -85,6 +85,7 @@ impl<'a> Entry<'a> {
             let source = self.record.text("ref").map_or(source.to_owned(), |name| format!("{source}#{name}"));
             let (source, name) = (wording::shell_word(&source), wording::shell_word(self.name));
             package.reinstall = Some(format!("run `npx skills add {source} --skill {name}`"));
+            package.removal = Some(format!("run `npx skills remove {name}`"));
         }
         package
     }

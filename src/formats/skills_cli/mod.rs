@@ -30,7 +30,7 @@ impl Reader for SkillsCli {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
             let at = manifest::call_for_lockfile(context)?;
-            context::lockfile_missing(&mut project, &at, LOCKFILE);
+            context::lockfile_missing(context, &mut project, &at, LOCKFILE);
             project.at = at;
             return Some(project.into());
         };
@@ -52,7 +52,7 @@ impl Reader for SkillsCli {
         let skills: Vec<_> = entries.iter().map(|entry| entry.skill(context)).collect();
         let directories = Directories::survey(context.workspace, context.root, agents::skills_folders());
         project.managed_folders = directories.managed_folders();
-        project.leftovers = directories.dangling_links(context.workspace, &skills, &project.at);
+        directories.report_dangling_links(context.workspace, &skills, &mut project);
         Some(Reading {
             project,
             contents: Contents::Skills(Shelf { directories, installer: &SkillsInstaller, skills }),
@@ -82,5 +82,5 @@ fn is_foreign(root: Node<'_>) -> bool {
     let is_first_version = root.text("version") == Some("1");
     let is_empty = root.get("skills").is_none_or(|skills| skills.is_map() && skills.entries().next().is_none());
     let ours = has("computedHash") || is_first_version && has("sourceType") || is_empty && root.entries().count() <= 2;
-    !ours
+    !ours || root.items().next().is_some()
 }

@@ -39,7 +39,7 @@ impl Reader for Spm {
         let manifest = context.document(MANIFEST, Some(Syntax::Json));
         let recognised = manifest.clone().and_then(Result::ok).filter(|document| manifest::is_ours(document.root()));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Yaml)) else {
-            return without_lockfile(project, recognised?.root()).map(Reading::from);
+            return without_lockfile(context, project, recognised?.root()).map(Reading::from);
         };
         if let Ok(document) = &parsed
             && recognised.is_none()
@@ -78,12 +78,12 @@ impl Reader for Spm {
     }
 }
 
-fn without_lockfile(mut project: Project, manifest: Node<'_>) -> Option<Project> {
+fn without_lockfile(context: &Context<'_>, mut project: Project, manifest: Node<'_>) -> Option<Project> {
     manifest.table("skills").next()?;
     let at = manifest.at_key("skills");
     project.at = at.clone();
     if !manifest::is_lockless(manifest) {
-        context::lockfile_missing(&mut project, &at, LOCKFILE);
+        context::lockfile_missing(context, &mut project, &at, LOCKFILE);
         return Some(project);
     }
     let finding = Finding::note("lockless", &at, format!("{} is for a lockless spm, which records no hashes", at.file));

@@ -42,7 +42,8 @@ impl SourceCode for Line {
 pub fn render(finding: &Reported, color: bool) -> String {
     let at = &finding.location;
     let place = || format!("  at {}:{}:{}\n", inert(&at.file), at.line, at.column);
-    let Some(text) = finding.line.as_ref().filter(|text| !text.trim().is_empty()) else {
+    let says_something = |text: &&String| !text.chars().all(|c| c.is_whitespace() || "{}[],-*".contains(c));
+    let Some(text) = finding.line.as_ref().filter(says_something) else {
         return place();
     };
 

@@ -53,9 +53,9 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
         reference.and_then(|old| diff::between(&file.path, old.bytes.as_ref()?, found.bytes.as_ref()?, DIFF_LINES));
 
     let mut help = restore_help(project, Some(package), original.is_some());
-    let message = if diff.as_ref().is_some_and(|diff| diff.formatting_only) {
-        help += ", and list its folder in your formatter's ignore file, such as .prettierignore";
-        format!("{} was reformatted: only whitespace or Markdown formatting differs from what was locked", file.path)
+    let is_formatting = diff.as_ref().is_some_and(|diff| diff.formatting_only);
+    let message = if is_formatting {
+        format!("{} was reformatted: it differs from what was locked in formatting only", file.path)
     } else if file.hash.is_some() {
         format!("{} differs from its locked hash", file.path)
     } else if matches!(file.source, Supplied::Nothing) {
@@ -80,6 +80,7 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
             wording::short(&found)
         ));
     }
+    finding.facts.is_formatting = is_formatting;
     finding.exhibits.extend(diff.map(Exhibit::Diff));
     finding
 }

@@ -59,21 +59,25 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
     let online = "run `lockdrift audit --online` to compare it with its source";
     let error =
         |detail: &str| Finding::error("folder-differs", at, format!("{path} differs from its locked hash{detail}"));
-    let mut finding =
-        match history {
-            History::Unchanged => {
-                let message = format!("{path} differs from its locked hash, but has not changed since it was locked");
-                Finding::warning("folder-unproven", at, message)
-                    .help(format!("the installer or a formatter may be the cause; {online}"))
-            }
-            History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
-                .help(restore_help(project, Some(package), false)),
-            History::Shallow => error("").help(format!(
-                "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {online}"
-            )),
-            History::Silent => error("").help(format!("{online}, or {}", project.reinstall(Some(package)))),
-        };
-    if let History::Changed(file) = history
+    let mut finding = match history {
+        History::Unchanged => {
+            let message = format!("{path} differs from its locked hash, but has not changed since it was locked");
+            Finding::warning("folder-unproven", at, message)
+                .help(format!("the installer or a formatter may be the cause; {online}"))
+        }
+        History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
+            .because(Cause::Edit)
+            .help(restore_help(project, Some(package), false)),
+        History::Reformatted(_) => error(", and was reformatted after it was locked")
+            .because(Cause::Edit)
+            .help(restore_help(project, Some(package), false)),
+        History::Shallow => error("").help(format!(
+            "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {online}"
+        )),
+        History::Silent => error("").help(format!("{online}, or {}", project.reinstall(Some(package)))),
+    };
+    finding.facts.is_formatting = matches!(history, History::Reformatted(_));
+    if let History::Changed(file) | History::Reformatted(file) = history
         && evidence.seen(file).content().is_some()
     {
         finding.record = Some(std::mem::replace(&mut finding.location, evidence.line_of(file, 1)));

@@ -7,7 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::changes::{self, Side};
 use super::sources::meaning;
 use crate::{
-    Content, Digest, Entry, Evidence, Finding, Level, Listing, LockedFile, Package, Project, Seen, Supplied, path,
+    Content, Digest, Entry, Evidence, Finding, Level, Listing, LockedFile, Origin, Package, Project, Seen, Supplied,
+    path,
 };
 
 /// One package on one side of the change.
@@ -88,6 +89,14 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
     if findings.is_empty() {
         findings.extend(change.of_package_hash());
     }
+    if matches!(change.new.package.origin, Origin::Outside(_)) && change.old.package.origin == change.new.package.origin
+    {
+        let help = "review it: a folder outside the repository has no pin that could move";
+        return findings
+            .into_iter()
+            .map(|finding| Finding { level: Level::Warning, ..finding.package(change.new.package).help(help) })
+            .collect();
+    }
     let help =
         "restore it, or move the pin to a version that has the change; `--online` can show that the source agrees";
     findings.into_iter().map(|finding| finding.package(change.new.package).help(help)).collect()
@@ -112,6 +121,14 @@ impl Change<'_> {
 
         let (level, code, what) = match (old.hash(path), new.hash(path)) {
             (Some(was), Some(now)) if was == now || found.is_some_and(|c| c.has_hash(was) && c.has_hash(now)) => {
+                return None;
+            }
+            // It was locked again on a system with other line ends.
+            (Some(was), Some(now))
+                if old.contents.get(path).zip(found).is_some_and(|(then, found)| {
+                    then.has_hash(was) && then.same_text(found) && found.has_hash(now)
+                }) =>
+            {
                 return None;
             }
             (Some(_), Some(_)) => (self.level_for(file), "content-changed", "and its hash changed"),
@@ -190,7 +207,10 @@ impl Change<'_> {
             Some(_) => ("content-changed", "changed"),
             None => ("hash-removed", "was removed"),
         };
-        let level = if self.writer_changed { Level::Warning } else { Level::Error };
+        // A package's hash varies with the system that made it, and each file still has the base's own.
+        let is_each_file_hashed = !new.files.is_empty() && new.files.iter().all(|file| file.hash.is_some());
+        let is_harmless = self.writer_changed || is_each_file_hashed && new.hash.is_some();
+        let level = if is_harmless { Level::Warning } else { Level::Error };
         let message = format!("the hash of {} {what}, but its pin did not move", new.name);
         Some(Finding::new(level, code, &new.at, message).saw(new.hash.map(|hash| hash.to_string()).unwrap_or_default()))
     }

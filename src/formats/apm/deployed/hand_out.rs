@@ -82,9 +82,7 @@ impl Claim<'_> {
         let found = context.workspace.blob(full).ok().map(|blob| blob.content());
         let is_deployed =
             |hash: Option<Digest>| found.as_ref().zip(hash).is_some_and(|(found, hash)| found.has_hash(hash));
-        if let Some(rival) =
-            self.rivals.iter_mut().find(|(_, hash)| is_deployed(*hash)).filter(|_| !is_deployed(self.hash))
-        {
+        if let Some(rival) = self.rivals.iter_mut().rfind(|(_, hash)| is_deployed(*hash)) {
             (self.owner, self.hash) = std::mem::replace(rival, (self.owner, self.hash));
         }
     }
@@ -104,6 +102,7 @@ pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Op
     let is_skill = |folder: &&&LockedFolder| folder.path.contains("skills/") || folder.path.contains("agent-data/");
     let sentinels: Vec<LockedFile> =
         bare.iter().filter(is_skill).map(|f| LockedFile::new(path::join(&f.path, SKILL_FILE), &f.at)).collect();
+    let listed_files = package.files.len();
     package.files.extend(sentinels);
     // A folder that is no skill's only holds files that are listed on their own.
     let holds_listed = |folder: &LockedFolder| {
@@ -128,7 +127,8 @@ pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Op
             .is_some_and(|(target, _)| target.primitive == Primitive::Skill);
         file.hash.is_none() && lock.since(if is_skill { [0, 19, 0] } else { [0, 8, 12] })
     };
-    let unhashed: Vec<&LockedFile> = package.files.iter().filter(should_have_hash).collect();
+    // APM carries over the bare folder of a client that a run did not deploy to.
+    let unhashed: Vec<&LockedFile> = package.files[..listed_files].iter().filter(should_have_hash).collect();
     let paths: Vec<&str> = unhashed.iter().map(|file| file.path.as_str()).collect();
     let message = format!(
         "{}: {} has no hash, although this release of APM always records one",

@@ -1,14 +1,17 @@
 //! Holds deployed and merged hooks against their definitions in the source.
 
+use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use lockdrift_checks::{Content, Doubt, Hook, Package, Upstream, path};
+use lockdrift_checks::{Content, Doubt, Hook, LockedFile, Package, Upstream, path};
 use regex_lite::{Captures, Regex};
 use serde_json::Value;
 
 use crate::document::{Document, Syntax};
-use crate::formats::Context;
+use crate::formats::apm::Lock;
 use crate::formats::apm::hooks::{self, SOURCE_KEY};
+use crate::formats::apm::targets::{self, Primitive};
+use crate::formats::{Context, context};
 use crate::workspace::Tree;
 
 /// What a package's hook definitions say, with the paths that APM rewrites reduced to file names.
@@ -96,6 +99,29 @@ impl Commands {
 
 fn parse(bytes: &[u8]) -> Option<Value> {
     Document::parse("", bytes.into(), Syntax::Jsonc).ok().map(|document| document.root().value())
+}
+
+/// Some releases deploy the script of a hook without listing it. It is the package's all the same.
+pub fn claim_unlisted_scripts(
+    context: &Context<'_>,
+    lock: &Lock,
+    source: &Tree,
+    merged: &[Hook],
+    package: &mut Package,
+) {
+    let own = merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
+    let mut texts = Vec::new();
+    own.filter_map(|hook| hook.record.as_ref()).for_each(|record| strings(&record.value, &mut texts));
+    let words = texts.into_iter().flat_map(|text| text.split([' ', '"', '\'']));
+    let names = words.filter_map(|word| context::safe_path(word.rsplit("DIR}/").next()?).ok());
+    for name in names.collect::<BTreeSet<String>>() {
+        let is_in_a_hooks_folder =
+            targets::of(context, &name).is_some_and(|(target, _)| target.primitive == Primitive::Hook);
+        let is_shipped = source.keys().any(|file| path::name(file) == path::name(&name));
+        if is_in_a_hooks_folder && is_shipped && !lock.lists(&name) {
+            package.files.push(LockedFile::new(context.path(&name), &package.at));
+        }
+    }
 }
 
 /// Notes where the `merged` hooks of `package` are not those of its `source`.

@@ -26,8 +26,11 @@ impl Supply<'_> {
                 let is_due = !placed.contains(folder) && is_selected(package, &name);
                 return is_due && self.is_undeployed(Primitive::Skill, &name, &deployed);
             }
-            let is_deployable =
+            let is_usual =
                 [".apm/instructions", ".apm/prompts", ".apm/agents"].contains(&folder) && name.matches('.').count() > 1;
+            let is_agent = path::within(folder, ".apm/agents") && !name.eq_ignore_ascii_case("readme.md");
+            let is_top_prompt = folder.is_empty() && package.name != OWN && name.ends_with(".prompt.md");
+            let is_deployable = is_usual || self.lock.since([0, 35, 0]) && (is_agent || is_top_prompt);
             is_deployable && primitive_of(file).is_some_and(|(kind, name)| self.is_undeployed(kind, name, &deployed))
         };
         let files = self.tree.iter().filter(|(_, item)| item.blob().is_some()).map(|(file, _)| file);
