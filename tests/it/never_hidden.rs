@@ -62,7 +62,7 @@ fn pointers(value: &Value, pointer: String, all: &mut Vec<String>) {
 }
 
 /// Removes each key, text and flat record that is or names `text`.
-fn forget(value: &mut Value, text: &str) {
+pub fn forget(value: &mut Value, text: &str) {
     let names = |value: &Value| value.as_str().is_some_and(|it| text.ends_with(it) && it.contains('/'));
     match value {
         Value::Object(map) => map.retain(|key, _| key != text),

@@ -256,6 +256,14 @@ impl Sandbox {
         self
     }
 
+    /// Writes a skill of one file in `folder`, and a `skills-lock.json` in `project` that locks it as `tea`.
+    pub fn lock_tea(&self, project: &str, folder: &str, text: &str) -> &Self {
+        let hash = Digest::of(format!("SKILL.md{text}").as_bytes()).to_string();
+        let entry = serde_json::json!({"source": "acme/tea", "sourceType": "github", "computedHash": hash});
+        let lock = serde_json::json!({"version": 1, "skills": {"tea": entry}});
+        self.put(&format!("{folder}/SKILL.md"), text).put(&format!("{project}/skills-lock.json"), &format!("{lock:#}"))
+    }
+
     /// Gives every text file Windows line ends.
     pub fn crlf(&self) -> &Self {
         for (path, state) in self.tree() {
