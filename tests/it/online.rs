@@ -208,3 +208,16 @@ fn a_removed_file_does_not_pass_for_an_old_installers_omission() {
     assert_eq!(outcome.described(&["error"]), files.map(|file| format!("deployed-files-present/missing {file}")));
     sandbox.cloned("--depth 1").report(ONLINE).is_clean().has("unverified", &["unit-converter"]);
 }
+
+#[test]
+fn a_hook_moved_to_other_tools_or_events_is_not_verified_for_any_client() {
+    for (folder, settings, old, new) in
+        [(".codex", "hooks.json", "Bash", "Read"), (".gemini", "settings.json", "BeforeTool", "AfterTool")]
+    {
+        let sandbox = Sandbox::with("apm-hooks");
+        for file in [settings, "apm-hooks.json"] {
+            sandbox.replace(&format!("{folder}/{file}"), old, new);
+        }
+        sandbox.report(ONLINE).has("unverified", &["acme/guard-hooks"]).says("other occasions");
+    }
+}

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use lockdrift_checks::{Content, Doubt, Hook, LockedFile, Package, Upstream, path};
+use lockdrift_checks::{Content, Doubt, Hook, Located, LockedFile, Package, Upstream, path};
 use regex_lite::{Captures, Regex};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::document::{Document, Syntax};
 use crate::formats::apm::Lock;
@@ -126,11 +126,17 @@ pub fn claim_unlisted_scripts(
 
 /// Notes where the `merged` hooks of `package` are not those of its `source`.
 pub fn compare(context: &Context<'_>, source: &Tree, commands: &Commands, merged: &[Hook], package: &mut Package) {
-    let own = || merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
+    let name = package.name.clone();
+    let own = || merged.iter().filter(|hook| hook.package.as_ref() == Some(&name));
     if let Some(hook) = own().find(|hook| hook.record.as_ref().is_some_and(|record| !commands.supply(&record.value))) {
         let how = format!("a merged {} hook in {} is not what its source defines", hook.event, hook.file);
         package.upstream.get_or_insert(Upstream::Differs(how));
         return;
+    }
+    if let Some(hook) = own().find(|hook| has_another_trigger(source, commands, hook)) {
+        let reason =
+            format!("a merged {} hook in {} runs on other occasions than its source defines", hook.event, hook.file);
+        package.doubt(Doubt::new(reason, "find out who changed it; `apm install` merges it again"));
     }
     // Only this client gets events and matchers as they are defined.
     let Some(file) = hooks::native_settings(context, package.paths()) else { return };
@@ -147,6 +153,32 @@ pub fn compare(context: &Context<'_>, source: &Tree, commands: &Commands, merged
         // APM holds a package's hooks back until they are approved.
         package.doubt(Doubt::new(how, "find out whether it was removed; `apm install` merges it again"));
     }
+}
+
+/// Whether the source defines what `hook` runs, but only for other events or tools.
+///
+/// Releases differ in how they rename these for each client, so this is a doubt and no proof.
+fn has_another_trigger(source: &Tree, commands: &Commands, hook: &Hook) -> bool {
+    let Some(Located { value: merged, .. }) = &hook.record else { return false };
+    let with_matcher_of_merged = |defined: &Value| json!({"matcher": merged["matcher"], "hooks": defined["hooks"]});
+    let mut definitions = native_definitions(source);
+    definitions.retain(|(_, defined)| commands.same(&with_matcher_of_merged(defined), merged));
+    let fits =
+        |(event, defined): &(String, Value)| occasion(event) == occasion(&hook.event) && commands.same(defined, merged);
+    !definitions.is_empty() && !definitions.iter().any(fits)
+}
+
+/// One name for the events that APM takes for the same.
+fn occasion(event: &str) -> String {
+    let event = event.to_lowercase();
+    let usual = match event.as_str() {
+        "beforetool" => "pretooluse",
+        "aftertool" => "posttooluse",
+        "agentstop" | "sessionend" => "stop",
+        "beforesubmitprompt" | "promptsubmit" | "userpromptsubmitted" => "userpromptsubmit",
+        other => other,
+    };
+    usual.to_owned()
 }
 
 /// The events and hooks that APM merges into Claude Code's settings unconverted.
