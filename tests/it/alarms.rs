@@ -62,7 +62,11 @@ fn a_linked_source_folder_is_followed() {
 #[test]
 fn a_new_agent_in_a_subfolder_of_the_source_is_noticed() {
     let sandbox = Sandbox::with("apm-basic");
-    sandbox.put(".apm/agents/README.md", "About.").audit().all_verified();
+    sandbox
+        .put(".apm/agents/README.md", "About.")
+        .put(".apm/agents/notes.md", "---\ntitle: Notes\n---\n")
+        .audit()
+        .all_verified();
     sandbox.put(".apm/agents/team/scout.md", "Look.").audit().finds(&["content-integrity/source-changed ."]);
 }
 
@@ -156,4 +160,117 @@ fn a_list_of_names_is_another_tools_file() {
     outcome.is_clean().notes(&["lockfile-exists/foreign skills-lock.json"]);
     let sandbox = Sandbox::with("skills-basic");
     sandbox.put("skills-lock.json", "[\"tea\"]").report("audit --base base").says("lockfile-removed");
+}
+
+#[test]
+fn either_of_two_packages_may_have_won_a_path() {
+    let (sandbox, file) = (Sandbox::empty(), ".claude/agents/planner.md");
+    for name in ["north", "south"] {
+        sandbox
+            .put(&format!("{name}/apm.yml"), &format!("name: {name}\n"))
+            .put(&format!("{name}/.apm/agents/planner.agent.md"), name);
+    }
+    sandbox.put("apm.yml", "name: x\ndependencies:\n  apm: [./north, ./south]\n");
+    for (deployed, code) in [("north", 0), ("south", 0), ("west", 1)] {
+        let hash = format!("sha256:{}", sandbox.put(file, deployed).digest(file));
+        let entry = |name: &str| {
+            json!({"repo_url": format!("_local/{name}"), "source": "local", "local_path": format!("./{name}"),
+                   "deployed_files": [file], "deployed_file_hashes": {file: hash}})
+        };
+        let lock =
+            json!({"lockfile_version": "1", "apm_version": "0.22.0", "dependencies": [entry("north"), entry("south")]});
+        assert_eq!(sandbox.put(LOCK, &lock.to_string()).audit().code, code, "{deployed}");
+    }
+}
+
+const SHELF_FILE: &str = ".claude/skills/sorting/SKILL.md";
+
+/// An APM project with one skill that holds `text`. `entry` has the keys that say where it is from.
+fn with_shelf(release: &str, declared: &str, mut entry: Value, text: &str) -> Sandbox {
+    let sandbox = Sandbox::empty();
+    entry["deployed_files"] = json!([".claude/skills/sorting", SHELF_FILE]);
+    entry["deployed_file_hashes"] =
+        json!({SHELF_FILE: format!("sha256:{}", sandbox.put(SHELF_FILE, text).digest(SHELF_FILE))});
+    sandbox.put(LOCK, &json!({"lockfile_version": "1", "apm_version": release, "dependencies": [entry]}).to_string());
+    sandbox.put("apm.yml", &json!({"name": "x", "dependencies": {"apm": [declared]}}).to_string());
+    sandbox.committed()
+}
+
+fn with_remote_shelf(release: &str, text: &str) -> Sandbox {
+    with_shelf(release, "acme/shelf", json!({"repo_url": "acme/shelf", "resolved_commit": "a".repeat(40)}), text)
+}
+
+#[test]
+fn a_new_release_explains_a_change_only_in_a_file_whose_links_it_rewrites() {
+    for (text, level) in [("[a](../../../apm_modules/Acme/a.md)", "?"), ("Sort.", "")] {
+        let sandbox = with_remote_shelf("0.24.0", text);
+        let outcome = sandbox.forge(&[SHELF_FILE]).replace(LOCK, "0.24.0", "0.24.1").report("audit --base base");
+        outcome.finds(&[&format!("{level}lock-changes/content-changed {SHELF_FILE}")]);
+    }
+}
+
+#[test]
+fn an_update_from_a_folder_outside_the_repository_is_a_warning() {
+    let entry = json!({"repo_url": "_local/sorting", "source": "local", "local_path": "../sorting"});
+    let sandbox = with_shelf("0.26.0", "../sorting", entry, "Sort.");
+    sandbox
+        .forge(&[SHELF_FILE])
+        .report("audit --base base")
+        .finds(&[&format!("?lock-changes/content-changed {SHELF_FILE}")]);
+    sandbox.edit(SHELF_FILE).audit().finds(&[&format!("content-integrity/modified {SHELF_FILE}")]);
+}
+
+#[test]
+fn a_folder_that_was_carried_over_without_files_is_quiet_but_not_verified() {
+    let sandbox = with_remote_shelf("0.21.0", "Sort.");
+    sandbox.replace(LOCK, "\"deployed_files\":[", "\"deployed_files\":[\".agents/skills/sorting\",");
+    sandbox.put(".agents/skills/sorting/SKILL.md", "Sort.").audit().is_clean().has("verified", &[]);
+}
+
+#[test]
+fn an_old_lockfile_does_not_say_which_package_brought_a_language_server() {
+    for (release, code) in [("0.25.0", 0), ("0.35.0", 1)] {
+        let sandbox = with_remote_shelf(release, "Sort.");
+        sandbox.json(LOCK, |lock| lock["lsp_configs"] = json!({"ls": {"name": "ls", "command": "ls"}}));
+        assert_eq!(sandbox.put(".lsp.json", r#"{"ls": {"command": "ls"}}"#).audit().code, code);
+        sandbox.put(".lsp.json", r#"{"ls": {"command": "other"}}"#).audit().says("client-differs");
+    }
+}
+
+#[test]
+fn an_install_under_another_root_lacks_only_its_manifest() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.remove("apm.yml .apm").audit().finds(&["dependency-refs-match/manifest-missing apm.yml"]);
+    sandbox.edit(".claude/rules/docs.md").audit().says("differs from its locked hash");
+}
+
+#[test]
+fn an_early_spm_folder_is_unverified() {
+    let (sandbox, specifier) = (Sandbox::empty(), "file:./shelf#path:/tea");
+    let entry = json!({"specifier": specifier, "resolution": {"type": "file", "path": "/home/me/shelf"}, "digest": ""});
+    sandbox.put(
+        "skills-lock.yaml",
+        &json!({"lockfileVersion": "0.1", "installDir": ".agents/skills", "skills": {"tea": entry}}).to_string(),
+    );
+    sandbox.put("skills.json", &json!({"skills": {"tea": specifier}}).to_string()).put(".gitignore", ".agents/");
+    sandbox.audit().is_clean().has("unverified", &["tea"]);
+    assert_eq!(sandbox.replace("skills.json", "shelf", "other").audit().code, 1);
+}
+
+#[test]
+fn windsurf_takes_an_address_under_either_key() {
+    let (file, address) = (".codeium/windsurf/mcp_config.json", "https://example.com/db");
+    for (key, found, code) in [("url", address, 0), ("serverUrl", address, 0), ("serverUrl", "https://example.org", 1)]
+    {
+        let sandbox = with_server(
+            "0.35.0",
+            ("windsurf", file),
+            json!({"transport": "http", "url": address}),
+            json!({key: found}),
+        );
+        for (from, to) in [("apm.yml", ".apm/apm.yml"), (LOCK, ".apm/apm.lock.yaml"), (file, file)] {
+            sandbox.put(&format!("../home/{to}"), &sandbox.read(from));
+        }
+        assert_eq!(sandbox.report("audit --user").code, code);
+    }
 }

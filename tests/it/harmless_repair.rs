@@ -122,3 +122,12 @@ fn undo_takes_a_path_and_restores_modes() {
     sandbox.assert_tree(&before);
     assert_eq!(added.metadata().unwrap().permissions().mode() & 0o7777, 0o2770);
 }
+
+#[test]
+fn a_copy_above_the_project_serves_only_if_it_has_the_hash() {
+    for (text, code) in [("Steep.", 0), ("Boil.", 1)] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_tea("web", ".agents/skills/tea", "Steep.").put(".agents/skills/tea/SKILL.md", text);
+        assert_eq!(sandbox.committed().report("audit --fix").code, code);
+    }
+}

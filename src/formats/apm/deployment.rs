@@ -10,6 +10,7 @@ use super::supply::{self, Comparison};
 use super::{Lock, MANIFEST, graph, servers};
 use crate::document::Document;
 use crate::formats::{Context, Deployment};
+use crate::skill::expect;
 use crate::sources::{Answer, Found, Miss, Proof, archive};
 use crate::workspace::{Tree, subtree};
 
@@ -27,6 +28,8 @@ struct Learnt {
     declared: Option<Declared>,
     local_folder: Option<String>,
     absent_skills: Vec<Finding>,
+    /// Its source, if it claims a path that another package claims too.
+    contested: Option<Tree>,
 }
 
 impl Deployment for ApmDeployment {
@@ -39,8 +42,9 @@ impl Deployment for ApmDeployment {
             })
             .collect();
 
+        credit_other_claimants(&learnt, project);
         let mut manifests = Vec::new();
-        for Learnt { declared, local_folder, absent_skills } in learnt {
+        for Learnt { declared, local_folder, absent_skills, .. } in learnt {
             manifests.push(declared);
             project.reserved.extend(local_folder.map(|folder| reserved_part(context, folder)));
             for finding in absent_skills {
@@ -53,6 +57,21 @@ impl Deployment for ApmDeployment {
             let manifest = self.manifest.as_ref().map(Document::root);
             graph::link(&self.lock, &manifests, project);
             servers::expect(context, &context.settings(), &self.lock, manifest, &manifests, project);
+        }
+    }
+}
+
+/// A lockfile without a ledger gives every claimant of a path the winner's hash, so any of their sources may supply it.
+fn credit_other_claimants(learnt: &[Learnt], project: &mut Project) {
+    let pairs = learnt.iter().zip(&project.packages);
+    let claimants: Vec<(&Tree, Vec<String>)> =
+        pairs.filter_map(|(learnt, package)| Some((learnt.contested.as_ref()?, package.shared.clone()))).collect();
+    let files = project.packages.iter_mut().flat_map(|package| &mut package.files);
+    for file in files.filter(|file| file.contradicts_source() == Some(true)) {
+        let sources = claimants.iter().filter(|(_, claimed)| claimed.contains(&file.path));
+        let mut contents = sources.flat_map(|(source, _)| supply::rebuild(source, file));
+        if let Some(content) = contents.find(|content| file.hash.is_some_and(|hash| content.has_hash(hash))) {
+            file.source = expect::exactly(content);
         }
     }
 }
@@ -90,7 +109,9 @@ impl ApmDeployment {
             let comparison = Comparison { source: &source, merged_hooks, unsourced: &self.unsourced, is_online };
             absent_skills = supply::compare(context, &self.lock, entry, comparison, package);
         }
-        Learnt { declared: source.declared(), local_folder: source.folder, absent_skills }
+        let declared = source.declared();
+        let contested = Some(source.tree).filter(|_| !package.shared.is_empty());
+        Learnt { declared, local_folder: source.folder, absent_skills, contested }
     }
 
     /// The package's files, if they were found. What was learnt on the way is noted on `package`.

@@ -4,9 +4,10 @@ use lockdrift_checks::{Package, path};
 use rustc_hash::FxHashSet;
 
 use super::{Supply, primitive_of, stem};
+use crate::document::front_matter;
 use crate::formats::apm::OWN;
 use crate::formats::apm::targets::{self, Primitive, Target};
-use crate::workspace::SKILL_FILE;
+use crate::workspace::{Item, SKILL_FILE};
 
 /// A locked path: its managed folder, and the path from there.
 type Deployed<'a> = (&'static Target, &'a str);
@@ -28,13 +29,20 @@ impl Supply<'_> {
             }
             let is_usual =
                 [".apm/instructions", ".apm/prompts", ".apm/agents"].contains(&folder) && name.matches('.').count() > 1;
-            let is_agent = path::within(folder, ".apm/agents") && !name.eq_ignore_ascii_case("readme.md");
+            let is_agent = path::within(folder, ".apm/agents") && !self.may_be_a_document(file);
             let is_top_prompt = folder.is_empty() && package.name != OWN && name.ends_with(".prompt.md");
             let is_deployable = is_usual || self.lock.since([0, 35, 0]) && (is_agent || is_top_prompt);
             is_deployable && primitive_of(file).is_some_and(|(kind, name)| self.is_undeployed(kind, name, &deployed))
         };
         let files = self.tree.iter().filter(|(_, item)| item.blob().is_some()).map(|(file, _)| file);
         files.filter(|file| !self.is_ignored(file) && is_new(file)).cloned().collect()
+    }
+
+    /// APM passes over Markdown whose front matter is not an agent's.
+    fn may_be_a_document(&self, file: &str) -> bool {
+        let front = self.tree.get(file).and_then(Item::text).and_then(|text| front_matter::split(text).0);
+        let lacks_description = |front: &str| !front.lines().any(|line| line.starts_with("description:"));
+        path::name(file).eq_ignore_ascii_case("readme.md") || front.is_some_and(lacks_description)
     }
 
     fn is_undeployed(&self, primitive: Primitive, name: &str, deployed: &[Deployed<'_>]) -> bool {
