@@ -10,11 +10,17 @@ const MARKDOWN_PUNCTUATION: &str = "*_-+:<>#=~{}";
 pub fn is_all_that_differs(file: &str, old: &str, new: &str) -> bool {
     let ending = file.rsplit('.').next().unwrap_or_default();
     let substance = match ending {
+        // Most edits are told apart without building either text.
+        "md" | "mdc" | "mdx" if letters_in(old) != letters_in(new) => return false,
         "md" | "mdc" | "mdx" => of_markdown,
         _ if CODE.split(' ').any(|code| code == ending) => of_code,
         _ => of_text,
     };
     substance(old) == substance(new)
+}
+
+fn letters_in(text: &str) -> usize {
+    text.bytes().filter(u8::is_ascii_alphabetic).count()
 }
 
 fn of_text(text: &str) -> String {

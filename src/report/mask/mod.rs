@@ -21,6 +21,15 @@ const MASK: &str = "***";
 
 /// The lines of `file` as a report may show them, one for one. The file may be malformed.
 pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + use<'a> {
+    lines_where(file, text, |_| true)
+}
+
+/// Like [`lines`], but prose whose index is not wanted is only read for what it says of later lines.
+fn lines_where<'a, F: Fn(usize) -> bool>(
+    file: &str,
+    text: &'a str,
+    is_wanted: F,
+) -> impl Iterator<Item = String> + use<'a, F> {
     let name = path::name(file).to_ascii_lowercase();
     let holds_only_values = name.starts_with(".env") || name.ends_with(".env");
     let mut structured = Structured::for_file(&name);
@@ -41,15 +50,21 @@ pub fn lines<'a>(file: &str, text: &'a str) -> impl Iterator<Item = String> + us
         }
         match &mut structured {
             Some(structured) => structured.mask(line),
-            None => prose.mask(line),
+            None if is_wanted(index) => prose.mask(line),
+            None => prose.pass_over(line),
         }
     })
 }
 
 /// The lines of `diff`, each starting with `-` or `+`.
 pub fn diff(diff: &Diff) -> Vec<String> {
-    let needed = diff.lines.iter().map(|(Line::Removed(index) | Line::Added(index))| index + 1).max().unwrap_or(0);
-    let masked = |bytes: &[u8]| lines(&diff.file, &String::from_utf8_lossy(bytes)).take(needed).collect::<Vec<_>>();
+    let indices = || diff.lines.iter().map(|(Line::Removed(index) | Line::Added(index))| *index);
+    let (first, needed) = (indices().min().unwrap_or(0), indices().max().map_or(0, |last| last + 1));
+    let masked = |bytes: &[u8]| {
+        lines_where(&diff.file, &String::from_utf8_lossy(bytes), |index| index >= first)
+            .take(needed)
+            .collect::<Vec<_>>()
+    };
     let (old, new) = (masked(&diff.old), masked(&diff.new));
     let show = |line: &Line| match *line {
         Line::Removed(index) => format!("- {}", old[index]),

@@ -22,6 +22,11 @@ struct Block {
 }
 
 impl Prose {
+    /// Takes note of a line that will not be shown. Only one in a block, or with a key, can affect those after it.
+    pub fn pass_over(&mut self, line: &str) -> String {
+        if self.block.is_some() || line.contains([':', '=']) { self.mask(line) } else { String::new() }
+    }
+
     pub fn mask(&mut self, line: &str) -> String {
         let text = line.trim_start();
         let indent = line.len() - text.len();
