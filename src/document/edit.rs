@@ -44,6 +44,23 @@ pub fn edit(file: &str, bytes: Vec<u8>, edits: &[Edit]) -> Result<Vec<u8>, Strin
     edited.filter(reads_right).ok_or_else(|| "its layout cannot be edited without disturbing other values".to_owned())
 }
 
+/// Adds `item` to the end of the list at `route`, which is made if there is none.
+pub fn append(file: &str, bytes: Vec<u8>, route: &[Step], item: &Value) -> Result<Vec<u8>, String> {
+    let document = Document::parse(file, bytes.clone(), Syntax::of(file, &bytes)).map_err(|error| error.cause)?;
+    let root = document.root().value();
+    let at_step = |value: &'_ Value, step: &Step| match step {
+        Step::Key(key) => value.get(key).cloned(),
+        Step::Index(index) => value.get(index).cloned(),
+        _ => None,
+    };
+    let addition = match route.iter().try_fold(root, |value, step| at_step(&value, step)) {
+        None => (route.to_vec(), Some(vec![item.clone()].into())),
+        Some(Value::Array(items)) => ([route, &[Step::Index(items.len())]].concat(), Some(item.clone())),
+        Some(_) => return Err("it has something else where a list should be".to_owned()),
+    };
+    edit(file, bytes, &[addition])
+}
+
 fn without_empty_tables(value: Value) -> Value {
     let Value::Object(table) = value else { return value };
     let entries = table.into_iter().map(|(key, value)| (key, without_empty_tables(value)));
@@ -64,6 +81,7 @@ fn change(root: &mut Value, route: &[Step], value: Option<Value>) -> Option<()> 
     match (parent, last, value) {
         (Value::Object(map), Step::Key(key), Some(value)) => drop(map.insert(key.clone(), value)),
         (Value::Object(map), Step::Key(key), None) => drop(map.shift_remove(key)),
+        (Value::Array(items), Step::Index(index), Some(value)) if *index == items.len() => items.push(value),
         (Value::Array(items), Step::Index(index), Some(value)) => *items.get_mut(*index)? = value,
         (Value::Array(items), Step::Index(index), None) if *index < items.len() => drop(items.remove(*index)),
         _ => return None,
@@ -109,6 +127,14 @@ mod tests {
         let text = "{\r\n\t// mine\r\n\t\"a\": [1,2],\r\n\t\"b\": {\"c\": \"x\"},\r\n\t\"d\": 1\r\n}";
         let result = edited("f.json", text, &[("d", None), ("b.c", Some(json!("y")))]);
         assert_eq!(result, "{\r\n\t// mine\r\n\t\"a\": [1,2],\r\n\t\"b\": {\"c\": \"y\"}\r\n}");
+    }
+
+    #[test]
+    fn an_item_is_appended_beside_comments() {
+        let appended = |text: &str| append("f.json", text.into(), &["l".into()], &json!(2)).map(String::from_utf8);
+        assert_eq!(appended("{\"l\": [/* mine */ 1]}").unwrap().unwrap(), "{\"l\": [/* mine */ 1, 2]}");
+        assert!(appended("{}").unwrap().unwrap().contains("\"l\": [2]"));
+        assert!(appended("{\"l\": 1}").is_err());
     }
 
     #[test]

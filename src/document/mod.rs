@@ -19,7 +19,7 @@ use lockdrift_checks::Location;
 
 use crate::limits;
 use builder::{Builder, Fault, Raw};
-pub use edit::{Edit, edit};
+pub use edit::{Edit, append, edit};
 pub use encoding::{Encoding, decode};
 pub use node::{HeldNode, Node};
 

@@ -27,6 +27,9 @@ fn change(node: CstNode, route: &[Step], value: Option<&Value>) -> Option<()> {
             let created = || value.map(|_| object.append(key, CstInputValue::Object(Vec::new())));
             change(object.get(key).or_else(created)?.value()?, rest, value)?;
         }
+        ([Step::Index(index)], Some(value)) if *index == node.as_array()?.elements().len() => {
+            node.as_array()?.append(input(value));
+        }
         ([Step::Index(index), rest @ ..], _) => {
             let array = node.as_array()?;
             let element = array.elements().into_iter().nth(*index)?;
