@@ -4,10 +4,10 @@ use std::path::Path;
 
 use lockdrift_checks::Check;
 
-use crate::audit::{self, Registry, Session, Settings};
+use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::error::{Error, Result};
-use crate::formats::Format;
-use crate::install::{self, Installer, Plan, Request};
+use crate::formats::{Format, Restoring};
+use crate::install::{self, Installer, RepairPlan, Request, RestorePlan};
 use crate::report::{Repair, Report};
 
 /// Runs checks over the projects of a set of formats.
@@ -37,7 +37,7 @@ impl Auditor {
     pub fn audit(&self, paths: &[impl AsRef<Path>]) -> Result<Report, Error> {
         let paths = paths.iter().map(|path| path.as_ref().to_owned()).collect();
         let session = Session::open(&self.registry, Settings { paths, ..Settings::default() })?;
-        Ok(run(&session, Task::Audit)?.report)
+        Ok(run(&session, &Task::Audit, None)?.report)
     }
 }
 
@@ -47,12 +47,11 @@ impl Default for Auditor {
     }
 }
 
-/// What a run does about its findings.
-#[derive(Clone, Copy)]
-pub(crate) enum Task<'a> {
+/// What a run does about what it finds.
+pub(crate) enum Task {
     Audit,
-    DryRun(Request),
-    Repair(Request, &'a Installer),
+    Repair(Request),
+    Restore(Restoring),
 }
 
 /// A report, with the audit that it was made from.
@@ -61,22 +60,28 @@ pub(crate) struct Finished {
     pub audit: audit::Audit,
 }
 
-/// After a repair the audit runs again, so the report describes what remains.
-pub(crate) fn run(session: &Session<'_>, task: Task<'_>) -> Result<Finished> {
-    let mut audit = audit::run(session)?;
+/// Without an installer, a task is only planned. After a change the audit runs again, so the report describes what remains.
+pub(crate) fn run(session: &Session<'_>, task: &Task, installer: Option<&Installer>) -> Result<Finished> {
+    let restoring = if let Task::Restore(restoring) = task { Some(restoring) } else { None };
+    let mut audit = audit::run(session, Occasion { restoring, ..Occasion::default() })?;
+    let is_dry_run = installer.is_none();
     let (request, repair, left_out) = match task {
         Task::Audit => (Request::default(), None, Vec::new()),
-        Task::DryRun(request) => {
-            let plan = Plan::new(session, &audit, request)?;
-            (request, Some(Repair::new(plan.actions, true)), plan.left_out)
-        }
-        Task::Repair(request, installer) => {
-            let plan = Plan::new(session, &audit, request)?;
-            if !plan.actions.is_empty() {
+        Task::Repair(request) => {
+            let RepairPlan { plan, left_out } = install::plan_repair(session, &audit, *request)?;
+            if let Some(installer) = installer.filter(|_| !plan.actions.is_empty()) {
                 installer.apply(&plan)?;
-                audit = audit::run(session)?;
+                audit = audit::run(session, Occasion::default())?;
             }
-            (request, Some(Repair::new(plan.actions, false)), plan.left_out)
+            (*request, Some(Repair::new(plan.actions, is_dry_run)), left_out)
+        }
+        Task::Restore(restoring) => {
+            let RestorePlan { plan, installed, omissions, remarks } =
+                install::plan_restore(session, &audit, restoring)?;
+            installer.map_or(Ok(()), |installer| installer.apply(&plan))?;
+            audit = audit::run(session, Occasion { restoring: None, remarks: &remarks })?;
+            let repair = Repair::new(plan.actions, is_dry_run).restoring(&installed, &omissions);
+            (Request::default(), Some(repair), Vec::new())
         }
     };
     let prospects = install::prospects(&audit, request, left_out);

@@ -26,6 +26,7 @@ mod git;
 mod home;
 mod install;
 mod limits;
+mod progress;
 mod report;
 mod skill;
 mod sources;

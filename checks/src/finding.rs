@@ -90,6 +90,9 @@ pub enum Remedy {
     Edit(String, Vec<Step>, Option<Value>),
     /// Remove the named package with everything that only it owns.
     Prune(String),
+    /// Add the value to the end of the list at a route in a document.
+    #[doc(hidden)]
+    Append(String, Vec<Step>, Value),
 }
 
 /// One thing that a check found: what, where, and what to do.

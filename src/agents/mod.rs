@@ -8,6 +8,7 @@
 mod classify;
 mod directives;
 mod hooks;
+mod ids;
 mod launcher;
 mod marketplace;
 mod prompts;
@@ -23,6 +24,7 @@ use lockdrift_checks::path;
 
 pub use classify::{AgentFile, classify, is_entrance, may_be_loaded};
 pub use hooks::SOURCE_KEY;
+pub use ids::{ids, reads_shared_skills, skills_folder_of};
 pub use launcher::{launched_package, program_name};
 pub use prompts::imports;
 pub use reading::{Loaded, read};

@@ -68,7 +68,10 @@ impl<'a> SettingsReader<'a> {
     /// A setting at `route` in `file`, which so far may have any value.
     pub fn setting(&self, what: String, at: &Location, file: &str, route: &[&str]) -> Setting {
         let steps = route.iter().map(|key| (*key).into()).collect();
-        Setting::new(what, at, &self.path(file), steps, self.found(file, route))
+        let mut setting = Setting::new(what, at, &self.path(file), steps, self.found(file, route));
+        setting.is_in_ignored_file =
+            matches!(setting.found, Found::NoEntry) && self.workspace.is_ignored(&setting.file, false);
+        setting
     }
 
     /// Every MCP server that some agent would load from the folder.

@@ -35,7 +35,7 @@ impl Base {
     pub fn read(session: &Session<'_>, workspace: &Arc<Workspace>, config: &Config, now: &[Read]) -> Result<Self> {
         // Nothing is fetched for a base.
         let offline = Sources::default();
-        let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
+        let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline }, restoring: None };
         let projects = gather(scene, discover::read_projects(scene, config)?);
         let claims = Claims::of(workspace, projects.iter().map(|before| &before.project));
         let surface = survey(
@@ -54,7 +54,7 @@ impl Base {
             before.has_moved = true;
             let root = &reading.project.root;
             let workspace = &workspace.with_copy(&before.project.root, root);
-            let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline } };
+            let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline }, restoring: None };
             let reading = session.registry.format(*format).read(&scene.context(root));
             let read = reading.map(|reading| Read { format: *format, reading });
             base.projects.extend(gather(scene, read.into_iter().collect()));

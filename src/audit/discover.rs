@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use lockdrift_checks::{Doubt, Origin, Package, Project, path};
+use lockdrift_checks::{Doubt, Origin, Package, Project, Topic, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::Scene;
 use super::registry::FormatId;
+use super::{Remark, Scene};
 use crate::config::Config;
 use crate::error::Result;
 use crate::formats::{Reader, Reading};
@@ -48,6 +48,17 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
     projects.extend(holders(scene, config, &projects));
     projects.sort_by(|a, b| (&a.reading.project.root, a.format).cmp(&(&b.reading.project.root, b.format)));
     Ok(projects)
+}
+
+pub fn with_remarks(mut projects: Vec<Read>, remarks: &[Remark]) -> Vec<Read> {
+    for Read { format, reading: Reading { project, .. } } in &mut projects {
+        for remark in remarks {
+            if remark.format == *format && remark.root == project.root {
+                project.report(Topic::Deployment, remark.finding.clone());
+            }
+        }
+    }
+    projects
 }
 
 fn read_each(scene: Scene<'_>, config: &Config, candidates: Vec<Candidate>) -> Vec<Read> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Session;
-use crate::formats::Context;
+use crate::formats::{Context, Restoring};
 use crate::sources::Finder;
 use crate::workspace::Workspace;
 
@@ -12,11 +12,12 @@ pub struct Scene<'a> {
     pub session: &'a Session<'a>,
     pub workspace: &'a Arc<Workspace>,
     pub finder: Finder<'a>,
+    pub restoring: Option<&'a Restoring>,
 }
 
 impl<'a> Scene<'a> {
     pub fn audited(session: &'a Session<'a>, workspace: &'a Arc<Workspace>) -> Self {
-        Self { session, workspace, finder: Finder { workspace, sources: &session.sources } }
+        Self { session, workspace, finder: Finder { workspace, sources: &session.sources }, restoring: None }
     }
 
     /// What a format may ask about the project at `root`.
@@ -25,6 +26,6 @@ impl<'a> Scene<'a> {
         'a: 'c,
     {
         let Session { settings, relocations, .. } = self.session;
-        Context { workspace: self.workspace, root, user: settings.user, relocations }
+        Context { workspace: self.workspace, root, user: settings.user, relocations, restoring: self.restoring }
     }
 }

@@ -12,7 +12,7 @@ use super::base::Base;
 use super::discover::Read;
 use super::registry::FormatId;
 use crate::formats::{Contents, Reading};
-use crate::sources::{Answer, Finder, Need, Request};
+use crate::sources::{Answer, Need, Request};
 
 /// A project that says all that should be on disk.
 pub struct Sourced {
@@ -35,12 +35,14 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
     let mut spares = Vec::new();
     match contents {
         Contents::Listed => {}
-        Contents::Skills(shelf) => shelf.expect(scene.finder, &mut project),
+        Contents::Skills(shelf) => {
+            let named = scene.restoring.map(|restoring| &restoring.skills_folders[..]);
+            shelf.expect(scene.finder, named, &mut project);
+        }
         Contents::Sourced(requests, deployment) => {
             let before = base.and_then(|base| base.of(format, &root));
             let disputed = before.map(|before| disputed_packages(&before.project, &project)).unwrap_or_default();
-            let answers: Vec<Answer> =
-                requests.par_iter().map(|request| answer(scene.finder, request, &disputed)).collect();
+            let answers: Vec<Answer> = requests.par_iter().map(|request| answer(scene, request, &disputed)).collect();
             let answered = requests.into_iter().zip(&answers);
             spares.extend(answered.filter(|(_, answer)| !answer.is_for_files).map(|(request, _)| request));
             deployment.expect(&context, answers, &mut project);
@@ -52,11 +54,11 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
     Sourced { format, project, spares }
 }
 
-fn answer(finder: Finder<'_>, request: &Request, disputed: &FxHashSet<&str>) -> Answer {
+fn answer(Scene { finder, restoring, .. }: Scene<'_>, request: &Request, disputed: &FxHashSet<&str>) -> Answer {
     let is_for_files = match request.need {
         Need::Always => true,
         Need::IfInDoubt | Need::ForManifest => {
-            finder.sources.is_online() || disputed.contains(request.package.as_str())
+            finder.sources.is_online() || restoring.is_some() || disputed.contains(request.package.as_str())
         }
         Need::ForOriginals => false,
     };

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use lockdrift_checks::Rule;
 
+use crate::agents;
 use crate::audit::Settings;
 use crate::config::rule_named;
 use crate::error::Result;
@@ -15,6 +16,7 @@ const EXAMPLES: &str = "\
 Examples:
   lockdrift audit                            Audit every project below this folder, offline
   lockdrift audit --fix --dry-run            Show what a repair would change
+  lockdrift restore --online                 After a clone, install exactly what is locked
   lockdrift audit --staged                   Audit what is about to be committed
   lockdrift audit --base origin/main --online
                                              Review a branch, and compare with the pinned sources
@@ -45,7 +47,9 @@ pub enum Command {
     Audit(Audit),
     /// Remove the packages that no manifest leads to
     Prune(Prune),
-    /// Take back the last --fix or prune that changed something
+    /// Install exactly what is locked and absent, ignored or not; overwrites nothing
+    Restore(Restore),
+    /// Take back the last --fix, prune or restore that changed something
     Undo {
         /// A folder of the repository that was repaired [default: .]
         #[arg(conflicts_with = "user")]
@@ -170,6 +174,20 @@ pub struct Prune {
 }
 
 #[derive(Args)]
+pub struct Restore {
+    #[command(flatten)]
+    scope: Scope,
+    /// Link skills for this agent, such as claude-code, where the lockfile names none; repeatable
+    #[arg(long, value_name = "ID", value_delimiter = ',', value_parser = skills_folder)]
+    pub agent: Vec<String>,
+    /// Print the plan, and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub reporting: Reporting,
+}
+
+#[derive(Args)]
 pub struct Accept {
     /// Why the findings are acceptable; it is stored with each waiver
     #[arg(long, value_name = "TEXT")]
@@ -178,6 +196,12 @@ pub struct Accept {
     scope: Scope,
     #[command(flatten)]
     selection: Selection,
+}
+
+fn skills_folder(agent: &str) -> Result<String, String> {
+    let nearest = || agents::ids().min_by_key(|id| (!id.starts_with(agent), strsim::levenshtein(id, agent)));
+    let unknown = || format!("no such agent is known; the nearest is `{}`", nearest().unwrap_or_default());
+    agents::skills_folder_of(agent).ok_or_else(unknown)
 }
 
 fn further_report(text: &str) -> Result<(Output, PathBuf), String> {
@@ -228,6 +252,12 @@ impl Audit {
 }
 
 impl Prune {
+    pub fn settings(&self) -> Settings {
+        self.scope.settings()
+    }
+}
+
+impl Restore {
     pub fn settings(&self) -> Settings {
         self.scope.settings()
     }

@@ -9,9 +9,10 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use lockdrift_checks::wording;
 
-use crate::audit::{self, Registry, Session, Settings};
+use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::auditor::{self, Finished, Task};
 use crate::error::{Error, Result};
+use crate::formats::Restoring;
 use crate::install::{Installer, Request, Undone};
 use crate::report::{inert, message_of};
 use args::{Cli, Command, Reporting};
@@ -41,13 +42,19 @@ fn dispatch(command: Command, console: &Console) -> Result<bool> {
     match command {
         Command::Audit(args) => {
             let session = open(&registry, args.settings(&rules)?, console)?;
-            let request = args.fix.then_some(Request { restores: true, force: args.force, unclaimed: false });
-            audit(&session, request, args.dry_run, &args.reporting, console)
+            let request = Request { restores: true, force: args.force, unclaimed: false };
+            let task = if args.fix { Task::Repair(request) } else { Task::Audit };
+            audit(&session, &task, args.dry_run, &args.reporting, console)
         }
         Command::Prune(args) => {
             let session = open(&registry, args.settings(), console)?;
             let request = Request { restores: false, force: args.force, unclaimed: args.unclaimed };
-            audit(&session, Some(request), args.dry_run, &args.reporting, console)
+            audit(&session, &Task::Repair(request), args.dry_run, &args.reporting, console)
+        }
+        Command::Restore(args) => {
+            let session = open(&registry, args.settings(), console)?;
+            let task = Task::Restore(Restoring { skills_folders: args.agent });
+            audit(&session, &task, args.dry_run, &args.reporting, console)
         }
         Command::Undo { path, user } => {
             let session =
@@ -78,30 +85,21 @@ fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -
 
 fn audit(
     session: &Session<'_>,
-    request: Option<Request>,
+    task: &Task,
     is_dry_run: bool,
     reporting: &Reporting,
     console: &Console,
 ) -> Result<bool> {
     let outputs = Outputs::new(reporting)?;
-    let installer;
-    let task = match request {
-        Some(request) if !is_dry_run => {
-            installer = Installer::open(session)?;
-            if let Some(undone) = installer.recover()? {
-                console.notice(&describe(&undone));
-            }
-            Task::Repair(request, &installer)
-        }
-        _ => {
-            if Installer::is_interrupted(session) {
-                console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n");
-            }
-            request.map_or(Task::Audit, Task::DryRun)
-        }
-    };
+    let writes = !is_dry_run && !matches!(task, Task::Audit);
+    let installer = writes.then(|| Installer::open(session)).transpose()?;
+    if let Some(installer) = &installer {
+        installer.recover()?.inspect(|undone| console.notice(&describe(undone)));
+    } else if Installer::is_interrupted(session) {
+        console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n");
+    }
 
-    let Finished { report, audit } = auditor::run(session, task)?;
+    let Finished { report, audit } = auditor::run(session, task, installer.as_ref())?;
     outputs.write(&report, console)?;
     // The process is about to end, and freeing a large model would only delay that.
     std::mem::forget(audit);
@@ -120,7 +118,7 @@ fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool
         return Err(Error::new("--reason is empty")
             .with_help("say why these findings are acceptable, for whoever reads the waiver"));
     }
-    let audit = audit::run(session)?;
+    let audit = audit::run(session, Occasion::default())?;
     let messages: Vec<String> = audit::accept(session, &audit, reason)?.into_iter().map(message_of).collect();
     let lines: String = messages.iter().take(20).map(|message| format!("  waived: {}\n", inert(message))).collect();
     console.say(&match messages.len() {

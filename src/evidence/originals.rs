@@ -16,8 +16,16 @@ struct Wanted<'a> {
 }
 
 /// Looks in the other deployed copies, then in git, and last in the `spares` of the packages concerned.
-pub fn find_originals(finder: Finder<'_>, project: &Project, spares: &[Request], evidence: &Evidence) -> Originals {
-    let mut wanted: Vec<Wanted<'_>> = project.packages.iter().flat_map(|package| lacking(package, evidence)).collect();
+pub fn find_originals(
+    finder: Finder<'_>,
+    project: &Project,
+    spares: &[Request],
+    evidence: &Evidence,
+    with_uninstalled: bool,
+) -> Originals {
+    let packages = project.packages.iter();
+    let mut wanted: Vec<Wanted<'_>> =
+        packages.flat_map(|package| lacking(package, evidence, with_uninstalled)).collect();
     if wanted.is_empty() {
         return Originals::default();
     }
@@ -37,9 +45,14 @@ pub fn find_originals(finder: Finder<'_>, project: &Project, spares: &[Request],
     originals
 }
 
-fn lacking<'a>(package: &'a Package, evidence: &'a Evidence) -> impl Iterator<Item = Wanted<'a>> {
+fn lacking<'a>(
+    package: &'a Package,
+    evidence: &'a Evidence,
+    with_uninstalled: bool,
+) -> impl Iterator<Item = Wanted<'a>> {
     evidence.files(package).filter_map(move |(file, verdict)| {
-        let is_lacking = matches!(verdict, Verdict::Modified | Verdict::Missing | Verdict::Replaced);
+        let is_lacking = matches!(verdict, Verdict::Modified | Verdict::Missing | Verdict::Replaced)
+            || with_uninstalled && verdict == Verdict::NotInstalled;
         let hash = file.hash.filter(|_| is_lacking && evidence.original(file).is_none())?;
         Some(Wanted { package: &package.name, file, hash })
     })

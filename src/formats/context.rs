@@ -17,6 +17,15 @@ pub struct Context<'a> {
     /// Whether the folder is the user's home.
     pub(crate) user: bool,
     pub(crate) relocations: &'a Relocations,
+    /// Set when the project is read to be restored, so that what is not installed must be described too.
+    pub(crate) restoring: Option<&'a Restoring>,
+}
+
+/// What `restore` was asked for.
+#[derive(Debug, Default)]
+pub(crate) struct Restoring {
+    /// The skills folders of the agents that the user named.
+    pub skills_folders: Vec<String>,
 }
 
 impl Context<'_> {

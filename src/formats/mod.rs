@@ -11,6 +11,7 @@ pub(crate) mod spm;
 use lockdrift_checks::{Project, Remedy};
 
 pub use context::Context;
+pub(crate) use context::Restoring;
 pub(crate) use reader::{Contents, Deployment, Reader, Reading};
 
 /// A package manager's lockfile format.

@@ -11,10 +11,12 @@ use super::journal::{self, Journal, Journals, Progress};
 use super::steps::Step;
 use crate::audit::Session;
 use crate::error::{Doing, Error, Result};
+use crate::progress;
 
 pub struct Installer {
     pub(super) disk: Disk,
     pub(super) journals: Journals,
+    shows_progress: bool,
 }
 
 /// What was put back as it had been.
@@ -30,15 +32,17 @@ impl Installer {
     /// Locks the work tree against other repairs.
     pub fn open(session: &Session<'_>) -> Result<Self> {
         let folder = journal::folder_for(&session.root.folder, session.git.as_ref());
-        Self::at(
-            &session.root.folder,
-            folder
-                .ok_or_else(|| Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME"))?,
-        )
+        let homeless = || Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME");
+        let installer = Self::at(&session.root.folder, folder.ok_or_else(homeless)?)?;
+        Ok(Self { shows_progress: session.settings.shows_progress, ..installer })
     }
 
     pub(super) fn at(root: &Path, journals: PathBuf) -> Result<Self> {
-        Ok(Self { journals: Journals::open(journals)?, disk: Disk::open(root).doing("open the repository")? })
+        Ok(Self {
+            journals: Journals::open(journals)?,
+            disk: Disk::open(root).doing("open the repository")?,
+            shows_progress: false,
+        })
     }
 
     /// Whether a repair was cut short here. This only reads.
@@ -72,8 +76,11 @@ impl Installer {
             Error::new(format_args!("cannot save what the repair would replace, so nothing was changed: {cause}"))
         })?;
 
-        let taken =
-            journal.steps.iter().try_for_each(|step| self.take(step).doing(format_args!("change {}", step.path)));
+        let bar = progress::Progress::new("writing files", self.shows_progress);
+        bar.expect(journal.steps.len());
+        let take = |step: &Step| bar.step("", || self.take(step)).doing(format_args!("change {}", step.path));
+        let taken = journal.steps.iter().try_for_each(take);
+        bar.finish();
         if let Err(error) =
             taken.and_then(|()| self.journals.mark(&mut journal, Progress::Applied).doing("write the journal"))
         {

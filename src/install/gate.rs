@@ -72,7 +72,7 @@ impl<'a> Gate<'a> {
         if finding.facts.cause.calls_for_pruning() {
             self.may_prune(finding)?;
         } else {
-            self.may_restore(finding)?;
+            self.may_restore(finding.package.as_deref(), finding.path.as_deref())?;
         }
 
         let withheld = self.withheld_paths(finding);
@@ -122,8 +122,12 @@ impl<'a> Gate<'a> {
         !doubted.is_empty() && self.audited.project.lineage(package).iter().any(|name| doubted.contains(name))
     }
 
-    fn may_restore(&self, finding: &Finding) -> Result<(), Refusal> {
-        let package = finding.package.as_deref();
+    pub fn place(&self, remedy: &Remedy) -> Result<Remedy, Refusal> {
+        self.places.place(remedy)
+    }
+
+    /// Whether the lockfile can be taken at its word about `package`, and about its file at `path`.
+    pub fn may_restore(&self, package: Option<&str>, path: Option<&str>) -> Result<(), Refusal> {
         if self.trust.forbids_restoring || package.is_some_and(|name| self.is_doubted(name)) {
             return Err(self.not_vouched());
         }
@@ -137,7 +141,7 @@ impl<'a> Gate<'a> {
                 "two copies that differ both have the locked hash, so only the source can say which is right: {how}"
             ));
         }
-        if finding.path.as_ref().is_some_and(|path| has_source_moved_on(package, path)) {
+        if path.is_some_and(|path| has_source_moved_on(package, path)) {
             let relock = self.audited.project.reinstall(Some(package));
             return Err(format!("its local source has changed too; to lock that change, {relock}"));
         }

@@ -1,10 +1,13 @@
-//! The one installer behind `audit --fix`, `prune` and `undo`.
+//! The one installer behind `audit --fix`, `prune`, `restore` and `undo`.
 //!
-//! Findings become a [`Plan`] of actions, the actions become steps that each take one path from one
+//! A `repair` starts from findings, and a `restore` from what is `absent`. Either becomes a [`Plan`] of actions,
+//! the actions become steps that each take one path from one
 //! state to another, and a journal makes those steps safe to interrupt and to take back.
 
+mod absent;
 mod apply;
 mod disk;
+mod documents;
 mod gate;
 mod journal;
 mod place;
@@ -12,6 +15,8 @@ mod plan;
 mod prospects;
 mod prune;
 mod rehearsal;
+mod repair;
+mod restore;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -19,6 +24,8 @@ mod tests;
 pub use apply::{Installer, Undone};
 pub use plan::{Action, Plan};
 pub use prospects::{Prospect, Prospects, prospects};
+pub use repair::{RepairPlan, plan_repair};
+pub use restore::{Omission, Part, RestorePlan, plan_restore};
 
 /// What a repair is asked to do. Orphans are pruned in any case.
 #[derive(Clone, Copy, Debug, Default)]

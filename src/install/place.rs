@@ -25,9 +25,11 @@ impl<'a> Places<'a> {
             Remedy::Restore(path, content) => Remedy::Restore(self.real_path(path)?, content.clone()),
             Remedy::Link(path, target) => Remedy::Link(self.real_path(path)?, target.clone()),
             Remedy::Remove(path) => Remedy::Remove(self.real_path(path)?),
-            Remedy::Edit(file, ..) => {
+            Remedy::Edit(file, ..) | Remedy::Append(file, ..) => {
                 self.is_ours_to_change(file)?;
-                if self.audit.workspace.kind(file) != Some(Kind::File) {
+                let workspace = &self.audit.workspace;
+                let is_direct = workspace.locate(file).is_ok_and(|real| real == *file);
+                if !is_direct || workspace.kind(file).is_some_and(|kind| kind != Kind::File) {
                     return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
                 }
                 remedy.clone()

@@ -1,22 +1,30 @@
 //! Audits the work tree as a plan would leave it, so that a repair makes nothing worse.
 
-use lockdrift_checks::Level;
+use std::sync::Arc;
+
+use lockdrift_checks::{Cause, Level};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::disk::State;
 use super::steps::Step;
-use crate::audit::{self, Audit, Session, Standing};
-use crate::error::Result;
-use crate::workspace::{Blob, Planned};
+use crate::audit::{Audit, Judged, Standing};
+use crate::workspace::{Blob, Planned, Workspace};
 
-/// What `steps` would make worse than it is in `before`, if anything.
-pub fn harm_of(session: &Session<'_>, before: &Audit, steps: &[Step]) -> Result<Option<String>> {
-    if steps.is_empty() {
-        return Ok(None);
-    }
-    let planned = steps.iter().map(|step| (step.path.clone(), planned(step)));
-    let after = audit::run_on(session, before.workspace.as_planned(planned.collect()))?;
-    Ok(worsened_package(before, &after).or_else(|| added_error(before, &after)))
+pub fn work_tree_after(workspace: &Workspace, steps: &[Step]) -> Arc<Workspace> {
+    workspace.as_planned(steps.iter().map(|step| (step.path.clone(), planned(step))).collect())
+}
+
+/// What is worse in `after` than in `before`, if anything.
+pub fn harm_of_repair(before: &Audit, after: &Audit) -> Option<String> {
+    // An error about a package that has drifted may only have been uncovered.
+    let counts = |judged: &Judged| judged.finding.level == Level::Error && judged.finding.package.is_none();
+    worsened_package(before, after).or_else(|| added_error(before, after, counts))
+}
+
+/// The same for `restore`. What it leaves out may come to be missed, as once a shared file exists, and that is no harm.
+pub fn harm_of_restore(before: &Audit, after: &Audit) -> Option<String> {
+    let is_absence = |judged: &Judged| matches!(judged.finding.facts.cause, Cause::Missing | Cause::Unset);
+    added_error(before, after, |judged| judged.level == Some(Level::Error) && !is_absence(judged))
 }
 
 fn planned(step: &Step) -> Planned {
@@ -49,13 +57,13 @@ fn worsened_package(before: &Audit, after: &Audit) -> Option<String> {
     Some(format!("it would leave {name} worse off"))
 }
 
-/// A new error about no package. One about a package that has drifted may only have been uncovered.
-fn added_error(before: &Audit, after: &Audit) -> Option<String> {
-    let errors = |audit| {
-        let findings = Audit::findings(audit).map(|(_, judged)| judged);
-        findings.filter(|it| it.finding.level == Level::Error && it.finding.package.is_none())
-    };
-    let known: FxHashSet<_> = errors(before).map(|it| (it.rule.id, &it.finding.path)).collect();
-    let added = errors(after).find(|it| !known.contains(&(it.rule.id, &it.finding.path)))?;
+fn added_error(before: &Audit, after: &Audit, counts: impl Fn(&Judged) -> bool) -> Option<String> {
+    let errors = |audit| Audit::findings(audit).map(|(_, judged)| judged).filter(|judged| counts(judged));
+    let known: FxHashSet<_> = errors(before).map(identity).collect();
+    let added = errors(after).find(|judged| !known.contains(&identity(judged)))?;
     Some(format!("it would add an error: {}", added.finding.message))
+}
+
+fn identity(judged: &Judged) -> (&str, Option<&String>, Option<&String>) {
+    (judged.rule.id, judged.finding.package.as_ref(), judged.finding.path.as_ref())
 }

@@ -8,8 +8,8 @@ use std::path::Path;
 use tempfile::TempDir;
 
 use super::disk::{Disk, State};
-use super::{Installer, Plan, Request};
-use crate::audit::{self, Registry, Session, Settings};
+use super::{Installer, Plan, Request, plan_repair};
+use crate::audit::{self, Occasion, Registry, Session, Settings};
 
 const EDITED: &str = ".claude/skills/code-review/SKILL.md";
 
@@ -38,9 +38,8 @@ impl Scene {
 
         let registry = Registry::builtin();
         let session = Session::open(&registry, Settings { paths: vec![root], ..Settings::default() }).unwrap();
-        let plan =
-            Plan::new(&session, &audit::run(&session).unwrap(), Request { restores: true, ..Request::default() })
-                .unwrap();
+        let audit = audit::run(&session, Occasion::default()).unwrap();
+        let plan = plan_repair(&session, &audit, Request { restores: true, ..Request::default() }).unwrap().plan;
         Self { folder, plan }
     }
 

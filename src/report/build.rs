@@ -4,9 +4,11 @@ use lockdrift_checks::{Exhibit, Finding, Location, Package, Project, path};
 use rustc_hash::FxHashSet;
 
 use super::snippet::Lines;
-use super::{Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, RunChange, ShownAction, mask};
+use super::{
+    Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, Restoration, RunChange, ShownAction, mask,
+};
 use crate::audit::{Audit, Audited, Culprit, Judged, Standing, Status};
-use crate::install::{Action, Prospect, Prospects};
+use crate::install::{Action, Omission, Part, Prospect, Prospects};
 
 impl Report {
     pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>, undo_command: String) -> Self {
@@ -185,6 +187,10 @@ impl Repair {
             detail: action.detail.as_deref().map(mask::sentence),
             diff: action.diff.as_ref().filter(|_| dry_run).map(mask::diff).unwrap_or_default(),
         };
-        Self { actions: actions.into_iter().map(shown).collect(), dry_run }
+        Self { actions: actions.into_iter().map(shown).collect(), dry_run, restoration: None }
+    }
+
+    pub(crate) fn restoring(self, installed: &[Part], omissions: &[Omission]) -> Self {
+        Self { restoration: Some(Restoration::new(installed, omissions)), ..self }
     }
 }

@@ -4,10 +4,10 @@ mod excerpt;
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::{Level, wording};
+use lockdrift_checks::{Cause, Level, wording};
 
 use super::inert::cut;
-use super::{Changes, Repair, Report, Reported, Status, inert, placed};
+use super::{Changes, Group, Repair, Report, Reported, Status, grouped, inert, placed};
 
 /// Without `--verbose`, this many findings of one kind, and in all, are shown in full.
 const SHOWN_OF_A_KIND: usize = 3;
@@ -69,19 +69,18 @@ pub fn render(report: &Report, style: Style) -> String {
         _ => Level::Warning,
     };
     let undo = inert(&report.undo_command);
-    let mut page = report
-        .repair
-        .as_ref()
-        .filter(|_| !style.quiet)
-        .map(|repair| self::repair(repair, &undo, style))
-        .unwrap_or_default();
+    // `restore` ends with its own summary, so only those who ask get its every step.
+    let lists_steps = |repair: &&Repair| repair.restoration.is_none() || repair.dry_run || style.verbose;
+    let steps = report.repair.as_ref().filter(|_| !style.quiet).filter(lists_steps);
+    let mut page = steps.map(|repair| self::repair(repair, &undo, style)).unwrap_or_default();
     let told = if style.verbose { report.by_level().into_iter().cloned().collect() } else { report.told_once() };
-    page += &findings(told.iter().filter(|finding| finding.level <= least), style);
+    page += &findings(told.iter().filter(|finding| finding.level <= least && finding.cause != Cause::LeftOut), style);
     if style.quiet && report.passed() {
         return page;
     }
     page.extend(report.changes.iter().map(|changes| self::changes(changes, style)));
     page += &packages(report, style);
+    page.extend(report.repair.iter().filter_map(|repair| restoration(repair, &undo, style)));
 
     let verdict = match report.passed() {
         true if report.is_empty_pass() => style.paint(YELLOW, "Nothing failed, and nothing was verified."),
@@ -189,14 +188,25 @@ fn packages(report: &Report, style: Style) -> String {
             lines.collect(),
         );
     }
-    let groups = report.unverified().into_iter().map(|(reason, help, names)| {
-        format!(
-            "{}\n    {}\n    {} {}",
-            inert(&wording::list(&names)),
-            inert(&format!("why: {reason}")),
-            style.paint(CYAN, "help:"),
-            inert(help)
-        )
-    });
-    page + &style.list("Not verified:", groups.collect())
+    page + &style.list("Not verified:", reasons(report.unverified(), style))
+}
+
+fn restoration(repair: &Repair, undo: &str, style: Style) -> Option<String> {
+    let restoration = repair.restoration.as_ref()?;
+    let title = match repair.dry_run {
+        true => format!("Would install {}:", restoration.tally()),
+        false => format!("Installed {}; `{undo}` takes that back:", restoration.tally()),
+    };
+    let installed = style.list(&title, restoration.installed().iter().map(|name| inert(name)).collect());
+    let left_out = style.list("Left out:", reasons(grouped(restoration.left_out()), style));
+    let is_complete = installed.is_empty() && left_out.is_empty();
+    Some(if is_complete { "There is nothing to install.\n\n".to_owned() } else { installed + &left_out })
+}
+
+fn reasons(groups: Vec<Group<'_>>, style: Style) -> Vec<String> {
+    let item = |(reason, help, names): Group<'_>| {
+        let names = if style.verbose { names.join(", ") } else { wording::list(&names) };
+        format!("{}\n    why: {}\n    {} {}", inert(&names), inert(reason), style.paint(CYAN, "help:"), inert(help))
+    };
+    groups.into_iter().map(item).collect()
 }

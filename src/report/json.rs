@@ -19,6 +19,9 @@ pub fn render(report: &Report) -> String {
         value["actions"] = json!(repair.actions);
         value["dry_run"] = repair.dry_run.into();
     }
+    if let Some(restoration) = report.restoration() {
+        value["restore"] = json!(restoration);
+    }
     text(&value)
 }
 

@@ -3,7 +3,7 @@
 use lockdrift_checks::{Cause, Level};
 
 use super::inert::cut;
-use super::{Changes, Report, Reported, inert, placed};
+use super::{Changes, Group, Report, Reported, Restoration, grouped, inert, placed};
 
 /// With cells cut to length, this many rows in each table stay well below the limit of 1 MiB.
 const MOST_ROWS: usize = 100;
@@ -19,8 +19,10 @@ pub fn render(report: &Report) -> String {
     if let Some(changes) = &report.changes {
         page += &self::changes(changes);
     }
-    // What runs has a table of its own above.
-    let is_listed = |finding: &Reported| finding.cause == Cause::Runs && finding.level == Level::Warning;
+    // What runs, and what was left out, have tables of their own.
+    let is_listed = |finding: &Reported| {
+        finding.cause == Cause::Runs && finding.level == Level::Warning || finding.cause == Cause::LeftOut
+    };
     let told = report.told_once();
     let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =
         told.iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
@@ -36,11 +38,16 @@ pub fn render(report: &Report) -> String {
     let heads = ["Check", "Where", "What", "What to do"];
     page += &section("Findings", &heads, findings.iter().map(row));
 
-    let unverified = report
-        .unverified()
-        .into_iter()
-        .map(|(reason, help, names)| vec![text(&lockdrift_checks::wording::list(&names)), text(reason), text(help)]);
-    page += &section("Not verified", &["Packages", "Why", "What would settle it"], unverified);
+    let reason = |(reason, help, names): Group<'_>| {
+        vec![text(&lockdrift_checks::wording::list(&names)), text(reason), text(help)]
+    };
+    page += &section(
+        "Not verified",
+        &["Packages", "Why", "What would settle it"],
+        report.unverified().into_iter().map(reason),
+    );
+    let left_out = grouped(report.restoration().into_iter().flat_map(Restoration::left_out));
+    page += &section("Left out", &["What", "Why", "What to do"], left_out.into_iter().map(reason));
     if let Some(repair) = &report.repair {
         let rows = repair.actions.iter().map(|action| vec![action.action.to_owned(), code(&action.path)]);
         page += &section(if repair.dry_run { "Would be repaired" } else { "Repaired" }, &["Action", "Path"], rows);

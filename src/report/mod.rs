@@ -9,6 +9,7 @@ mod inert;
 mod json;
 mod markdown;
 pub(crate) mod mask;
+mod restoration;
 mod sarif;
 mod snippet;
 
@@ -20,6 +21,7 @@ use crate::audit::{Status, Summary};
 pub(crate) use build::message_of;
 pub(crate) use human::Style;
 pub(crate) use inert::inert;
+use restoration::Restoration;
 
 /// What an audit found.
 #[derive(Debug)]
@@ -36,7 +38,7 @@ pub struct Report {
     passed: bool,
     /// Under `--base`, what changed.
     pub(crate) changes: Option<Changes>,
-    /// Under `--fix` and `prune`, what was done or would be.
+    /// Under `--fix`, `prune` and `restore`, what was done or would be.
     pub(crate) repair: Option<Repair>,
     pub(crate) undo_command: String,
 }
@@ -144,6 +146,8 @@ pub(crate) struct Changes {
 pub(crate) struct Repair {
     actions: Vec<ShownAction>,
     dry_run: bool,
+    /// Set for `restore`.
+    restoration: Option<Restoration>,
 }
 
 /// Something that agents will run, and that is new or changed.
@@ -211,21 +215,24 @@ impl Report {
         fold::told_once(self.by_level())
     }
 
-    /// The unverified packages' names, grouped by reason and help.
-    fn unverified(&self) -> Vec<(&str, &str, Vec<String>)> {
-        let mut groups: Vec<(&str, &str, Vec<String>)> = Vec::new();
+    fn restoration(&self) -> Option<&Restoration> {
+        self.repair.as_ref()?.restoration.as_ref()
+    }
+
+    /// The names of the unverified packages that nothing else tells of.
+    fn unverified(&self) -> Vec<Group<'_>> {
+        let is_dry_run = self.repair.as_ref().is_some_and(|repair| repair.dry_run);
+        let mut unverified = Vec::new();
         for project in &self.projects {
             for package in project.packages.iter().filter(|package| package.status == Status::Unverified) {
-                let reason = package.reason.as_deref().unwrap_or_default();
-                let help = package.help.as_deref().unwrap_or_default();
-                let name = placed(&package.name, &project.root);
-                match groups.iter_mut().find(|(its_reason, its_help, _)| *its_reason == reason && *its_help == help) {
-                    Some((_, _, names)) => names.push(name),
-                    None => groups.push((reason, help, vec![name])),
+                if !self.restoration().is_some_and(|it| it.tells_of(&project.root, &package.name, is_dry_run)) {
+                    let [reason, help] =
+                        [&package.reason, &package.help].map(|text| text.as_deref().unwrap_or_default());
+                    unverified.push((reason, help, placed(&package.name, &project.root)));
                 }
             }
         }
-        groups
+        grouped(unverified)
     }
 
     /// One sentence on what was and was not verified, and what was found.
@@ -247,6 +254,20 @@ impl Report {
         );
         format!("{packages} in {projects}: {verified} verified, {drifted} drifted, {unverified} unverified. {found}.")
     }
+}
+
+/// A reason and its help, with the names that they hold for.
+type Group<'a> = (&'a str, &'a str, Vec<String>);
+
+fn grouped<'a>(items: impl IntoIterator<Item = (&'a str, &'a str, String)>) -> Vec<Group<'a>> {
+    let mut groups: Vec<Group<'a>> = Vec::new();
+    for (reason, help, name) in items {
+        match groups.iter_mut().find(|(its_reason, its_help, _)| *its_reason == reason && *its_help == help) {
+            Some((_, _, names)) => names.push(name),
+            None => groups.push((reason, help, vec![name])),
+        }
+    }
+    groups
 }
 
 /// A name with its project's folder, unless that is the root.

@@ -3,6 +3,7 @@
 use lockdrift_checks::{Doubt, LockedLink, Package, path};
 
 use super::Provenance;
+use super::judge::Surroundings;
 use super::places::Places;
 use super::subject::Subject;
 
@@ -20,7 +21,7 @@ pub struct Folders {
 pub fn sort_places(
     subject: &Subject<'_>,
     local: Option<&str>,
-    not_installed: &Doubt,
+    surroundings: &Surroundings<'_>,
     package: &mut Package,
 ) -> Folders {
     let (workspace, directories) = (subject.workspace(), &subject.shelf.directories);
@@ -47,8 +48,11 @@ pub fn sort_places(
                 package.doubt(Doubt::new(reason, "install it for another agent too"));
             }
             (Some(home), true) => copies.push(home),
-            (None, _) if !places.links.contains(&canonical) => {
-                package.doubt(not_installed.clone());
+            (None, true) if surroundings.audience.is_some() => {
+                copies.push(directories.ignored_home_of(workspace, &subject.skill.folder));
+            }
+            (None, _) if !places.links.contains(&canonical) && surroundings.audience.is_none() => {
+                package.doubt(surroundings.not_installed.clone());
                 package.shared.extend(places.links.iter().cloned());
             }
             _ => copies.push(canonical),
@@ -60,6 +64,10 @@ pub fn sort_places(
             let target = leads_to_a_copy.unwrap_or_else(|| first_copy.clone());
             package.links.push(LockedLink::new(link, &package.at, Some(target)));
         }
+    }
+
+    if let Some(audience) = surroundings.audience {
+        audience.serve(workspace, &subject.skill.folder, &mut copies, package);
     }
 
     lookalikes.retain(|folder| !copies.contains(folder) && Some(folder.as_str()) != local);

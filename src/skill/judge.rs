@@ -2,6 +2,7 @@
 
 use lockdrift_checks::{Doubt, History, Listing, Origin, Package, Upstream, path};
 
+use super::audience::Audience;
 use super::locked_since::{self, RecordHistory};
 use super::subject::Subject;
 use super::{FolderHash, Provenance, Skill, copies, expect, local, upstream};
@@ -14,12 +15,14 @@ pub struct Surroundings<'a> {
     /// The skills whose names give the same folder, itself among them.
     pub namesakes: &'a [&'a Skill],
     pub not_installed: &'a Doubt,
+    /// Set under `restore`.
+    pub audience: Option<&'a Audience>,
 }
 
 /// Fills in `package`, and returns the paths that are not the installer's to change.
 pub fn expect(subject: Subject<'_>, surroundings: &Surroundings<'_>, package: &mut Package) -> Vec<String> {
     let local = local::source_folder(subject.workspace(), subject.shelf.directories.root(), subject.skill);
-    let folders = copies::sort_places(&subject, local.as_deref(), surroundings.not_installed, package);
+    let folders = copies::sort_places(&subject, local.as_deref(), surroundings, package);
     match &subject.skill.hash {
         Some(hash) => {
             let copies =

@@ -6,6 +6,7 @@
 //! that has the hash: a copy, the repository's history, a `local` source or the `upstream`. With that,
 //! each file can be judged. Without it, `locked_since` says whether the folder has changed.
 
+mod audience;
 mod copies;
 pub mod expect;
 mod installer;
@@ -24,6 +25,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::sources::Finder;
+use audience::Audience;
 pub use installer::Installer;
 use judge::Surroundings;
 use locked_since::RecordHistory;
@@ -74,7 +76,10 @@ pub struct GitSource {
 
 impl Shelf {
     /// Gives each package of `project` the folders, files and links that should be on disk.
-    pub fn expect(&self, finder: Finder<'_>, project: &mut Project) {
+    /// Under `restore`, `named` has the skills directories of the agents that the user named.
+    pub fn expect(&self, finder: Finder<'_>, named: Option<&[String]>, project: &mut Project) {
+        let audience = named.map(|named| Audience::choose(finder.workspace, self, named));
+        project.managed_folders.extend(audience.iter().flat_map(Audience::directories));
         let mut histories: FxHashMap<&str, RecordHistory<'_>> = FxHashMap::default();
         let mut by_folder: FxHashMap<&str, Vec<&Skill>> = FxHashMap::default();
         for skill in &self.skills {
@@ -90,7 +95,8 @@ impl Shelf {
         let expect_one = |(skill, package): (&Skill, &mut Package)| {
             let history = &histories[skill.record_file.as_str()];
             let namesakes = &by_folder[skill.folder.as_str()];
-            let surroundings = Surroundings { history, namesakes, not_installed: &not_installed };
+            let surroundings =
+                Surroundings { history, namesakes, not_installed: &not_installed, audience: audience.as_ref() };
             judge::expect(Subject { finder, shelf: self, skill }, &surroundings, package)
         };
         let each = self.skills.par_iter().zip(&mut project.packages);

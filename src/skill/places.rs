@@ -115,6 +115,13 @@ impl Directories {
         Some(path::join(tracked_in.or(with_siblings).or(usual.first())?, folder))
     }
 
+    /// Where to install the skill `folder`, which git ignores, so that it stays ignored.
+    pub(super) fn ignored_home_of(&self, workspace: &Workspace, folder: &str) -> String {
+        let mut homes = self.usual().into_iter().map(|directory| path::join(&directory, folder));
+        let ignored = homes.find(|home| workspace.may_be_absent(&path::join(home, SKILL_FILE), false));
+        ignored.unwrap_or_else(|| path::join(&self.canonical(), folder))
+    }
+
     /// Reports links into the canonical directory for skills that are neither there nor among `skills`.
     pub fn report_dangling_links(&self, workspace: &Workspace, skills: &[Skill], project: &mut Project) {
         let is_gone = |real: String| {

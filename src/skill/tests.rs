@@ -51,7 +51,7 @@ fn judged(files: &[(&str, &str)]) -> Package {
     project.packages.push(Package::new("a", Location::start_of("lock"), Origin::Repository));
 
     let shelf = Shelf { directories, installer: &Plain, skills: vec![skill] };
-    shelf.expect(Finder { workspace: &workspace, sources: &Sources::default() }, &mut project);
+    shelf.expect(Finder { workspace: &workspace, sources: &Sources::default() }, None, &mut project);
     project.packages.remove(0)
 }
 

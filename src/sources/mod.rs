@@ -16,12 +16,11 @@ mod source;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
 use lockdrift_checks::{Digest, Doubt, Package, Upstream};
 use rustc_hash::FxHashMap;
 
+use crate::progress::Progress;
 use download::read_limited;
 pub use finder::Finder;
 pub use hosts::Hosts;
@@ -83,15 +82,12 @@ pub struct Sources {
     scratch: OnceLock<Option<tempfile::TempDir>>,
     mirrors: Remembered<Arc<Mirror>>,
     downloads: Remembered<Arc<[u8]>>,
-    progress: Option<ProgressBar>,
+    progress: Progress,
 }
 
 impl Sources {
     pub fn online(hosts: Hosts, show_progress: bool) -> Self {
-        // The bar hides itself unless stderr is a terminal.
-        let style = ProgressStyle::with_template("{spinner} fetching sources {pos}/{len} {wide_msg}").ok();
-        let progress = style.filter(|_| show_progress).map(|style| ProgressBar::new(0).with_style(style));
-        Self { hosts: Some(hosts), progress, ..Self::default() }
+        Self { hosts: Some(hosts), progress: Progress::new("fetching sources", show_progress), ..Self::default() }
     }
 
     pub fn is_online(&self) -> bool {
@@ -100,7 +96,7 @@ impl Sources {
 
     /// Clears the progress bar.
     pub fn finish(&self) {
-        self.progress.iter().for_each(ProgressBar::finish_and_clear);
+        self.progress.finish();
     }
 
     /// Where the cache keeps what came from `address`.
@@ -137,14 +133,8 @@ impl Sources {
     }
 
     fn with_progress<T>(&self, remote: &Remote, fetch: impl FnOnce() -> T) -> T {
-        if let Some(bar) = &self.progress {
-            bar.inc_length(1);
-            bar.set_message(remote.host.clone());
-            bar.enable_steady_tick(Duration::from_millis(120));
-        }
-        let result = fetch();
-        self.progress.iter().for_each(|bar| bar.inc(1));
-        result
+        self.progress.expect(1);
+        self.progress.step(&remote.host, fetch)
     }
 
     /// Our copy of `remote`: brought up to date if online, else as an earlier run left it.

@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
-use ignore::Match;
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use ignore::gitignore::{Gitignore, GitignoreBuilder, Glob};
 use lockdrift_checks::path;
 use rustc_hash::FxHashMap;
 
@@ -58,14 +57,30 @@ impl Workspace {
         self.is_ignored(path, self.kind(path) == Some(Kind::Folder)) && !is_skill_ignored()
     }
 
+    /// The line of the repository's own ignore files that makes git ignore the file `path`.
+    pub fn ignoring_line(&self, path: &str) -> Option<String> {
+        let folders = path::ancestors(path).map(|folder| (folder, true));
+        let mut decisions = folders.chain([(path, false)]).filter_map(|(path, is_folder)| {
+            self.nearest_rule(path, is_folder, |rule| (!rule.is_whitelist()).then(|| rule.original().to_owned()))
+        });
+        decisions.find_map(|line| line)
+    }
+
     fn matches(&self, path: &str, is_folder: bool) -> bool {
-        let verdict = |rules: &Gitignore, relative: &str| match rules.matched(relative, is_folder) {
-            Match::None => None,
-            found => Some(found.is_ignore()),
+        let ignores = |rule: &Glob| !rule.is_whitelist();
+        let excluded = || {
+            let mut files = self.settings().excludes.iter();
+            files.find_map(|rules| rules.matched(path, is_folder).inner().map(|rule| ignores(rule)))
         };
-        let mut folders = path::ancestors(path).chain([""]);
-        let nearest = folders.find_map(|folder| verdict(&*self.rules_in(folder)?, path::below(path, folder)?));
-        nearest.or_else(|| self.settings().excludes.iter().find_map(|rules| verdict(rules, path))).unwrap_or(false)
+        self.nearest_rule(path, is_folder, ignores).or_else(excluded).unwrap_or(false)
+    }
+
+    /// What `read` makes of the rule for `path` in the nearest `.gitignore` that has one.
+    fn nearest_rule<T>(&self, path: &str, is_folder: bool, read: impl Fn(&Glob) -> T) -> Option<T> {
+        path::ancestors(path).chain([""]).find_map(|folder| {
+            let rules = self.rules_in(folder)?;
+            rules.matched(path::below(path, folder)?, is_folder).inner().map(|rule| read(rule))
+        })
     }
 
     fn rules_in(&self, folder: &str) -> Option<Arc<Gitignore>> {

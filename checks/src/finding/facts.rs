@@ -21,6 +21,12 @@ pub enum Cause {
     Edit,
     /// A locked file is gone.
     Missing,
+    /// A link, or an entry of a client's file, is gone.
+    Unset,
+    /// `restore` could not put something in place.
+    LeftOut,
+    /// A policy does not allow it.
+    Forbidden,
     /// A package is locked, and nothing asks for it.
     Orphan,
     /// A link or an entry has outlived its package.

@@ -18,6 +18,7 @@ pub use package::{Doubt, Origin, Package, Requirement, Upstream};
 pub use pin::Pin;
 #[doc(hidden)]
 pub use policy::{CommandPattern, Policy};
+pub(crate) use project::RESTORE;
 pub use project::{Declaration, Leftover, Manager, Problem, Project, Term, Topic};
 pub use settings::{ClientEntry, Found, Hook, Located, Server, Setting};
 #[doc(hidden)]

@@ -1,4 +1,4 @@
-use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin};
+use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin, Remedy};
 
 /// One entry of a lockfile.
 #[derive(Clone, Debug)]
@@ -42,6 +42,9 @@ pub struct Package {
     /// Whether two copies that differ both have its hash, and nothing says which is right.
     #[doc(hidden)]
     pub has_rival_copies: bool,
+    /// What `restore` must do besides writing its files and links, such as merging its hooks; or why that cannot be done.
+    #[doc(hidden)]
+    pub companions: Result<Vec<Remedy>, Doubt>,
 }
 
 impl Package {
@@ -66,6 +69,7 @@ impl Package {
             reinstall: None,
             removal: None,
             has_rival_copies: false,
+            companions: Ok(Vec::new()),
         }
     }
 

@@ -1,5 +1,8 @@
 use crate::{ClientEntry, Digest, Doubt, Finding, Hook, Location, Package, Remedy, Server, Setting, path, wording};
 
+/// Advice for what is locked and not installed.
+pub(crate) const RESTORE: &str = "run `lockdrift restore --online`";
+
 /// The package manager that wrote a project, as far as a finding's advice needs it.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -144,7 +147,7 @@ impl Project {
             true => "partly installed: git ignores some of its files, and they are absent",
             false => "not installed: git ignores its files, and they are absent",
         };
-        Doubt::new(reason, format!("{}, then audit the work tree", self.reinstall(None)))
+        Doubt::new(reason, format!("{RESTORE}, then audit the work tree"))
     }
 
     fn placed(&self, advice: &str) -> String {

@@ -91,6 +91,9 @@ pub struct Setting {
     pub vouched: bool,
     /// Whether the lockfile says too little about it for a comparison to prove anything.
     pub opaque: bool,
+    /// Whether git ignores the file. Looked up only if the entry is missing from it.
+    #[doc(hidden)]
+    pub is_in_ignored_file: bool,
 }
 
 impl Setting {
@@ -106,6 +109,7 @@ impl Setting {
             found,
             vouched: false,
             opaque: false,
+            is_in_ignored_file: false,
         }
     }
 

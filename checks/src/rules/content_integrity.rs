@@ -64,7 +64,7 @@ fn absent_settings(project: &Project, hooks: &[&Hook]) -> Option<Finding> {
     let message =
         format!("{file} is absent, so its client does not get {}", wording::count(hooks.len(), "merged hook"));
     let help = format!("{}, and commit that file or have git ignore it", project.reinstall(None));
-    let mut finding = Finding::error("hook-missing", &record.at, message).path(file).help(help);
+    let mut finding = Finding::error("hook-missing", &record.at, message).because(Cause::Unset).path(file).help(help);
     finding.affects = hooks.iter().filter_map(|hook| hook.package.clone()).collect();
     Some(finding)
 }
@@ -72,7 +72,8 @@ fn absent_settings(project: &Project, hooks: &[&Hook]) -> Option<Finding> {
 fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
     let (record, event, file) = (hook.record.as_ref()?, &hook.event, &hook.file);
     let finding = match &hook.loaded {
-        None => Finding::error("hook-missing", &record.at, format!("a merged {event} hook is no longer in {file}")),
+        None => Finding::error("hook-missing", &record.at, format!("a merged {event} hook is no longer in {file}"))
+            .because(Cause::Unset),
         Some(loaded) => {
             let recorded = Shape::of(&record.value);
             let differences = recorded.differences(&loaded.value);

@@ -1,5 +1,6 @@
 use std::collections::BTreeMap;
 
+use crate::model::RESTORE;
 use crate::{
     Cause, Check, Entry, Evidence, Finding, LockedFile, Origin, Package, Project, Remedy, Rule, Subject, Topic,
     Verdict, path, wording,
@@ -102,7 +103,8 @@ fn missing_links(project: &Project, package: &Package, evidence: &Evidence) -> V
                 format!("bring back what it points to, or {}", project.reinstall(Some(package)))
             }
         };
-        Finding::error(code, &link.at, message).package(package).path(&link.path).help(help).remedies(remedy)
+        let finding = Finding::error(code, &link.at, message).because(Cause::Unset);
+        finding.package(package).path(&link.path).help(help).remedies(remedy)
     });
     findings.collect()
 }
@@ -118,7 +120,7 @@ fn nothing_deployed(project: &Project, findings: Vec<Finding>) -> Finding {
         let how = "audit that with `lockdrift audit --user`, and add this folder to `exclude` in lockdrift.toml";
         return finding.help(format!("this lockfile seems to describe a home folder: {how}"));
     }
-    let help = format!("{}; if the files are not meant to be committed, have git ignore them", project.reinstall(None));
+    let help = format!("{RESTORE}; if the files are not meant to be committed, have git ignore them");
     let finding = finding.help(help);
     finding.remedies(findings.into_iter().flat_map(|finding| finding.remedies))
 }

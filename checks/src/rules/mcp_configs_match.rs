@@ -85,8 +85,11 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
                 finding.owner(setting.package.as_ref()).path(file).help("mend the file, or restore it from git"),
             );
         }
+        Found::NoEntry if setting.is_in_ignored_file && setting.expected.sample().is_none() => {
+            return Some(not_set_up(project, setting));
+        }
         Found::NoEntry => (
-            Finding::error("client-lacks", &setting.at, format!("{what} is missing from {file}")),
+            Finding::error("client-lacks", &setting.at, format!("{what} is missing from {file}")).because(Cause::Unset),
             setting.expected.sample().map(|value| vec![edit(&[], Some(value))]),
         ),
         Found::Entry(found) => {
@@ -108,6 +111,12 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
     };
     let finding = finding.owner(setting.package.as_ref()).path(file).key(what).help(help);
     Some(finding.remedies(remedies.into_iter().flatten()))
+}
+
+/// Each user fills such an entry in for themselves, so a fresh clone cannot have it.
+fn not_set_up(project: &Project, Setting { what, file, at, .. }: &Setting) -> Finding {
+    let message = format!("{what} is not in {file}, and takes values that the lockfile does not have");
+    Finding::note("not-set-up", at, message).path(file).key(what).help(project.reinstall(None))
 }
 
 fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<'_>]) -> Finding {

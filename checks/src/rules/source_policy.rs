@@ -3,7 +3,9 @@ mod directives;
 use globset::GlobSet;
 use serde_json::Value;
 
-use crate::{Check, Finding, Found, Located, Location, Origin, Package, Policy, Project, Repository, Rule, Subject};
+use crate::{
+    Cause, Check, Finding, Found, Located, Location, Origin, Package, Policy, Project, Repository, Rule, Subject,
+};
 
 pub struct SourcePolicy;
 
@@ -49,7 +51,7 @@ fn forbidden(package: &Package, policy: &Policy) -> Vec<Finding> {
     let Some(source) = package.origin.name() else { return Vec::new() };
     let (name, mut findings) = (&package.name, Vec::new());
     let mut forbid = |code, message: String, help: &str| {
-        findings.push(Finding::error(code, &package.at, message).help(help).saw(source));
+        findings.push(Finding::error(code, &package.at, message).because(Cause::Forbidden).help(help).saw(source));
     };
     let remove = "remove the package, or change `[policy]` in lockdrift.toml";
     let climbs = !matches!(package.origin, Origin::Outside(_)) && climbs(source);
@@ -81,6 +83,7 @@ fn forbidden_servers(project: &Project, allowed: &GlobSet) -> Vec<Finding> {
 
 fn forbidden_server(name: &str, at: &Location, definition: &Value) -> Finding {
     Finding::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
+        .because(Cause::Forbidden)
         .path(&at.file)
         .key(name)
         .saw(definition.to_string())

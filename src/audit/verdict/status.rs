@@ -1,6 +1,8 @@
 //! Decides each package's status. This is the one place that can call a package verified.
 
-use lockdrift_checks::{Doubt, Entry, Evidence, Found, Level, Listing, Origin, Package, Project, Setting, Verdict};
+use lockdrift_checks::{
+    Cause, Doubt, Entry, Evidence, Found, Level, Listing, Origin, Package, Project, Setting, Verdict,
+};
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
@@ -30,7 +32,7 @@ pub enum Standing {
 pub fn standings(project: &Project, evidence: &Evidence, findings: &[Judged]) -> Vec<Standing> {
     let mut drifted: FxHashSet<&String> = FxHashSet::default();
     for Judged { rule, finding, .. } in findings {
-        if rule.marks_drift && finding.level == Level::Error {
+        if rule.marks_drift && finding.level == Level::Error && finding.facts.cause != Cause::LeftOut {
             drifted.extend(finding.package.iter().chain(&finding.affects));
         }
     }

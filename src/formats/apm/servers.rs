@@ -286,6 +286,9 @@ fn settings(
         setting.vouched =
             server.declared.as_ref().is_some_and(|declared| Shape::of(&locked.value).accepts(&declared.value));
 
+        // Only the lockfile can say that a client without a file is in use.
+        setting.vouched &= given.is_some() || clients.document(file).is_some();
+
         let hash = rows
             .iter()
             .find(|row| row.text("runtime") == Some(client.runtime))

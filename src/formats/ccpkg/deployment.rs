@@ -33,6 +33,11 @@ impl Deployment for CcpkgDeployment {
         let (lock, settings) = (self.lock.root(), context.settings());
         let host = Host::detect(context, &settings, lock);
         host.expect_settings(&installed, project);
+        for (record, package) in installed.iter().zip(&mut project.packages) {
+            if context.restoring.is_some() && record.archive.is_some() {
+                package.companions = Ok(host.enrolment(record));
+            }
+        }
         servers::expect(&host, lock, &installed, project);
         project.leftovers = leftovers::find(context, &host, lock, &installed);
     }

@@ -3,7 +3,7 @@
 use lockdrift_checks::{
     Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied, path,
 };
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
 use super::installed::Installed;
 use super::template::with_markers_open;
@@ -134,11 +134,16 @@ fn supplied(
         // A rendered template has no verified bytes, but one with nothing to render does.
         (_, Some(shipped)) if !is_generated && stays_as_shipped(record, name, &shipped) => expect::exactly(shipped),
         (_, Some(shipped)) if !is_generated => expect::roughly(shipped),
-        _ => {
-            let fields = json!({"name": manifest["name"], "version": manifest["version"], "description": manifest["description"], "author": manifest["author"]});
-            expect::roughly(Content::new(format!("{fields:#}\n").as_bytes(), false))
-        }
+        _ if is_generated && context.restoring.is_some() => expect::exactly(generated_from(&manifest)),
+        _ => expect::roughly(generated_from(&manifest)),
     }
+}
+
+/// The host's manifest as the specification describes it.
+fn generated_from(manifest: &Value) -> Content {
+    let field = |key: &str| Some((key.to_owned(), manifest.get(key)?.clone()));
+    let fields: Value = ["name", "version", "description", "author"].into_iter().filter_map(field).collect();
+    Content::new(format!("{fields:#}\n").as_bytes(), false)
 }
 
 /// Whether the installer has nothing to fill in or translate in this file, or may leave it be.

@@ -1,7 +1,7 @@
 //! The host that the packages were installed for, which the lockfile does not record.
 
-use lockdrift_checks::{Doubt, Found, Location, Project, Shape, path};
-use serde_json::Value;
+use lockdrift_checks::{Doubt, Found, Location, Project, Remedy, Shape, Step, path};
+use serde_json::{Value, json};
 
 use super::PLUGINS;
 use super::installed::Installed;
@@ -87,6 +87,32 @@ impl<'a> Host<'a> {
         }
     }
 
+    /// The edits that have the host load `record`, where its settings do not mention it.
+    pub fn enrolment(&self, record: &Installed<'_>) -> Vec<Remedy> {
+        let is_ours = |key: &&str| key.strip_suffix("@ccpkg") == Some(record.name);
+        let Some(key) = self.registration(record).map(|(key, _)| key).filter(is_ours) else { return Vec::new() };
+        let has = |route: [&str; 2]| {
+            [CLAUDE_SETTINGS, CLAUDE_LOCAL_SETTINGS].iter().any(|file| self.clients.has(file, &route))
+        };
+        let set = |route: [&str; 2], value| {
+            Remedy::Edit(self.clients.path(CLAUDE_SETTINGS), route.map(Step::from).into(), Some(value))
+        };
+        if has([REGISTRY, key]) {
+            return Vec::new();
+        }
+        let mut edits = vec![set([REGISTRY, key], true.into())];
+        if !agents::MARKETPLACE_KEYS.iter().any(|marketplaces| has([marketplaces, "ccpkg"])) {
+            let marketplace = json!({"source": {"source": "directory", "path": PLUGINS}});
+            edits.push(set([agents::MARKETPLACE_KEYS[0], "ccpkg"], marketplace));
+        }
+        edits
+    }
+
+    fn registration<'r>(&self, record: &Installed<'r>) -> Option<(&'r str, Location)> {
+        let node = ["host_registration_key", "enabled_plugins_key"].into_iter().find_map(|key| record.node.get(key))?;
+        (self.settings_file == CLAUDE_SETTINGS).then_some((node.as_text()?, node.at()))
+    }
+
     /// Each package should be registered, and its stored settings should be there.
     pub fn expect_settings(&self, records: &[Installed<'_>], project: &mut Project) {
         self.expect_marketplace(project);
@@ -99,12 +125,8 @@ impl<'a> Host<'a> {
                     project.settings.push(setting);
                 }
             };
-            let registration =
-                ["host_registration_key", "enabled_plugins_key"].into_iter().find_map(|key| record.node.get(key));
-            if let Some((key, node)) =
-                registration.and_then(|node| Some((node.as_text()?, node))).filter(|_| file == CLAUDE_SETTINGS)
-            {
-                expect(format!("the registration `{key}`"), node.at(), &[REGISTRY, key]);
+            if let Some((key, at)) = self.registration(record) {
+                expect(format!("the registration `{key}`"), at, &[REGISTRY, key]);
             }
             // Secrets are barred from committed files, and only the manifest says which keys they are.
             let Some(manifest) = &record.manifest else { continue };

@@ -1,0 +1,80 @@
+//! Plans `audit --fix` and `prune`, from the findings' remedies.
+
+use lockdrift_checks::Remedy;
+
+use super::gate::Gate;
+use super::place::Places;
+use super::plan::{Errand, Plan};
+use super::{Request, rehearsal};
+use crate::audit::{self, Audit, Audited, Occasion, Scene, Session};
+use crate::error::Result;
+
+pub struct RepairPlan {
+    pub plan: Plan,
+    /// The fingerprint of each finding whose remedy was dropped, with the reason.
+    pub left_out: Vec<(String, String)>,
+}
+
+pub fn plan_repair(session: &Session<'_>, audit: &Audit, request: Request) -> Result<RepairPlan> {
+    let all = audit.projects.iter().flat_map(|audited| errands(session, audit, audited, request));
+    let (errands, findings): (Vec<Errand>, Vec<Vec<String>>) = all.unzip();
+    let harm_in =
+        |planned| Ok(rehearsal::harm_of_repair(audit, &audit::run_on(session, planned, Occasion::default())?));
+    let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
+
+    let mut left_out = Vec::new();
+    for (index, why) in dropped {
+        left_out.extend(findings[index].iter().map(|finding| (finding.clone(), why.clone())));
+    }
+    Ok(RepairPlan { plan, left_out })
+}
+
+/// One errand for each finding, and one for all of the project's orphans, whose records go in one edit.
+/// Each comes with the fingerprints of the findings that it settles.
+fn errands(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Request) -> Vec<(Errand, Vec<String>)> {
+    let gate = Gate::new(audit, audited, request);
+    let (mut errands, mut orphans, mut orphan_findings) = (Vec::new(), Vec::new(), Vec::new());
+    for judged in audited.findings.iter().filter(|judged| gate.is_wanted(judged)) {
+        let mut errand = Errand::new();
+        for remedy in gate.permitted(&judged.finding).unwrap_or_default() {
+            match remedy {
+                Remedy::Prune(name) => {
+                    orphans.push(name);
+                    orphan_findings.extend(judged.fingerprint.clone());
+                }
+                other => errand.push((other, judged.finding.package.clone())),
+            }
+        }
+        errands.push((errand, judged.fingerprint.iter().cloned().collect()));
+    }
+    errands.push((pruning_tasks(session, audit, audited, &gate, &orphans).unwrap_or_default(), orphan_findings));
+    errands.retain(|(errand, _)| !errand.is_empty());
+    errands
+}
+
+fn pruning_tasks(
+    session: &Session<'_>,
+    audit: &Audit,
+    audited: &Audited,
+    gate: &Gate<'_>,
+    orphans: &[String],
+) -> Option<Errand> {
+    orphans.first()?;
+    let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
+    let context = Scene::audited(session, &audit.workspace).context(&audited.project.root);
+    let records = session.registry.format(audited.format).forget(&context, &audited.project, &names)?;
+
+    let mut tasks = Vec::new();
+    for name in orphans {
+        let removals = gate.removals_of(name).unwrap_or_default();
+        tasks.extend(removals.into_iter().map(|remedy| (remedy, Some(name.clone()))));
+    }
+    let places = Places::new(audit, audited);
+    let is_permitted = |remedy: &Remedy| match remedy {
+        Remedy::Remove(path) => !places.touches_a_source(path) && places.is_ours_to_change(path).is_ok(),
+        Remedy::Edit(file, ..) => places.is_ours_to_change(file).is_ok(),
+        _ => true,
+    };
+    tasks.extend(records.into_iter().filter(is_permitted).map(|remedy| (remedy, None)));
+    Some(tasks)
+}

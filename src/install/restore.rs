@@ -1,0 +1,135 @@
+//! Plans `restore`: whatever is locked and absent, a whole package at a time.
+
+use lockdrift_checks::{Cause, Finding, Level, Location, Package, Verdict};
+
+use super::absent::Absentees;
+use super::plan::{Errand, Plan};
+use super::rehearsal;
+use crate::audit::{self, Audit, Audited, Occasion, Remark, Session};
+use crate::error::Result;
+use crate::formats::Restoring;
+
+pub struct RestorePlan {
+    pub plan: Plan,
+    /// The packages and entries that go in.
+    pub installed: Vec<Part>,
+    pub omissions: Vec<Omission>,
+    /// A finding for each omission that fails the run, and that no other finding stands for.
+    pub remarks: Vec<Remark>,
+}
+
+/// A package, or an entry in a client's file.
+#[derive(Clone)]
+pub struct Part {
+    pub root: String,
+    pub name: String,
+    pub is_package: bool,
+}
+
+pub struct Omission {
+    pub part: Part,
+    pub obstacle: Obstacle,
+}
+
+/// Why something stays out.
+pub struct Obstacle {
+    pub reason: String,
+    pub help: String,
+    /// False for what no lockfile has enough of, such as an entry with a secret.
+    pub fails: bool,
+}
+
+impl Obstacle {
+    pub(super) fn new(reason: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { reason: reason.into(), help: help.into(), fails: true }
+    }
+}
+
+/// One part of a project, and where its lockfile has it.
+struct Candidate<'a> {
+    audited: &'a Audited,
+    package: Option<&'a Package>,
+    name: String,
+    at: &'a Location,
+}
+
+/// `audit` must have been made for `restoring`.
+pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring) -> Result<RestorePlan> {
+    let (mut errands, mut candidates, mut refused) = (Vec::new(), Vec::new(), Vec::new());
+    for (candidate, errand) in audit.projects.iter().flat_map(|audited| errands_of(session, audit, audited)) {
+        match errand {
+            Ok(errand) if errand.is_empty() => {}
+            Ok(errand) => {
+                errands.push(errand);
+                candidates.push(Some(candidate));
+            }
+            Err(obstacle) => refused.push((candidate, obstacle)),
+        }
+    }
+
+    let occasion = Occasion { restoring: Some(restoring), ..Occasion::default() };
+    let harm_in = |planned| Ok(rehearsal::harm_of_restore(audit, &audit::run_on(session, planned, occasion)?));
+    let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
+    for (index, why) in dropped {
+        let obstacle = Obstacle::new(why, "settle that first, then run `lockdrift restore` again");
+        refused.extend(candidates[index].take().map(|candidate| (candidate, obstacle)));
+    }
+
+    Ok(RestorePlan {
+        plan,
+        installed: candidates.iter().flatten().map(Candidate::part).collect(),
+        remarks: refused.iter().filter_map(|(candidate, obstacle)| candidate.remark(obstacle)).collect(),
+        omissions: refused
+            .into_iter()
+            .map(|(candidate, obstacle)| Omission { part: candidate.part(), obstacle })
+            .collect(),
+    })
+}
+
+fn errands_of<'a>(
+    session: &Session<'_>,
+    audit: &'a Audit,
+    audited: &'a Audited,
+) -> Vec<(Candidate<'a>, Result<Errand, Obstacle>)> {
+    let absentees = Absentees::new(audit, audited, session.sources.is_online());
+    let mut errands = Vec::new();
+    for package in &audited.project.packages {
+        let candidate = Candidate { audited, package: Some(package), name: package.name.clone(), at: &package.at };
+        errands.push((candidate, absentees.of_package(package)));
+    }
+    for setting in absentees.separate_settings() {
+        let name = format!("{} in {}", setting.what, setting.file);
+        errands.push((Candidate { audited, package: None, name, at: &setting.at }, absentees.of_setting(setting)));
+    }
+    errands
+}
+
+impl Candidate<'_> {
+    fn part(&self) -> Part {
+        Part { root: self.audited.project.root.clone(), name: self.name.clone(), is_package: self.package.is_some() }
+    }
+
+    fn remark(&self, obstacle: &Obstacle) -> Option<Remark> {
+        let Audited { format, project, evidence, .. } = self.audited;
+        let is_missed = |package| {
+            evidence
+                .files(package)
+                .any(|(file, verdict)| verdict == Verdict::Missing && !evidence.seen(&file.path).ignored)
+        };
+        if !obstacle.fails || self.package.is_some_and(is_missed) && self.has_reported_error() {
+            return None;
+        }
+        let message = format!("{} was left out: {}", self.name, obstacle.reason);
+        let mut finding = Finding::error("not-restored", self.at, message)
+            .because(Cause::LeftOut)
+            .key(&self.name)
+            .help(&obstacle.help);
+        finding.package = self.package.map(|package| package.name.clone());
+        Some(Remark { format: *format, root: project.root.clone(), finding })
+    }
+
+    fn has_reported_error(&self) -> bool {
+        let mut errors = self.audited.findings.iter().filter(|judged| judged.level == Some(Level::Error));
+        errors.any(|judged| judged.finding.package.iter().chain(&judged.finding.affects).any(|name| *name == self.name))
+    }
+}

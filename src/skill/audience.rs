@@ -1,0 +1,102 @@
+//! Chooses the agents that `restore` gives a skill to, since the lockfile names none.
+
+use lockdrift_checks::{LockedLink, Package, path};
+
+use super::{Shelf, Skill};
+use crate::agents::{self, Agent, Primitive};
+use crate::workspace::{Kind, SKILL_FILE, Workspace};
+
+/// The directories that should each have every skill.
+pub struct Audience {
+    directories: Vec<Directory>,
+}
+
+struct Directory {
+    /// Where it really is, or would be.
+    path: String,
+    /// Whether it holds skills themselves, and not links to them.
+    takes_copies: bool,
+    /// Whether the user named its agent.
+    is_named: bool,
+}
+
+impl Audience {
+    /// `named` are paths from the project. With none, it is the agents that the project shows signs of.
+    pub fn choose(workspace: &Workspace, shelf: &Shelf, named: &[String]) -> Self {
+        let root = shelf.directories.root();
+        let chosen: Vec<String> = match named {
+            [] => agents::all().filter_map(|agent| if_in_use(workspace, shelf, agent)).collect(),
+            _ => named.iter().map(|folder| path::join(root, folder)).collect(),
+        };
+        let canonical = workspace.follow_folder(&shelf.directories.canonical()).ok();
+        let mut directories: Vec<Directory> = Vec::new();
+        for path in chosen.iter().filter_map(|folder| workspace.follow_folder(folder).ok()) {
+            let holds = |kind| kinds_in(workspace, &path, &shelf.skills).any(|found| found == kind);
+            let takes_copies = Some(&path) == canonical.as_ref() || holds(Kind::Folder) && !holds(Kind::Link);
+            let is_new = directories.iter().all(|directory| directory.path != path);
+            let may_be_a_source = named.is_empty() && !is_dotted(&path, root);
+            if is_new && !may_be_a_source {
+                directories.push(Directory { path, takes_copies, is_named: !named.is_empty() });
+            }
+        }
+        Self { directories }
+    }
+
+    pub fn directories(&self) -> impl Iterator<Item = String> {
+        self.directories.iter().map(|directory| directory.path.clone())
+    }
+
+    /// Adds the copies and links that the skill in `folder` lacks. Links lead to the first of `copies`.
+    pub fn serve(&self, workspace: &Workspace, folder: &str, copies: &mut Vec<String>, package: &mut Package) {
+        let Some(first_copy) = copies.first().cloned() else { return };
+        let is_installed = copies.iter().any(|copy| workspace.exists(copy));
+        let real_copies: Vec<String> = copies.iter().filter_map(|copy| workspace.locate(copy).ok()).collect();
+        for directory in &self.directories {
+            let place = path::join(&directory.path, folder);
+            if real_copies.contains(&place) || workspace.exists(&place) {
+                continue;
+            }
+            if !directory.takes_copies {
+                package.links.push(LockedLink::new(place, &package.at, Some(first_copy.clone())));
+                continue;
+            }
+            // A committed skill that one directory lacks was installed for other agents only.
+            let is_due = workspace.is_tracked(&place) || workspace.is_ignored(&path::join(&place, SKILL_FILE), false);
+            if is_due || directory.is_named || !is_installed {
+                copies.push(place);
+            }
+        }
+    }
+}
+
+/// The agent's skills directory, if that is there or an ignore file names it.
+fn if_in_use(workspace: &Workspace, shelf: &Shelf, agent: &Agent) -> Option<String> {
+    let root = shelf.directories.root();
+    let directory = path::join(root, &agent.folder_for(Primitive::Skill)?);
+    // Such an agent's own directory is more often there for its user's skills, and its folder ignored for its settings.
+    let needs_none = agents::reads_shared_skills(agent.id) && directory != shelf.directories.canonical();
+
+    let is_there = match needs_none {
+        true => kinds_in(workspace, &directory, &shelf.skills).next().is_some(),
+        false => workspace.folder_at(&directory).is_some(),
+    };
+    let names_it = |line: String| {
+        let mut parts = line.trim_end().split('/');
+        parts.any(|part| part.trim_end_matches('*') == path::name(agent.folder))
+            && (!needs_none || line.contains("skills"))
+    };
+    let is_named = |skill: &Skill| {
+        let file = path::join(&path::join(&directory, &skill.folder), SKILL_FILE);
+        workspace.ignoring_line(&file).is_some_and(names_it)
+    };
+    (is_there || shelf.skills.iter().any(is_named)).then_some(directory)
+}
+
+/// What `directory` has for each of `skills` that it has.
+fn kinds_in<'a>(workspace: &'a Workspace, directory: &'a str, skills: &'a [Skill]) -> impl Iterator<Item = Kind> {
+    skills.iter().filter_map(move |skill| workspace.kind_as_folder(&path::join(directory, &skill.folder)))
+}
+
+fn is_dotted(directory: &str, root: &str) -> bool {
+    path::below(directory, root).is_some_and(|rest| rest.starts_with('.'))
+}
