@@ -1,5 +1,6 @@
 //! Runs the `git` program, with the precautions that untrusted input calls for.
 
+mod family;
 mod objects;
 
 use std::env;
@@ -7,6 +8,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+pub use family::Family;
 pub use objects::{Mode, NotInClone, Objects, TreeEntry};
 
 /// The variables that tie git to one repository, as `git rev-parse --local-env-vars` lists them,
@@ -133,10 +135,20 @@ impl Git {
         self.lines(&["rev-parse", "--verify", "--quiet", "--end-of-options", &format!("{revision}^{{commit}}")]).pop()
     }
 
-    /// The commits that changed any of `paths`, newest first. `revisions` must not be user input.
+    /// The commits that changed any of `paths`, newest first, even on a side that a merge dropped.
+    /// `revisions` must not be user input.
     pub fn commits_touching(&self, revisions: &[&str], paths: &[&str], most: usize) -> Vec<String> {
         let paths: Vec<&str> = paths.iter().map(|path| if path.is_empty() { "." } else { path }).collect();
-        self.lines(&[&["rev-list", &format!("--max-count={most}")], revisions, &["--"], &paths].concat())
+        self.lines(
+            &[&["rev-list", "--full-history", &format!("--max-count={most}")], revisions, &["--"], &paths].concat(),
+        )
+    }
+
+    /// The program's major and minor version.
+    pub fn version(&self) -> Option<(u32, u32)> {
+        let line = self.lines(&["version"]).pop()?;
+        let mut numbers = line.strip_prefix("git version ")?.split('.').map(str::parse);
+        Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
     }
 
     /// A path in this work tree's git folder.

@@ -111,7 +111,16 @@ fn raw_log(objects: &Objects, head: &str, mut paths: Vec<&str>) -> String {
     }
     let most = format!("--max-count={}", limits::HISTORY_COMMITS);
     let mut arguments = vec!["log", "--format=%H%x09%P%x09%ad%x09%s", "--date=short", "--raw", "--root", "-z"];
-    arguments.extend(["--no-abbrev", "--no-renames", "--no-color", "--no-show-signature", &most, head, "--"]);
+    arguments.extend([
+        "--full-history",
+        "--no-abbrev",
+        "--no-renames",
+        "--no-color",
+        "--no-show-signature",
+        &most,
+        head,
+        "--",
+    ]);
     arguments.extend(paths.into_iter().map(path::display));
     String::from_utf8_lossy(&objects.git.run(&arguments).unwrap_or_default()).into_owned()
 }
