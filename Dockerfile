@@ -12,7 +12,7 @@ FROM ${RUNTIME_IMAGE}
 # A pinned version would hold back security updates, and Debian keeps only the newest.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends ca-certificates git \
+    && apt-get install --yes --no-install-recommends ca-certificates git openssh-client \
     && rm -rf /var/lib/apt/lists/* \
     && git config --system safe.directory /repo
 COPY --from=build /source/target/release/lockdrift /usr/local/bin/lockdrift

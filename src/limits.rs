@@ -25,11 +25,12 @@ pub const ARCHIVE_RATIO: u64 = 200;
 pub const ARCHIVE_RATIO_FROM: u64 = 16 * MIB;
 pub const SOURCE_FILES: usize = 200_000;
 
-pub const FETCH_TIME: Duration = Duration::from_secs(120);
 pub const SILENCE: Duration = Duration::from_secs(20);
 pub const MIRROR_BYTES: u64 = 1024 * MIB;
 /// Commits searched for content that has a locked hash.
 pub const HISTORY_COMMITS: usize = 500;
+/// Versions of skill files that are read to find a skill that has moved.
+pub const HISTORY_SKILL_FILES: usize = 20_000;
 
 /// Larger files are streamed, and never held in memory.
 pub const IN_MEMORY_BYTES: u64 = 16 * MIB;

@@ -11,7 +11,7 @@ use crate::agents::Relocations;
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
 use crate::git::Git;
-use crate::sources::{Hosts, Sources};
+use crate::sources::{Network, Sources};
 use crate::workspace::{Root, View, Workspace};
 
 #[derive(Clone, Debug, Default)]
@@ -21,8 +21,8 @@ pub struct Settings {
     pub revision: Option<String>,
     pub base: Option<String>,
     pub user: bool,
-    /// The hosts that may be asked. `None` offline.
-    pub online: Option<Hosts>,
+    /// `None` offline.
+    pub online: Option<Network>,
     pub shows_progress: bool,
     pub config: Option<PathBuf>,
     /// The ids of the checks to report, or none for all.
@@ -72,7 +72,7 @@ impl<'a> Session<'a> {
         let sources = settings
             .online
             .clone()
-            .map_or_else(Sources::default, |hosts| Sources::online(hosts, settings.shows_progress));
+            .map_or_else(Sources::default, |network| Sources::online(network, settings.shows_progress));
         Ok(Self { registry, settings, root, relocations, git, sources, view, base })
     }
 

@@ -42,6 +42,7 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
         Contents::Sourced(requests, deployment) => {
             let before = base.and_then(|base| base.of(format, &root));
             let disputed = before.map(|before| disputed_packages(&before.project, &project)).unwrap_or_default();
+            scene.finder.prefetch(&requests);
             let answers: Vec<Answer> = requests.par_iter().map(|request| answer(scene, request, &disputed)).collect();
             let answered = requests.into_iter().zip(&answers);
             spares.extend(answered.filter(|(_, answer)| !answer.is_for_files).map(|(request, _)| request));

@@ -1,6 +1,7 @@
 //! The command line, and its translation into settings.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use lockdrift_checks::Rule;
@@ -10,7 +11,7 @@ use crate::audit::Settings;
 use crate::config::rule_named;
 use crate::error::Result;
 use crate::report::Output;
-use crate::sources::Hosts;
+use crate::sources::{Hosts, Network};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,6 +101,10 @@ pub struct Scope {
     /// Also fetch from this host; GitHub, GitLab, Bitbucket and Azure DevOps need no flag [env: LOCKDRIFT_ALLOW_HOSTS]
     #[arg(long, value_name = "HOST", help_heading = "Network")]
     allow_host: Vec<String>,
+    /// Give up on a request, with its retries, after this long
+    #[arg(long, value_name = "SECONDS", env = "LOCKDRIFT_TIMEOUT", default_value_t = 120, help_heading = "Network")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    timeout: u64,
 }
 
 #[derive(Args)]
@@ -218,7 +223,8 @@ impl Scope {
     fn settings(&self) -> Settings {
         let hosts: Vec<String> =
             self.allow_host.iter().cloned().chain(std::env::var("LOCKDRIFT_ALLOW_HOSTS")).collect();
-        let online = self.online.then(|| Hosts::new(&hosts));
+        let online =
+            self.online.then(|| Network { hosts: Hosts::new(&hosts), time_limit: Duration::from_secs(self.timeout) });
         Settings {
             paths: self.paths.clone(),
             user: self.user,

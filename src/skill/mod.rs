@@ -80,6 +80,7 @@ impl Shelf {
     pub fn expect(&self, finder: Finder<'_>, named: Option<&[String]>, project: &mut Project) {
         let audience = named.map(|named| Audience::choose(finder.workspace, self, named));
         project.managed_folders.extend(audience.iter().flat_map(Audience::directories));
+        upstream::prefetch(finder, self);
         let mut histories: FxHashMap<&str, RecordHistory<'_>> = FxHashMap::default();
         let mut by_folder: FxHashMap<&str, Vec<&Skill>> = FxHashMap::default();
         for skill in &self.skills {

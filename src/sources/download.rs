@@ -1,15 +1,20 @@
 //! Downloads a file that has a checksum.
 
+mod client;
+mod proxy;
+mod tokens;
+
 use std::fs;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
 use lockdrift_checks::Upstream;
-use ureq::tls::{PemItem, RootCerts, TlsConfig};
 
+use super::retry::with_retries;
 use super::{Commit, Miss, Remote, Sources};
 use crate::limits;
+use client::Response;
 
 const REDIRECTS: usize = 5;
 
@@ -45,32 +50,27 @@ impl Sources {
     }
 
     fn get(&self, mut remote: Remote) -> Result<Vec<u8>, Miss> {
-        let unreachable = |error: ureq::Error| Miss::Unreachable(error.to_string());
+        // Only the first request has it: a redirect may lead to a store that others can read the logs of.
+        let mut authorization = tokens::authorization(&remote);
         for _ in 0..=REDIRECTS {
-            self.permit(&remote)?;
+            let limit = self.permit(&remote)?.time_limit;
             let is_loopback = matches!(remote.host.as_str(), "127.0.0.1" | "localhost");
             if !(remote.is_https() || remote.is_plain_http() && is_loopback) {
                 return Err(Miss::Refused("it is not served over https".to_owned()));
             }
-            let mut response = agent().get(remote.url()).call().map_err(unreachable)?;
-            let location = response.headers().get("location").and_then(|value| value.to_str().ok());
-            if let Some(location) = location.filter(|_| response.status().is_redirection()) {
+            let authorization = authorization.take();
+            match with_retries(limit, |time_left| client::get(&remote, authorization.as_deref(), limit, time_left))? {
+                Response::Body(bytes) => return Ok(bytes),
                 // Followed by hand, so that each host on the way must be an allowed one.
-                match location.strip_prefix('/').filter(|path| !path.starts_with('/')) {
-                    Some(path) => remote.path = path.to_owned(),
-                    None => remote = Remote::parse(location).map_err(Miss::Refused)?,
+                Response::Redirect(location) => remote = remote.resolve(&location).map_err(Miss::Refused)?,
+                Response::TooLarge => {
+                    return Err(Miss::Refused(format!(
+                        "{}: {}",
+                        remote.identity(),
+                        limits::too_large(limits::ARCHIVE_BYTES)
+                    )));
                 }
-                continue;
             }
-            let too_large =
-                || Miss::Refused(format!("{}: {}", remote.identity(), limits::too_large(limits::ARCHIVE_BYTES)));
-            if response.body().content_length().is_some_and(|length| length > limits::ARCHIVE_BYTES) {
-                return Err(too_large());
-            }
-            return match response.body_mut().with_config().limit(limits::ARCHIVE_BYTES).read_to_vec() {
-                Err(ureq::Error::BodyExceedsLimit(_)) => Err(too_large()),
-                result => result.map_err(unreachable),
-            };
         }
         Err(Miss::Unreachable("it redirects too often".to_owned()))
     }
@@ -78,14 +78,15 @@ impl Sources {
     /// Reads `ref/path` from a repository, so that the user's git credentials and mirrors apply.
     fn through_git(&self, repository: &Remote, rest: &str) -> Result<Vec<u8>, Miss> {
         let mirror = self.mirror(repository)?;
+        let refs = mirror.refs().ok_or(Miss::Offline)?;
         let rest = rest.trim_start_matches("refs/heads/").trim_start_matches("refs/tags/");
-        let commit = |name: &str| {
-            let by_id = crate::git::is_object_id(name).then(|| name.to_owned());
-            by_id.or_else(|| mirror.named("tags", name)).or_else(|| mirror.named("heads", name))
+        let commit = |name| {
+            let by_id = crate::git::is_object_id(name).then_some(name);
+            by_id.or_else(|| refs.named("tags", name)).or_else(|| refs.named("heads", name))
         };
         let found = rest.match_indices('/').find_map(|(at, _)| Some((commit(&rest[..at])?, &rest[at + 1..])));
         let (id, path) = found.ok_or_else(|| Miss::Unreachable(format!("there is no {rest}")))?;
-        let tree = Commit::new(&mirror, &id).tree(path)?;
+        let tree = mirror.mending(|| mirror.fetch_commits([id]).and_then(|()| Commit::new(&mirror, id).tree(path)))?;
         Ok(tree.values().next().and_then(|item| item.bytes()).unwrap_or_default().to_vec())
     }
 }
@@ -95,29 +96,6 @@ fn raw_file(remote: &Remote) -> Option<(Remote, &str)> {
     let mut parts = remote.path.splitn(3, '/').filter(|_| remote.host == "raw.githubusercontent.com");
     let (owner, name, rest) = (parts.next()?, parts.next()?, parts.next()?);
     Some((Remote::parse(&format!("https://github.com/{owner}/{name}.git")).ok()?, rest))
-}
-
-fn agent() -> ureq::Agent {
-    let bundle = std::env::var_os("SSL_CERT_FILE").and_then(|file| fs::read(file).ok());
-    let roots = bundle.map_or(RootCerts::WebPki, |pem| {
-        let certificates = ureq::tls::parse_pem(&pem).filter_map(|item| match item {
-            Ok(PemItem::Certificate(certificate)) => Some(certificate),
-            _ => None,
-        });
-        RootCerts::new_with_certs(&certificates.collect::<Vec<_>>())
-    });
-    // The default provider needs a C and assembly toolchain that `cargo install` cannot count on.
-    #[allow(deprecated)]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    ureq::Agent::config_builder()
-        .tls_config(TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(provider).build())
-        .user_agent(concat!("lockdrift/", env!("CARGO_PKG_VERSION")))
-        .max_redirects(0)
-        .timeout_connect(Some(limits::SILENCE))
-        .timeout_recv_response(Some(limits::SILENCE))
-        .timeout_global(Some(limits::FETCH_TIME))
-        .build()
-        .into()
 }
 
 /// A file in a cache, unless it is absent or too large to be an archive of ours.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lockdrift_checks::path;
 
 use super::source::{Checksum, CopyPlace, HashedCopy, LocalFolder, PinnedArchive};
-use super::{Answer, Found, Miss, Proof, Source, Sources, archive, history, read_limited};
+use super::{Answer, Found, Miss, Need, Proof, Request, Source, Sources, archive, history, pinned, read_limited};
 use crate::limits;
 use crate::workspace::{Blob, Item, Kind, Tree, Workspace};
 
@@ -17,6 +17,16 @@ pub struct Finder<'a> {
 }
 
 impl Finder<'_> {
+    /// Online, fetches the commits that `requests` will be answered from.
+    pub fn prefetch(&self, requests: &[Request]) {
+        let needed = requests.iter().filter(|request| request.need != Need::ForOriginals);
+        let pins = needed.filter_map(|request| match request.candidates.first()? {
+            Source::Commit(pinned) => Some((pinned.address.as_str(), pinned)),
+            _ => None,
+        });
+        self.sources.for_each_upstream(pins, pinned::prefetch);
+    }
+
     /// The first of `candidates` that is at hand.
     pub fn find(&self, candidates: &[Source]) -> Answer {
         let mut answer = Answer { was_online: self.sources.is_online(), ..Answer::default() };
@@ -31,7 +41,7 @@ impl Finder<'_> {
 
     fn try_source(&self, source: &Source, answer: &mut Answer) -> Result<Found, Miss> {
         match source {
-            Source::Commit(pinned) => self.sources.part_of_commit(pinned, &mut answer.moved_tag),
+            Source::Commit(pinned) => self.sources.part_of_commit(pinned, &mut answer.objection),
             Source::Archive(pinned) => {
                 let bytes = self.archive_bytes(pinned, &mut answer.mismatched_archive)?;
                 let tree =

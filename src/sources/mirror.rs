@@ -1,33 +1,50 @@
-//! A bare copy of an upstream repository, with its commits and trees and the blobs needed so far.
+//! A bare copy of as much of an upstream repository as has been needed.
+//!
+//! A run first asks for the upstream's `refs`. A commit at a branch's or tag's tip is then fetched alone, any other
+//! takes the history, and both come without blobs, which are fetched by id. The `transport` makes each request, and the
+//! `store` keeps what came.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Seek};
+mod refs;
+mod store;
+mod transport;
+
+use std::fs;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
-use std::sync::OnceLock;
-use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use lockdrift_checks::Upstream;
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
-use super::{Miss, Remote, hosts};
-use crate::git::{self, Git, Objects};
+use super::retry::{Fault, FaultKind};
+use super::{Miss, Remote};
+use crate::git::{Git, Objects};
 use crate::limits;
-
-const REFS: [&str; 2] = ["+refs/heads/*:refs/heads/*", "+refs/tags/*:refs/tags/*"];
+pub use refs::Refs;
+use store::{HISTORY, TIPS};
+use transport::Transport;
 
 pub struct Mirror {
     pub objects: Objects,
-    /// Where missing blobs come from. `None` offline.
-    remote: Option<Remote>,
-    /// Set once this run has made the copy from nothing.
-    made_afresh: OnceLock<Result<(), Miss>>,
+    /// `None` offline.
+    live: Option<Live>,
+    /// What each walk of the history printed, by its arguments.
+    walks: Mutex<FxHashMap<String, Arc<str>>>,
+}
+
+struct Live {
+    transport: Transport,
+    refs: Refs,
+    has_history: AtomicBool,
+    /// A fault that further requests of this run would only meet again.
+    given_up: OnceLock<Fault>,
+    was_damaged: OnceLock<bool>,
 }
 
 impl Mirror {
-    fn new(folder: &Path, remote: Option<Remote>) -> Self {
-        Self { objects: Objects::new(Git::bare(folder)), remote, made_afresh: OnceLock::new() }
+    fn new(folder: &Path, live: Option<Live>) -> Self {
+        Self { objects: Objects::new(Git::bare(folder)), live, walks: Mutex::default() }
     }
 
     /// A bare repository that is only read: ours from an earlier run, or a manager's.
@@ -35,170 +52,192 @@ impl Mirror {
         folder.join("HEAD").is_file().then(|| Self::new(folder, None))
     }
 
-    /// Fetches branches and tags, and nothing else: only they show what really is the upstream's.
-    pub fn fetch(folder: &Path, remote: &Remote) -> Result<Self, Miss> {
-        let (mirror, had_copy) = (Self::new(folder, Some(remote.clone())), folder.exists());
-        match mirror.update(false) {
-            Ok(()) if !had_copy => mirror.made_afresh.get_or_init(|| Ok(())).clone(),
-            // The fault may be the copy's. It is given up only once the upstream has answered.
-            Err(_) if had_copy && mirror.ask_upstream(&["ls-remote", "origin", "HEAD"], b"").is_ok() => {
-                mirror.rebuild()
+    /// Asks `remote` for its branches and tags: only they show what really is the upstream's.
+    pub fn connect(folder: &Path, remote: &Remote, time_limit: Duration) -> Result<Self, Miss> {
+        fs::create_dir_all(folder).map_err(Fault::other)?;
+        let silence = format!("http.lowSpeedTime={}", limits::SILENCE.as_secs());
+        // A pack may take long to start, but a list does not.
+        let listing = [
+            "-c",
+            &silence,
+            "-c",
+            "http.lowSpeedLimit=1",
+            "ls-remote",
+            "origin",
+            "HEAD",
+            "refs/heads/*",
+            "refs/tags/*",
+        ];
+        let list = |remote: Remote| {
+            let transport = Transport { remote, time_limit };
+            let listed = transport.ask(&Git::outside(folder), &listing, b"")?;
+            Ok::<_, Fault>((transport, Refs::parse(&String::from_utf8_lossy(&listed))))
+        };
+        // Someone with only a key, or only a token, can reach a private repository one way.
+        let (transport, refs) = list(remote.clone()).or_else(|fault| {
+            let other_way = remote.by_other_transport().filter(|_| fault.kind == FaultKind::Other);
+            other_way.and_then(|remote| list(remote).ok()).ok_or(fault)
+        })?;
+        let (has_history, given_up, was_damaged) = Default::default();
+        let live = Live { transport, refs, has_history, given_up, was_damaged };
+        Ok(Self::new(folder, Some(live)))
+    }
+
+    /// `None` offline.
+    pub fn refs(&self) -> Option<&Refs> {
+        self.live.as_ref().map(|live| &live.refs)
+    }
+
+    /// Runs `read`, and again if it failed because the copy was damaged. No upstream is accused on a damaged copy's word.
+    pub fn mending<T>(&self, read: impl Fn() -> Result<T, Miss>) -> Result<T, Miss> {
+        read().or_else(|miss| if self.discard_if_damaged() { read() } else { Err(miss) })
+    }
+
+    fn discard_if_damaged(&self) -> bool {
+        let (Some(live), git) = (&self.live, &self.objects.git) else { return false };
+        let discard = || {
+            let Ok(_lock) = store::lock(self.git()) else { return false };
+            if store::is_sound(git, live.refs.object_format()) {
+                return false;
             }
-            result => result,
-        }?;
-        Ok(mirror)
+            self.objects.refresh();
+            self.walks().clear();
+            live.has_history.store(false, Ordering::SeqCst);
+            fs::remove_dir_all(git.folder()).is_ok()
+        };
+        live.given_up.get().is_none() && *live.was_damaged.get_or_init(discard)
     }
 
-    /// Replaces a copy that an earlier run left, and that may be damaged. It happens once in a run.
-    pub fn rebuild(&self) -> Result<(), Miss> {
-        self.made_afresh.get_or_init(|| self.update(true)).clone()
-    }
-
-    pub fn is_live(&self) -> bool {
-        self.remote.is_some()
-    }
-
-    fn update(&self, afresh: bool) -> Result<(), Miss> {
-        let (git, _lock) = (&self.objects.git, self.lock()?);
-        if afresh || !git.folder().join("HEAD").is_file() {
-            let _ = fs::remove_dir_all(git.folder());
-            fs::create_dir_all(git.folder())
-                .and_then(|()| git.run(&["init", "-q", "--bare", "--template="]))
-                .map_err(unreachable)?;
+    /// Fetches `commits` with their trees, as far as a branch or tag leads to them.
+    pub fn fetch_commits<'a>(&self, commits: impl IntoIterator<Item = &'a str>) -> Result<(), Miss> {
+        let Some(refs) = self.refs() else { return Ok(()) };
+        let commits: Vec<&str> = commits.into_iter().collect();
+        if commits.iter().any(|commit| refs.id_for(commit).is_none()) {
+            return self.fetch_history();
         }
-        self.ask_upstream(&[&["fetch", "--prune", "--filter=blob:none", "origin"], &REFS[..]].concat(), b"")
+        let lock = store::lock(self.git())?;
+        let absent = store::absent(self.git(), commits);
+        let wanted = refspecs(absent.iter().filter_map(|commit| refs.id_for(commit)), TIPS);
+        match self.fetch(&["--depth=1"], &wanted, false) {
+            // A plain web server cannot cut history short.
+            Err(fault) if fault.cause.contains("shallow") => {
+                drop(lock);
+                self.fetch_history()
+            }
+            result => Ok(result?),
+        }
     }
 
-    /// Keeps other runs, and other threads, from writing to the copy at the same time.
-    fn lock(&self) -> Result<File, Miss> {
-        let path = self.objects.git.folder().with_extension("lock");
-        let file = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create(&path));
-        file.and_then(|file| file.lock().map(|()| file)).map_err(unreachable)
-    }
-
-    /// Fetches those of the objects `ids` that the copy lacks.
-    pub fn fetch_missing<'a>(&self, ids: impl IntoIterator<Item = &'a str>) -> Result<(), Miss> {
-        let ids: FxHashSet<&str> = ids.into_iter().collect();
-        if !self.is_live() || ids.is_empty() {
+    /// Fetches every commit and tree that a branch or tag leads to.
+    pub fn fetch_history(&self) -> Result<(), Miss> {
+        let Some(live) = self.live.as_ref().filter(|live| !live.has_history.load(Ordering::SeqCst)) else {
+            return Ok(());
+        };
+        let (_lock, folder) = (store::lock(self.git())?, self.objects.git.folder());
+        if live.has_history.load(Ordering::SeqCst) {
             return Ok(());
         }
-        let _lock = self.lock()?;
-        let present =
-            self.objects.git.lines(&["cat-file", "--batch-all-objects", "--unordered", "--batch-check=%(objectname)"]);
-        let present: FxHashSet<&str> = present.iter().map(String::as_str).collect();
-        let missing: String = ids.difference(&present).flat_map(|id| [id, "\n"]).collect();
-        if missing.is_empty() {
-            return Ok(());
+        let is_shallow = folder.join("shallow").exists();
+        if is_shallow || !store::absent(self.git(), live.refs.ids()).is_empty() {
+            let depth = if is_shallow { "--unshallow" } else { "--update-shallow" };
+            self.fetch(
+                &[depth],
+                &refspecs(live.refs.ids(), HISTORY),
+                !store::own_refs(self.git(), HISTORY).is_empty(),
+            )?;
         }
-        let by_id = ["-c", "fetch.negotiationAlgorithm=noop", "fetch", "--filter=blob:none", "--stdin", "origin"];
-        // Some servers refuse ids that they did not advertise.
-        let whole = [&["fetch", "--refetch", "--no-filter", "origin"], &REFS[..]].concat();
-        self.ask_upstream(&by_id, missing.as_bytes()).or_else(|_| self.ask_upstream(&whole, b""))
+        live.has_history.store(true, Ordering::SeqCst);
+        Ok(())
+    }
+
+    /// Fetches those of the blobs `ids` that the copy lacks.
+    pub fn fetch_blobs<'a>(&self, ids: impl IntoIterator<Item = &'a str>) -> Result<(), Miss> {
+        let Some(live) = &self.live else { return Ok(()) };
+        let _lock = store::lock(self.git())?;
+        let absent: String = store::absent(self.git(), ids).iter().flat_map(|id| [id, "\n"]).collect();
+        let result = self.fetch(&[], &absent, false);
+        if !result.as_ref().is_err_and(|fault| transport::refuses_ids(&fault.cause)) {
+            return Ok(result?);
+        }
+        if live.has_history.load(Ordering::SeqCst) {
+            return Ok(self.fetch(&["--refetch", "--no-filter"], &refspecs(live.refs.ids(), HISTORY), false)?);
+        }
+        let fetched = store::own_refs(self.git(), TIPS)
+            .into_iter()
+            .chain(store::own_refs(self.git(), HISTORY))
+            .collect::<Vec<_>>();
+        let tips = live.refs.ids().filter(|id| fetched.iter().any(|own| own == id));
+        Ok(self.fetch(&["--refetch", "--no-filter", "--depth=1"], &refspecs(tips, TIPS), false)?)
     }
 
     /// Makes sure that a branch or tag of the upstream leads to `commit`, which must be an object id.
     pub fn confirm(&self, commit: &str) -> Result<(), Miss> {
-        let containing = ["for-each-ref", "--count=1", "--contains", commit, "refs/heads", "refs/tags"];
-        let is_reached = || !self.objects.git.lines(&containing).is_empty();
-        if is_reached() {
+        let Some(refs) = self.refs() else { return Ok(()) };
+        self.fetch_commits([commit])?;
+        if refs.id_for(commit).is_some() || self.is_reached(commit, refs.commits()) {
             return Ok(());
         }
-        // No upstream is accused on the word of an old copy.
-        let _lock = self.rebuild().and_then(|()| self.lock())?;
-        if is_reached() {
-            return Ok(());
+        let _lock = store::lock(self.git())?;
+        if let Err(fault) = self.fetch(&["--depth=1"], commit, false)
+            && fault.kind != FaultKind::Other
+        {
+            return Err(fault.into());
         }
-        let is_served = self.ask_upstream(&["fetch", "--filter=blob:none", "origin", commit], b"").is_ok()
-            && self.objects.read(commit, "commit").is_ok();
+        let is_served = self.objects.read(commit, "commit").is_ok();
         Err(Miss::Contradicts(if is_served { Upstream::Unreferenced } else { Upstream::NoSuchCommit }))
     }
 
-    /// The commit of the tag or branch of exactly this name, with `kind` "tags" or "heads".
-    pub fn named(&self, kind: &str, name: &str) -> Option<String> {
-        // What git allows in a ref's name has no meaning in a revision.
-        let plain = !name.contains(|c: char| c.is_control() || " ~^:?*[\\".contains(c))
-            && !name.contains("..")
-            && !name.contains("@{");
-        plain.then(|| self.objects.git.commit(&format!("refs/{kind}/{name}")))?
+    /// Whether the history of one of `tips`, which must have been fetched, has `commit`.
+    pub fn is_reached<'a>(&self, commit: &str, tips: impl IntoIterator<Item = &'a str>) -> bool {
+        let others: String = tips.into_iter().map(|tip| format!("^{tip}\n")).collect();
+        let arguments = ["rev-list", "--max-count=1", commit, "--ignore-missing", "--stdin"];
+        let unreached = self.objects.git.run_with(&arguments, Some(others.as_bytes()));
+        unreached.is_ok_and(|listed| listed.is_empty()) && self.objects.read(commit, "commit").is_ok()
     }
 
-    /// Runs a command that talks to the upstream, within limits of time and size.
-    fn ask_upstream(&self, arguments: &[&str], input: &[u8]) -> Result<(), Miss> {
-        let remote = self.remote.as_ref().ok_or(Miss::Offline)?;
-        let mut command = self.networked(remote);
-        for argument in arguments {
-            command.arg(argument);
-            if *argument == "fetch" {
-                command.args(["--quiet", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no"]);
-            }
+    /// What a git command prints that walks the upstream's history, or offline all that was ever fetched.
+    pub fn walk(&self, command: &[&str], paths: &[&str]) -> Result<Arc<str>, Miss> {
+        let start = if self.live.is_some() { "--stdin" } else { "--all" };
+        let arguments = [command, &["--full-history", "--ignore-missing", start, "--"], paths].concat();
+        let key = arguments.join("\0");
+        if let Some(known) = self.walks().get(&key) {
+            return Ok(known.clone());
         }
-        let mut run = || {
-            // A file, since a helper that outlives a killed git would hold a pipe open.
-            let mut errors = tempfile::tempfile()?;
-            command.stdin(git::spooled(input)?).stdout(Stdio::null()).stderr(errors.try_clone()?);
-            if supervise(command.spawn().map_err(git::not_started)?, self.objects.git.folder())? {
-                return Ok(());
-            }
-            let mut text = Vec::new();
-            errors.rewind().and_then(|()| errors.take(limits::MIB).read_to_end(&mut text))?;
-            Err(io::Error::other(git::complaint(&text)))
-        };
-        let result = run().map_err(unreachable);
+        self.fetch_history()?;
+        let tips: String = self.refs().into_iter().flat_map(Refs::commits).flat_map(|tip| [tip, "\n"]).collect();
+        let printed = self.objects.git.run_with(&arguments, Some(tips.as_bytes())).map_err(Fault::other)?;
+        Ok(self.walks().entry(key).or_insert(String::from_utf8_lossy(&printed).into()).clone())
+    }
+
+    fn git(&self) -> &Git {
+        &self.objects.git
+    }
+
+    fn walks(&self) -> MutexGuard<'_, FxHashMap<String, Arc<str>>> {
+        self.walks.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Fetches `wanted`, which has a refspec on each line. Telling what the copy has costs requests, and spares bytes.
+    fn fetch(&self, options: &[&str], wanted: &str, tells_what_it_has: bool) -> Result<(), Fault> {
+        let Some(live) = self.live.as_ref().filter(|_| !wanted.is_empty()) else { return Ok(()) };
+        if let Some(fault) = live.given_up.get() {
+            return Err(fault.clone());
+        }
+        store::prepare(self.git(), live.refs.object_format()).map_err(Fault::other)?;
+        let negotiation =
+            if tells_what_it_has { "fetch.negotiationAlgorithm=skipping" } else { "fetch.negotiationAlgorithm=noop" };
+        let fetch =
+            ["-c", negotiation, "fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no"];
+        let arguments = [&fetch, options, &["--stdin", "origin"]].concat();
+        let result = live.transport.ask(&self.objects.git, &arguments, wanted.as_bytes());
         self.objects.refresh();
-        result
-    }
-
-    fn networked(&self, remote: &Remote) -> Command {
-        let git = &self.objects.git;
-        let mut command = git.command();
-        command.env("GIT_ALLOW_PROTOCOL", env::var_os("GIT_ALLOW_PROTOCOL").unwrap_or("https:ssh".into()));
-        let own_ssh = || ["GIT_SSH_COMMAND", "GIT_SSH"].iter().any(|name| env::var_os(name).is_some());
-        if !own_ssh() && git.lines(&["config", "core.sshCommand"]).is_empty() {
-            command.env(
-                "GIT_SSH_COMMAND",
-                format!("ssh -o BatchMode=yes -o ConnectTimeout={}", limits::SILENCE.as_secs()),
-            );
+        if let Some(fault) = result.as_ref().err().filter(|fault| fault.kind != FaultKind::Other) {
+            live.given_up.get_or_init(|| fault.clone());
         }
-        // Forges redirect a renamed repository to themselves; any other host could send us anywhere.
-        let redirects = if hosts::is_forge(&remote.host) { "initial" } else { "false" };
-        for setting in [
-            &format!("remote.origin.url={}", remote.url()),
-            &format!("http.followRedirects={redirects}"),
-            &format!("http.lowSpeedTime={}", limits::SILENCE.as_secs()),
-            "http.lowSpeedLimit=1",
-            "remote.origin.promisor=true",
-            "credential.interactive=false",
-            "gc.auto=0",
-            "maintenance.auto=false",
-        ] {
-            command.args(["-c", setting]);
-        }
-        command
+        result.map(drop)
     }
 }
 
-fn unreachable(cause: io::Error) -> Miss {
-    Miss::Unreachable(cause.to_string())
-}
-
-/// Waits for `child`, and says whether it succeeded. It is killed if it takes or writes too much.
-fn supervise(mut child: Child, folder: &Path) -> io::Result<bool> {
-    let started = Instant::now();
-    let packs = || fs::read_dir(folder.join("objects/pack")).into_iter().flatten().flatten();
-    loop {
-        if let Some(status) = child.try_wait()? {
-            return Ok(status.success());
-        }
-        let size: u64 = packs().filter_map(|pack| pack.metadata().ok()).map(|metadata| metadata.len()).sum();
-        let cause = if started.elapsed() > limits::FETCH_TIME {
-            format!("no complete answer in {} seconds", limits::FETCH_TIME.as_secs())
-        } else if size > limits::MIRROR_BYTES {
-            limits::too_large(limits::MIRROR_BYTES)
-        } else {
-            thread::sleep((started.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_millis(100)));
-            continue;
-        };
-        child.kill().and_then(|()| child.wait())?;
-        return Err(io::Error::other(cause));
-    }
+fn refspecs<'a>(ids: impl Iterator<Item = &'a str>, folder: &str) -> String {
+    ids.map(|id| format!("+{id}:{folder}/{id}\n")).collect()
 }

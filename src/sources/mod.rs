@@ -4,6 +4,7 @@
 //! what one run has fetched. Nothing counts as a source until it matches the lockfile's commit, checksum or hash.
 
 pub mod archive;
+mod attributes;
 mod download;
 mod finder;
 pub mod history;
@@ -12,15 +13,19 @@ mod mirror;
 mod pinned;
 mod remote;
 mod request;
+mod retry;
 mod source;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use lockdrift_checks::{Digest, Doubt, Package, Upstream};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::progress::Progress;
+pub use attributes::{Attributes, System};
 use download::read_limited;
 pub use finder::Finder;
 pub use hosts::Hosts;
@@ -57,7 +62,7 @@ impl Miss {
             ),
             Self::Unreachable(cause) => {
                 package.upstream = Some(Upstream::Unreachable(cause));
-                Doubt::new("its source could not be reached", "check the network and your git credentials")
+                Doubt::new("its source could not be reached", "check the network and your credentials")
             }
             Self::Contradicts(upstream) => {
                 package.upstream = Some(upstream);
@@ -72,11 +77,19 @@ impl Miss {
 
 type Remembered<T> = Mutex<FxHashMap<String, Arc<OnceLock<Result<T, Miss>>>>>;
 
+/// What `--online` may do.
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub hosts: Hosts,
+    /// For each request, with its retries.
+    pub time_limit: Duration,
+}
+
 /// The sources of one run. Each repository and archive is fetched at most once.
 #[derive(Default)]
 pub struct Sources {
-    /// The hosts that may be asked. `None` offline.
-    hosts: Option<Hosts>,
+    /// `None` offline.
+    network: Option<Network>,
     cache: OnceLock<Option<PathBuf>>,
     /// Stands in for the cache where there is no writable home.
     scratch: OnceLock<Option<tempfile::TempDir>>,
@@ -86,12 +99,12 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn online(hosts: Hosts, show_progress: bool) -> Self {
-        Self { hosts: Some(hosts), progress: Progress::new("fetching sources", show_progress), ..Self::default() }
+    pub fn online(network: Network, show_progress: bool) -> Self {
+        Self { network: Some(network), progress: Progress::new("fetching sources", show_progress), ..Self::default() }
     }
 
     pub fn is_online(&self) -> bool {
-        self.hosts.is_some()
+        self.network.is_some()
     }
 
     /// Clears the progress bar.
@@ -112,11 +125,11 @@ impl Sources {
         Some(folder.as_ref()?.join(kind).join(&Digest::of(address.as_bytes()).to_string()[..32]))
     }
 
-    /// Whether `remote` may be asked.
-    fn permit(&self, remote: &Remote) -> Result<(), Miss> {
-        match &self.hosts {
+    /// The terms on which `remote` may be asked.
+    fn permit(&self, remote: &Remote) -> Result<&Network, Miss> {
+        match &self.network {
             None => Err(Miss::Offline),
-            Some(hosts) if hosts.allow(remote) => Ok(()),
+            Some(network) if network.hosts.allow(remote) => Ok(network),
             Some(_) => Err(Miss::NotAllowed(remote.host.clone())),
         }
     }
@@ -137,20 +150,43 @@ impl Sources {
         self.progress.step(&remote.host, fetch)
     }
 
-    /// Our copy of `remote`: brought up to date if online, else as an earlier run left it.
+    /// Our copy of `remote`: in touch with it if online, else as an earlier run left it.
     pub fn mirror(&self, remote: &Remote) -> Result<Arc<Mirror>, Miss> {
         self.remembered(&self.mirrors, &remote.identity(), || {
-            let folder = self.cached("git", &remote.identity());
-            match self.permit(remote) {
-                Ok(()) => {
+            let mirror = match self.permit(remote) {
+                Ok(network) => {
+                    let folder = self.cached("git", &remote.identity());
                     let folder = folder.ok_or_else(|| Miss::Unreachable("there is no folder to fetch into".into()))?;
-                    self.with_progress(remote, || Mirror::fetch(&folder, remote))
+                    self.with_progress(remote, || Mirror::connect(&folder, remote, network.time_limit))?
                 }
-                Err(Miss::Offline) => folder.and_then(|folder| Mirror::existing(&folder)).ok_or(Miss::Offline),
-                Err(miss) => Err(miss),
-            }
-            .map(Arc::new)
+                Err(Miss::Offline) => self.mirror_as_left(remote).ok_or(Miss::Offline)?,
+                Err(miss) => return Err(miss),
+            };
+            Ok(Arc::new(mirror))
         })
+    }
+
+    pub fn mirror_as_left(&self, remote: &Remote) -> Option<Mirror> {
+        Mirror::existing(&self.cached("git", &remote.identity())?)
+    }
+
+    /// Lets `fetch` get all that `wanted` needs from each upstream at once, and so in few requests.
+    /// What fails here fails again, with its reason, when it is read.
+    pub fn for_each_upstream<'a, T: Send>(
+        &self,
+        wanted: impl Iterator<Item = (&'a str, T)>,
+        fetch: impl Fn(&Mirror, &[T]) + Sync,
+    ) {
+        let mut upstreams: FxHashMap<String, (Remote, Vec<T>)> = FxHashMap::default();
+        for (address, item) in wanted.take_while(|_| self.is_online()) {
+            let Ok(remote) = Remote::parse(address) else { continue };
+            upstreams.entry(remote.identity()).or_insert_with(|| (remote, Vec::new())).1.push(item);
+        }
+        Vec::from_iter(upstreams.into_values()).into_par_iter().for_each(|(remote, items)| {
+            if let Ok(mirror) = self.mirror(&remote) {
+                self.with_progress(&remote, || fetch(&mirror, &items));
+            }
+        });
     }
 }
 

@@ -1,10 +1,12 @@
 //! The files of a pinned commit.
 
+use std::collections::BTreeMap;
 use std::io;
 
 use lockdrift_checks::{Upstream, path};
 
-use super::{Found, Mirror, Miss, Part, PinnedCommit, Proof, Remote, Sources};
+use super::attributes::ATTRIBUTES_FILE;
+use super::{Attributes, Found, Mirror, Miss, Part, PinnedCommit, Proof, Remote, Sources, System};
 use crate::document::front_matter;
 use crate::git::{self, Mode, TreeEntry};
 use crate::limits;
@@ -24,7 +26,7 @@ impl Sources {
     pub(super) fn part_of_commit(
         &self,
         pinned: &PinnedCommit,
-        moved_tag: &mut Option<Upstream>,
+        objection: &mut Option<Upstream>,
     ) -> Result<Found, Miss> {
         let remote = Remote::parse(&pinned.address).map_err(Miss::Refused)?;
         let id = &pinned.commit.to_ascii_lowercase();
@@ -32,33 +34,69 @@ impl Sources {
             return Err(Miss::Refused("the lockfile names no full commit".to_owned()));
         }
         let read_from = |mirror: &Mirror| Commit::new(mirror, id).part(&pinned.part);
+        let in_managers_cache = || read_from(&Mirror::existing(pinned.cache.as_ref()?)?).ok();
         if !self.is_online() {
             let in_our_cache = self.mirror(&remote).and_then(|mirror| read_from(&mirror)).ok();
-            let in_managers_cache = || read_from(&Mirror::existing(pinned.cache.as_ref()?)?).ok();
             return in_our_cache.or_else(in_managers_cache).ok_or(Miss::Offline);
         }
 
-        let mirror = self.mirror(&remote)?;
-        mirror.confirm(id)?;
-        *moved_tag = pinned.label.as_deref().and_then(|label| tag_that_left(&mirror, label, id));
-        Commit::new(&mirror, id).prefetch_if_small();
-        match read_from(&mirror) {
-            // Everything was just fetched, so what still cannot be read is damage in our copy.
-            Err(Miss::Offline) => mirror.rebuild().and_then(|()| read_from(&mirror)),
-            result => result,
-        }
+        let confirmed = self.mirror(&remote).and_then(|mirror| {
+            let found = mirror.mending(|| mirror.confirm(id).and_then(|()| read_from(&mirror)));
+            if !matches!(found, Err(Miss::Unreachable(_))) {
+                *objection = pinned.label.as_deref().and_then(|label| tag_that_left(&mirror, label, id));
+            }
+            found
+        });
+        let Err(Miss::Unreachable(cause)) = confirmed else { return confirmed };
+        // An upstream that is down must not hide what an offline run would find.
+        let cached = self.mirror_as_left(&remote).and_then(|mirror| read_from(&mirror).ok()).or_else(in_managers_cache);
+        *objection = Some(Upstream::Unreachable(cause.clone()));
+        cached.ok_or(Miss::Unreachable(cause))
     }
+}
+
+/// Fetches what `pins` name in one upstream.
+pub(super) fn prefetch(mirror: &Mirror, pins: &[&PinnedCommit]) {
+    let mut parts: BTreeMap<String, Vec<&Part>> = BTreeMap::new();
+    for pinned in pins.iter().filter(|pinned| git::is_object_id(&pinned.commit)) {
+        parts.entry(pinned.commit.to_ascii_lowercase()).or_default().push(&pinned.part);
+    }
+    if mirror.fetch_commits(parts.keys().map(String::as_str)).is_err() {
+        return;
+    }
+    let mut blobs = Vec::new();
+    for (id, parts) in &parts {
+        let mut files = Commit::new(mirror, id).files("").unwrap_or_default();
+        if files.len() > SMALL_COMMIT {
+            files.retain(|file| parts.iter().any(|part| may_need(part, &file.path)));
+        }
+        blobs.extend(files.into_iter().map(|file| file.id));
+    }
+    let _ = mirror.fetch_blobs(blobs.iter().map(String::as_str));
+}
+
+fn may_need(part: &Part, file: &str) -> bool {
+    let is_inside = match part {
+        Part::Path(folder) => path::within(file, folder),
+        Part::Skill { target, by_name, .. } => {
+            let target = target.trim_matches('/');
+            *by_name && path::name(file) == SKILL_FILE
+                || path::ancestors(file).any(|folder| path::above(folder, target).is_some())
+        }
+    };
+    is_inside || path::name(file) == ATTRIBUTES_FILE
 }
 
 /// `label` as a tag that no longer points at `commit`, unless it may as well have meant a branch that holds it.
 fn tag_that_left(mirror: &Mirror, label: &str, commit: &str) -> Option<Upstream> {
-    let tag = label.trim_start_matches("refs/tags/");
-    let now = mirror.named("tags", tag).filter(|now| now != commit)?;
-    let holds_commit = |tip: String| mirror.objects.git.run(&["merge-base", "--is-ancestor", commit, &tip]).is_ok();
-    if mirror.named("heads", tag).is_some_and(holds_commit) {
+    let (refs, tag) = (mirror.refs()?, label.trim_start_matches("refs/tags/"));
+    let now = refs.named("tags", tag).filter(|now| *now != commit)?;
+    let may_hold_commit =
+        |tip: &str| tip == commit || mirror.fetch_history().is_err() || mirror.is_reached(commit, [tip]);
+    if refs.named("heads", tag).is_some_and(may_hold_commit) {
         return None;
     }
-    Some(Upstream::TagMoved(tag.to_owned(), now))
+    Some(Upstream::TagMoved(tag.to_owned(), now.to_owned()))
 }
 
 fn miss(error: io::Error) -> Miss {
@@ -76,8 +114,12 @@ impl<'a> Commit<'a> {
     fn part(&self, part: &Part) -> Result<Found, Miss> {
         match part {
             Part::Path(path) => {
+                let above = self.attribute_files_above(path)?;
+                let may_be_filtered = !above.is_empty();
                 let tree = self.tree(path)?;
-                Ok(Found { may_be_filtered: self.has_attributes_above(path), ..Found::new(tree, Proof::Pin) })
+                // A manager's cache may lack these blobs, and line ends decide nothing here.
+                let attributes = Attributes::new(&self.load(above).unwrap_or_default(), path, &tree);
+                Ok(Found { may_be_filtered, ..Found::new(attributes.checked_out(&tree, System::Unix), Proof::Pin) })
             }
             Part::Skill { target, by_path, by_name } => {
                 let folders = self.skill_folders(target, *by_path, *by_name)?;
@@ -90,9 +132,14 @@ impl<'a> Commit<'a> {
         }
     }
 
-    fn has_attributes_above(&self, path: &str) -> bool {
-        let mut folders = path::ancestors(path).chain([""]);
-        folders.any(|folder| !matches!(self.entry(&path::join(folder, ".gitattributes")), Ok(None)))
+    /// The attribute files in the folders above `path`, by their paths from the top.
+    pub fn attribute_files_above(&self, path: &str) -> Result<Vec<TreeEntry>, Miss> {
+        let mut found = Vec::new();
+        for file in Attributes::files_above(path) {
+            let entry = self.entry(&file)?.filter(|entry| matches!(entry.mode, Mode::File | Mode::Executable));
+            found.extend(entry.map(|entry| TreeEntry { path: file, ..entry }));
+        }
+        Ok(found)
     }
 
     /// Each folder that `target` may mean, as a skill's path or as its name.
@@ -130,13 +177,6 @@ impl<'a> Commit<'a> {
         Ok(folders)
     }
 
-    fn prefetch_if_small(&self) {
-        if let Some(files) = self.files("").ok().filter(|files| files.len() <= SMALL_COMMIT) {
-            // A failure shows again, with its reason, when the files are read.
-            let _ = self.mirror.fetch_missing(files.iter().map(|file| file.id.as_str()));
-        }
-    }
-
     pub fn entry(&self, path: &str) -> Result<Option<TreeEntry>, Miss> {
         self.mirror.objects.entry(self.id, path).map_err(miss)
     }
@@ -153,8 +193,8 @@ impl<'a> Commit<'a> {
     pub fn load(&self, files: Vec<TreeEntry>) -> Result<Tree, Miss> {
         let read = || load(&self.mirror.objects, &files).map_err(miss);
         match read() {
-            Err(Miss::Offline) if self.mirror.is_live() => {
-                self.mirror.fetch_missing(files.iter().map(|file| file.id.as_str())).and_then(|()| read())
+            Err(Miss::Offline) if self.mirror.refs().is_some() => {
+                self.mirror.fetch_blobs(files.iter().map(|file| file.id.as_str())).and_then(|()| read())
             }
             result => result,
         }

@@ -1,6 +1,6 @@
 //! An address from a lockfile, parsed and rebuilt before git or the network sees it.
 
-use lockdrift_checks::Origin;
+use lockdrift_checks::{Origin, path};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Remote {
@@ -64,8 +64,47 @@ impl Remote {
         }
     }
 
+    /// The same repository over ssh if this is https, and the other way round.
+    pub fn by_other_transport(&self) -> Option<Self> {
+        let (user, path) = (Some("git".to_owned()), self.path.trim_start_matches('/').to_owned());
+        match (self.scheme, self.port) {
+            ("https", None) => Some(Self { scheme: "", user, path, ..self.clone() }),
+            ("https", Some(_)) => Some(Self { scheme: "ssh", user, path, ..self.clone() }),
+            ("ssh" | "", None) => Some(Self { scheme: "https", user: None, path, ..self.clone() }),
+            _ => None,
+        }
+    }
+
+    /// The address to which a redirect from this one leads.
+    pub fn resolve(&self, location: &str) -> Result<Self, String> {
+        let location = location.split('#').next().unwrap_or_default();
+        let (target, query) = location.split_at(location.find('?').unwrap_or(location.len()));
+        if target.starts_with("//") {
+            return Self::parse(&format!("{}:{location}", self.scheme));
+        } else if target.split('/').next().is_some_and(|first| first.contains(':')) {
+            return Self::parse(location);
+        }
+        let own = self.path.split('?').next().unwrap_or_default();
+        let path = match target.strip_prefix('/') {
+            Some(from_top) => Some(from_top.to_owned()),
+            None if target.is_empty() => Some(own.to_owned()),
+            None => path::resolve(path::parent(own), target),
+        };
+        let path = path.ok_or("its address has a malformed path")?;
+        Self::parse(&format!("{}://{}/{path}{query}", self.scheme, self.authority()))
+    }
+
+    /// The port that is asked, which for https need not be written.
+    pub fn web_port(&self) -> u16 {
+        self.port.unwrap_or(if self.is_https() { 443 } else { 80 })
+    }
+
     pub fn is_https(&self) -> bool {
         self.scheme == "https"
+    }
+
+    pub fn is_ssh(&self) -> bool {
+        matches!(self.scheme, "ssh" | "")
     }
 
     pub fn is_plain_http(&self) -> bool {
@@ -131,6 +170,21 @@ mod tests {
             let remote = Remote::parse(address).unwrap();
             assert_eq!(remote.identity(), "github.com/acme/kit");
             assert!(!remote.url().contains("pw"));
+        }
+    }
+
+    #[test]
+    fn redirects_resolve_against_the_request() {
+        let from = Remote::parse("https://h:8/a/b.tgz?x=/y").unwrap();
+        for (location, to) in [
+            ("real.tgz", "https://h:8/a/real.tgz"),
+            ("../c?u=https://x#f", "https://h:8/c?u=https://x"),
+            ("/c", "https://h:8/c"),
+            ("//other/c", "https://other/c"),
+            ("?z", "https://h:8/a/b.tgz?z"),
+            ("http://other/c", "http://other/c"),
+        ] {
+            assert_eq!(from.resolve(location).unwrap().url(), to);
         }
     }
 

@@ -48,8 +48,8 @@ pub struct Answer {
     /// Whether the package's files are to be compared with what was found.
     pub is_for_files: bool,
     pub was_online: bool,
-    /// The tag that the commit was resolved from, if it now points elsewhere.
-    pub moved_tag: Option<Upstream>,
+    /// What the upstream has against the pin although its content was found: a tag has moved, or it cannot be asked.
+    pub objection: Option<Upstream>,
     /// The vendored archive, if it is there and lacks the locked checksum.
     pub mismatched_archive: Option<String>,
 }
@@ -57,7 +57,7 @@ pub struct Answer {
 impl Answer {
     /// Notes on `package` what concerns its pin, and returns the rest. A source that was not looked for is not at hand.
     pub fn note_pin(self, package: &mut Package) -> Result<Found, Miss> {
-        package.upstream = self.moved_tag.or(package.upstream.take());
+        package.upstream = self.objection.or(package.upstream.take());
         package.matched_to_pin = self.found.as_ref().is_some_and(|found| found.proof == Proof::Pin);
         self.found.ok_or(self.miss.unwrap_or(Miss::Offline))
     }

@@ -2,8 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use base64::Engine;
 use lockdrift::checks::Digest;
@@ -18,15 +17,16 @@ const CCPKG_LOCK: &str = ".ccpkg/ccpkg-lock.json";
 
 struct Server {
     address: String,
-    connections: Arc<AtomicUsize>,
+    /// Each with its lines.
+    requests: Arc<Mutex<Vec<Vec<String>>>>,
 }
 
 fn ok(body: &[u8]) -> Vec<u8> {
     [format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
 }
 
-/// Answers each path with its response until the tests end. The sandbox gets the certificate.
-fn serve(sandbox: &Sandbox, responses: Vec<(&'static str, Vec<u8>)>) -> Server {
+/// Answers each path with its responses in turn, and then with the last again. The sandbox gets the certificate.
+fn serve(sandbox: &Sandbox, mut responses: Vec<(&'static str, Vec<u8>)>) -> Server {
     let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     sandbox.put("../ca.pem", &identity.cert.pem());
     let key = PrivateKeyDer::try_from(identity.signing_key.serialize_der()).unwrap();
@@ -41,41 +41,50 @@ fn serve(sandbox: &Sandbox, responses: Vec<(&'static str, Vec<u8>)>) -> Server {
             .unwrap(),
     );
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let server = Server { address: format!("https://{}", listener.local_addr().unwrap()), connections: Arc::default() };
-    let connections = server.connections.clone();
+    let server = Server { address: format!("https://{}", listener.local_addr().unwrap()), requests: Arc::default() };
+    let requests = server.requests.clone();
     std::thread::spawn(move || {
         for socket in listener.incoming().flatten() {
-            connections.fetch_add(1, Ordering::SeqCst);
             let mut stream = rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), socket);
             let request: Vec<String> =
                 BufReader::new(&mut stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-            let response = responses
-                .iter()
-                .find(|(path, _)| request.first().and_then(|line| line.split(' ').nth(1)) == Some(path));
-            let _ = stream
-                .write_all(response.map_or(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n", |(_, bytes)| bytes))
-                .and_then(|()| stream.flush());
+            let asked = request.first().and_then(|line| line.split(' ').nth(1));
+            let fitting: Vec<usize> = (0..responses.len()).filter(|index| Some(responses[*index].0) == asked).collect();
+            let response = match fitting[..] {
+                [] => b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n".to_vec(),
+                [last] => responses[last].1.clone(),
+                [first, ..] => responses.remove(first).1,
+            };
+            requests.lock().unwrap().push(request);
+            let _ = stream.write_all(&response).and_then(|()| stream.flush());
         }
     });
     server
 }
 
 fn trusting(sandbox: &Sandbox, arguments: &str) -> Outcome {
+    with_variables(sandbox, arguments, &[("SSL_CERT_FILE", "../ca.pem")])
+}
+
+fn with_variables(sandbox: &Sandbox, arguments: &str, variables: &[(&str, &str)]) -> Outcome {
     let mut command = sandbox.lockdrift(&format!("{arguments} -f json"));
-    command.env("SSL_CERT_FILE", sandbox.repo.join("../ca.pem"));
+    command.envs(variables.iter().copied());
     Outcome::of(Run::of(command))
 }
 
 /// A workspace whose `doc-tools` can only come from `/a.ccpkg`, which `respond` answers given the archive.
 fn remote_package(respond: impl Fn(&[u8]) -> Vec<u8>) -> (Sandbox, Server) {
+    remote_package_after(&[], respond)
+}
+
+/// The same, once each of `heads` has been the whole answer.
+fn remote_package_after(heads: &[&str], respond: impl Fn(&[u8]) -> Vec<u8>) -> (Sandbox, Server) {
     let sandbox = Sandbox::with("ccpkg-basic");
     let archive = sandbox.bytes("vendor/doc-tools-0.4.1.ccpkg");
-    let server = serve(&sandbox, vec![("/a.ccpkg", respond(&archive)), ("/moved", ok(&archive))]);
-    sandbox.remove(".ccpkg/cache").replace(
-        CCPKG_LOCK,
-        "vendor/doc-tools-0.4.1.ccpkg",
-        &format!("{}/a.ccpkg", server.address),
-    );
+    let first = heads.iter().map(|head| ("/a.ccpkg", format!("HTTP/1.1 {head}\r\nContent-Length: 0\r\n\r\n").into()));
+    let server = serve(&sandbox, first.chain([("/a.ccpkg", respond(&archive)), ("/moved", ok(&archive))]).collect());
+    let address = format!("{}/a.ccpkg", server.address);
+    sandbox.remove(".ccpkg/cache").replace(CCPKG_LOCK, "vendor/doc-tools-0.4.1.ccpkg", &address);
     (sandbox, server)
 }
 
@@ -85,10 +94,10 @@ fn nothing_connects_unless_online_and_allowed() {
     for arguments in ["audit", "audit --allow-host 127.0.0.1", "audit --fix", "audit --online"] {
         trusting(&sandbox, arguments).is_clean().has("unverified", &["doc-tools"]);
     }
-    assert_eq!(server.connections.load(Ordering::SeqCst), 0);
+    assert_eq!(server.requests.lock().unwrap().len(), 0);
     trusting(&sandbox, ONLINE).all_verified();
     sandbox.audit().all_verified();
-    assert_eq!(server.connections.load(Ordering::SeqCst), 1);
+    assert_eq!(server.requests.lock().unwrap().len(), 1);
 
     let cached =
         std::fs::read_dir(sandbox.repo.join("../home/.cache/lockdrift/files")).unwrap().next().unwrap().unwrap().path();
@@ -99,7 +108,7 @@ fn nothing_connects_unless_online_and_allowed() {
 #[test]
 fn a_download_must_be_what_was_locked_from_whom_it_claims() {
     trusting(&remote_package(|_| ok(b"other")).0, ONLINE).finds(&["upstream-match/content-differs doc-tools"]);
-    trusting(&remote_package(|_| b"HTTP/1.1 500 Oops\r\n\r\n".into()).0, ONLINE)
+    trusting(&remote_package(|_| b"HTTP/1.1 500 Oops\r\nRetry-After: 0\r\n\r\n".into()).0, ONLINE)
         .finds(&["?upstream-match/unreachable doc-tools"]);
     remote_package(ok).0.report(ONLINE).finds(&["?upstream-match/unreachable doc-tools"]);
     let huge = b"HTTP/1.1 200 OK\r\nContent-Length: 9999999999\r\n\r\n";
@@ -114,6 +123,7 @@ fn a_redirect_may_lead_only_to_an_allowed_host() {
         remote_package(move |_| format!("HTTP/1.1 302 Found\r\nLocation: {to}\r\nContent-Length: 0\r\n\r\n").into()).0
     };
     trusting(&redirect("/moved"), ONLINE).all_verified();
+    trusting(&redirect("moved"), ONLINE).all_verified();
     trusting(&redirect("https://localhost:1/moved"), ONLINE)
         .has("unverified", &["doc-tools"])
         .says("localhost, which is not an allowed host");
@@ -169,4 +179,49 @@ fn a_registrys_archive_is_verified_by_its_hash() {
         .put("app/apm.lock.yaml", &json!({"dependencies": [entry]}).to_string());
     trusting(&sandbox, &format!("{ONLINE} app --fix")).all_verified();
     assert!(sandbox.exists("app/.claude/skills/diagram-tips/examples/swatch.png"));
+}
+
+#[test]
+fn a_busy_server_is_asked_again() {
+    let (sandbox, _) = remote_package_after(&["429 Slow\r\nRetry-After: 0", "503 Busy"], ok);
+    trusting(&sandbox, ONLINE).all_verified();
+}
+
+#[test]
+fn certificates_and_proxies_are_those_that_other_tools_use() {
+    for variables in [
+        &[("SSL_CERT_DIR", "../certificates")][..],
+        &[("NODE_EXTRA_CA_CERTS", "../ca.pem")],
+        &[("GIT_SSL_CAINFO", "../ca.pem"), ("http_proxy", "http://127.0.0.1:1")],
+    ] {
+        let (sandbox, _) = remote_package(ok);
+        sandbox.put("../certificates/a.pem", &sandbox.read("../ca.pem")).report(ONLINE).says("SSL_CERT_FILE");
+        with_variables(&sandbox, ONLINE, variables).all_verified();
+    }
+
+    let ((sandbox, server), proxy) = (remote_package(ok), TcpListener::bind("127.0.0.1:0").unwrap());
+    let address = format!("http://{}", proxy.local_addr().unwrap());
+    let asked = std::thread::spawn(move || BufReader::new(proxy.accept().unwrap().0).lines().next().unwrap().unwrap());
+    with_variables(&sandbox, ONLINE, &[("https_proxy", &address)]).has("unverified", &["doc-tools"]);
+    assert!(asked.join().unwrap().starts_with("CONNECT 127.0.0.1:") && server.requests.lock().unwrap().is_empty());
+}
+
+#[test]
+fn only_the_users_own_token_is_sent_and_never_after_a_redirect() {
+    let sent_with = |file: &str, text: &str| {
+        let (sandbox, server) = remote_package_after(&["302 Found\r\nLocation: /moved"], ok);
+        sandbox.put(file, &text.replace("HOST", server.address.trim_start_matches("https://")));
+        let variables = [("SSL_CERT_FILE", "../ca.pem"), ("OWN", "n"), ("APM_REGISTRY_TOKEN_CORP_MAIN", "a")];
+        with_variables(&sandbox, ONLINE, &variables).all_verified();
+        let token =
+            |lines: &Vec<String>| lines.iter().find_map(|line| Some(line.strip_prefix("authorization: ")?.to_owned()));
+        let requests = server.requests.lock().unwrap();
+        assert_eq!(token(&requests[1]), None);
+        token(&requests[0])
+    };
+    assert_eq!(sent_with("../home/.npmrc", "//HOST/:_authToken=${OWN}\r\n").as_deref(), Some("Bearer n"));
+    let registries = r#"{"registries": {"corp-main": {"url": "https://HOST/"}}}"#;
+    assert_eq!(sent_with("../home/.apm/config.json", registries).as_deref(), Some("Bearer a"));
+    assert_eq!(sent_with("../home/.npmrc", "//HOST/other/:_authToken=x\n//127.0.0.1/:_authToken=x\n"), None);
+    assert_eq!(sent_with(".npmrc", "//HOST/:_authToken=${OWN}\n"), None);
 }

@@ -54,7 +54,7 @@ fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
         Upstream::Unreachable(cause) => {
             Finding::warning("unreachable", at, format!("{name}: {source} could not be asked: {cause}"))
                 .because(Cause::Unreachable)
-                .help("check the address and your network; a private source needs git credentials")
+                .help("check the address and your network; a private source needs credentials")
         }
         Upstream::NoSuchCommit => error("commit-missing", format!("{source} has no commit {commit}")),
         Upstream::Unreferenced => error(
