@@ -96,7 +96,9 @@ impl Reader for Apm {
         project.managed_folders = targets::managed_folders(context);
         project.reserved.push(context.path(targets::LSP_PLUGIN));
 
-        let requests = source::requests(context, &lock, &project, graph::has_undeclared(&lock, &project));
+        let needs_manifests = graph::has_undeclared(&lock, &project);
+        let requests =
+            source::requests(context, &lock, manifest.as_ref().map(Document::root), &project, needs_manifests);
         Some(Reading::sourced(project, requests, ApmDeployment { lock, manifest, unsourced, is_packed }))
     }
 

@@ -3,19 +3,29 @@
 use std::path::PathBuf;
 
 use lockdrift_checks::{Digest, Listing, Origin, Package, Project, path};
+use rustc_hash::FxHashMap;
 
 use super::contents::has_content_hash;
+use super::dependency::Dependency;
 use super::entry::{Entry, Supplier};
-use super::{Lock, supply};
+use super::{Lock, manifest, supply};
+use crate::document::Node;
 use crate::formats::Context;
 use crate::home;
 use crate::sources::{
-    Checksum, CopyPlace, HashedCopy, LocalFolder, Need, Part, PinnedArchive, PinnedCommit, Request, Source,
+    Checksum, CopyPlace, HashedCopy, LocalFolder, Need, Part, PinnedArchive, PinnedCommit, Remote, Request, Source,
 };
 
 /// One request for each package. Only the parents' manifests can say whether an undeclared package is an orphan.
-pub fn requests(context: &Context<'_>, lock: &Lock, project: &Project, needs_manifests: bool) -> Vec<Request> {
+pub fn requests(
+    context: &Context<'_>,
+    lock: &Lock,
+    manifest: Option<Node<'_>>,
+    project: &Project,
+    needs_manifests: bool,
+) -> Vec<Request> {
     let cache = cache_folder();
+    let ssh_addresses = manifest.map(|manifest| ssh_addresses(manifest, lock)).unwrap_or_default();
     let request = |(index, package): (usize, &Package)| {
         let home = super::home(context);
         // The last package may be the project's own content, which has no entry.
@@ -28,7 +38,10 @@ pub fn requests(context: &Context<'_>, lock: &Lock, project: &Project, needs_man
                 return Request::always(package, source.into_iter().collect());
             }
             Supplier::Local(_) => None,
-            Supplier::Git { address, subpath } => Some(in_git(entry, address, &subpath, cache.as_ref())),
+            Supplier::Git { address, subpath } => {
+                let address = ssh_addresses.get(&index).cloned().unwrap_or(address);
+                Some(in_git(entry, address, &subpath, cache.as_ref()))
+            }
             Supplier::Registry => Some(in_registry(entry)),
         };
         let need = match (has_unhashed_files(package) || package.files.is_empty(), needs_manifests) {
@@ -40,6 +53,27 @@ pub fn requests(context: &Context<'_>, lock: &Lock, project: &Project, needs_man
         Request { package: package.name.clone(), candidates, need, rebuild: supply::rebuild }
     };
     project.packages.iter().enumerate().map(request).collect()
+}
+
+/// By entry, the address of each dependency that is declared with ssh. The lockfile records no scheme.
+fn ssh_addresses(manifest: Node<'_>, lock: &Lock) -> FxHashMap<usize, String> {
+    let finder = manifest::Finder::new(lock);
+    let prefers_ssh = std::env::var("APM_GIT_PROTOCOL").is_ok_and(|protocol| protocol.eq_ignore_ascii_case("ssh"));
+    let address = |item: Node<'_>| {
+        let written = item.as_text().or(item.text("git"))?.trim().split('#').next()?;
+        let (index, entry) = finder.find(&Dependency::from_item(item)?)?;
+        let Supplier::Git { address, .. } = entry.supplier() else { return None };
+        let locked = Remote::parse(&address).ok().filter(Remote::is_https)?;
+        let over_ssh = match Remote::parse(written) {
+            // Anything after the repository, such as an alias, makes it another address.
+            Ok(declared) if declared.is_ssh() && declared.identity() == locked.identity() => declared,
+            Ok(declared) if declared.is_ssh() => locked.by_other_transport()?,
+            Err(_) if prefers_ssh => locked.by_other_transport()?,
+            _ => return None,
+        };
+        Some((index, over_ssh.url()))
+    };
+    manifest::items(manifest, "apm").filter_map(address).collect()
 }
 
 pub fn has_unhashed_files(package: &Package) -> bool {
