@@ -32,7 +32,7 @@ pub fn testdata(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata").join(name)
 }
 
-fn file_url(path: &Path) -> String {
+pub fn file_url(path: &Path) -> String {
     format!("file://{}", path.display()).replace('\\', "/")
 }
 
@@ -62,7 +62,7 @@ fn mirrors() -> &'static Path {
 }
 
 /// A command that no setting of the user's, and no surrounding git hook, can reach.
-fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
+pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new(program);
     let kept = ["PATH", "SystemRoot", "TMP", "TEMP", "TMPDIR", "LLVM_PROFILE_FILE"];
     command.env_clear().envs(kept.iter().filter_map(|name| Some((name, std::env::var_os(name)?))));
