@@ -1,12 +1,10 @@
 //! Holds a converted rule, agent or command against its source, by content.
 //!
-//! Releases lay out the same content differently, so bytes are compared only to restore a file.
-
-use std::sync::LazyLock;
+//! Releases lay out the same content differently, so this serves where `render` does not give the locked bytes.
 
 use lockdrift_checks::path;
-use regex_lite::Regex;
 
+use super::render::with_arguments;
 use crate::agents::{self, Agent, Primitive};
 use crate::document::front_matter::Fields;
 use crate::document::{Document, Syntax, front_matter};
@@ -53,19 +51,6 @@ fn globs(value: &str) -> Vec<&str> {
         c == ',' && depth <= 0
     };
     value.split(at_top).map(str::trim).filter(|glob| !glob.is_empty()).collect()
-}
-
-/// `${input:name}` as `$name`, and the names.
-fn with_arguments(body: &str) -> (String, Vec<&str>) {
-    static INPUT: LazyLock<Option<Regex>> =
-        LazyLock::new(|| Regex::new(r"\$\{\{?\s*input\s*:\s*([\w-]+)\s*\}?\}").ok());
-    let input = INPUT.as_ref();
-    let names = input
-        .iter()
-        .flat_map(|input| input.captures_iter(body))
-        .filter_map(|found| Some(found.get(1)?.as_str()))
-        .collect();
-    (input.map_or(body.to_owned(), |input| input.replace_all(body, "$$$1").into_owned()), names)
 }
 
 fn collapsed(text: &str) -> String {
@@ -191,54 +176,6 @@ impl Conversion<'_> {
                 || globs(value).iter().all(|glob| is_allowed(glob.trim_matches(['"', '\''])))
         };
         values.iter().all(is_known) || is_allowed(&collapsed(&values.join(" ")))
-    }
-
-    /// The exact texts that releases are known to make of the commonest files, the likeliest first.
-    pub fn renderings(&self) -> Vec<String> {
-        let source = self.text.replace("\r\n", "\n");
-        let (front, body) = front_matter::split(&source);
-        let given = front.map(front_matter::fields).unwrap_or_default();
-        let values = |key: &str| {
-            given
-                .iter()
-                .filter(|(name, _)| name == key)
-                .flat_map(|(_, values)| values)
-                .cloned()
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
-        let (body, description, apply_to) = (body.trim_start_matches('\n'), values("description"), values("applyTo"));
-        let listed: String = globs(&apply_to).iter().map(|glob| format!("  - \"{glob}\"\n")).collect();
-        let several = if globs(&apply_to).len() > 1 { format!("\n{listed}") } else { format!(" \"{apply_to}\"\n") };
-        let described = if description.contains(": ") {
-            format!("description: '{description}'\n")
-        } else {
-            format!("description: {description}\n")
-        };
-        let with = |front: String| format!("---\n{front}---\n\n{body}");
-        let is_in = |folder: &str| self.to.contains(folder);
-        match apply_to.is_empty() {
-            _ if !self.is_converted => Vec::new(),
-            _ if is_in("commands/") || is_in("workflows/") => {
-                vec![with(described).trim_end().to_owned(), body.trim().to_owned()]
-            }
-            true if self.goes_to(&agents::WINDSURF, Primitive::Instruction) => {
-                vec![with("trigger: always_on\n".into())]
-            }
-            true if self.goes_to(&agents::KIRO, Primitive::Instruction) => vec![with("inclusion: always\n".into())],
-            true if self.goes_to(&agents::CURSOR, Primitive::Instruction) => vec![with(described)],
-            true => vec![body.to_owned()],
-            false if self.goes_to(&agents::WINDSURF, Primitive::Instruction) => {
-                vec![with(format!("trigger: glob\nglobs:{several}"))]
-            }
-            false if self.goes_to(&agents::KIRO, Primitive::Instruction) => {
-                vec![with(format!("inclusion: fileMatch\nfileMatchPattern:{several}"))]
-            }
-            false if self.goes_to(&agents::CURSOR, Primitive::Instruction) => {
-                vec![with(format!("{described}globs: {apply_to}\n")), with(format!("{described}globs:{several}"))]
-            }
-            false => vec![with(format!("paths:\n{listed}"))],
-        }
     }
 }
 

@@ -5,6 +5,8 @@ use rayon::prelude::*;
 
 use super::contents::{Contents, Declared, has_content_hash};
 use super::entry::{Entry, Supplier};
+use super::identity::Identity;
+use super::merge::{self, Audience, Definitions};
 use super::source::has_unhashed_files;
 use super::supply::{self, Comparison};
 use super::{Lock, MANIFEST, graph, servers};
@@ -30,6 +32,8 @@ struct Learnt {
     absent_skills: Vec<Finding>,
     /// Its source, if it claims a path that another package claims too.
     contested: Option<Tree>,
+    /// Its hooks, if they are to be restored.
+    hooks: Option<Definitions>,
 }
 
 impl Deployment for ApmDeployment {
@@ -43,22 +47,38 @@ impl Deployment for ApmDeployment {
             .collect();
 
         credit_other_claimants(&learnt, project);
-        let mut manifests = Vec::new();
-        for Learnt { declared, local_folder, absent_skills, .. } in learnt {
+        for package in project.packages.iter_mut().filter(|package| needs_new_lock(package)) {
+            package.reinstall = Some(project.manager.relock.to_owned());
+        }
+        let (mut manifests, mut definitions) = (Vec::new(), Vec::new());
+        for Learnt { declared, local_folder, absent_skills, hooks, .. } in learnt {
+            definitions.push(hooks);
             manifests.push(declared);
             project.reserved.extend(local_folder.map(|folder| reserved_part(context, folder)));
             for finding in absent_skills {
                 project.report(Topic::Selection, finding);
             }
         }
+        let manifest = self.manifest.as_ref().map(Document::root);
+        if context.restoring.is_some() {
+            let audience = Audience::new(context, manifest, &project.packages);
+            merge::expect(context, &self.lock, &audience, &definitions, project);
+        }
         if self.is_packed {
             servers::expect_where_configured(context, &self.lock, project);
         } else {
-            let manifest = self.manifest.as_ref().map(Document::root);
             graph::link(&self.lock, &manifests, project);
             servers::expect(context, &context.settings(), &self.lock, manifest, &manifests, project);
         }
     }
+}
+
+/// A frozen install never writes the lockfile, and refuses a local source that has changed.
+fn needs_new_lock(package: &Package) -> bool {
+    package.files.is_empty()
+        || has_unhashed_files(package)
+        || matches!(package.upstream, Some(Upstream::Differs(_)))
+        || package.files.iter().any(|file| file.contradicts_source() == Some(true))
 }
 
 /// A lockfile without a ledger gives every claimant of a path the winner's hash, so any of their sources may supply it.
@@ -104,14 +124,19 @@ impl ApmDeployment {
             }
             return Learnt::default();
         };
-        let mut absent_skills = Vec::new();
-        if is_for_files {
-            let comparison = Comparison { source: &source, merged_hooks, unsourced: &self.unsourced, is_online };
-            absent_skills = supply::compare(context, &self.lock, entry, comparison, package);
-        }
         let declared = source.declared();
+        let (mut absent_skills, mut hooks) = (Vec::new(), None);
+        if is_for_files {
+            let identity = Identity::of(context, entry, self.manifest.as_ref().map(Document::root));
+            let installed = identity.installed(context, &source);
+            let (identity, installed, unsourced) = (&identity, &installed, &self.unsourced);
+            let comparison = Comparison { source: &source, installed, identity, merged_hooks, unsourced, is_online };
+            absent_skills = supply::compare(context, &self.lock, entry, comparison, package);
+            let manifest = declared.as_ref().and_then(|declared| declared.manifest.as_ref()).map(Document::root);
+            hooks = context.restoring.map(|_| Definitions::of(installed, identity, manifest));
+        }
         let contested = Some(source.tree).filter(|_| !package.shared.is_empty());
-        Learnt { declared, local_folder: source.folder, absent_skills, contested }
+        Learnt { declared, local_folder: source.folder, absent_skills, contested, hooks }
     }
 
     /// The package's files, if they were found. What was learnt on the way is noted on `package`.

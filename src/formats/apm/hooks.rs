@@ -1,9 +1,10 @@
 //! Hooks that APM merges into a client's settings, with a record of them beside it.
 
-use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Project, Shape, Topic, path};
+use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Origin, Package, Project, Shape, Topic, path};
 use serde_json::Value;
 
-use super::{Lock, OWN};
+use super::dependency::Kind;
+use super::{Lock, OWN, identity};
 pub use crate::agents::SOURCE_KEY;
 use crate::agents::{self, Primitive, Section, SettingsReader};
 use crate::document::{Node, ParseError};
@@ -23,12 +24,13 @@ pub fn record_beside(settings: &str) -> String {
 
 /// The package that a record's source stands for.
 pub fn owner(lock: &Lock, source: &str) -> Option<String> {
-    let by_key = lock.entries.iter().find(|entry| {
-        entry.key.eq_ignore_ascii_case(source)
-            || entry.kind == super::dependency::Kind::Local && entry.repository == source
-    });
+    let by_key = lock.entries.iter().find(|entry| entry.key.eq_ignore_ascii_case(source));
+    let by_mark = || lock.entries.iter().find(|entry| identity::mark(entry) == source);
+    let by_folder = || lock.entries.iter().find(|entry| entry.kind == Kind::Local && entry.repository == source);
     let by_name = || lock.entries.iter().find(|entry| entry.name() == source || path::name(&entry.key) == source);
     by_key
+        .or_else(by_mark)
+        .or_else(by_folder)
         .or_else(by_name)
         .map(|entry| entry.key.clone())
         .or_else(|| source.starts_with("_local").then(|| OWN.to_owned()))
@@ -50,22 +52,45 @@ struct Record {
 
 pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock, project: &mut Project) {
     for section in sections() {
-        let file = settings.path(section.file);
-        let mut hooks = loaded_hooks(settings, section, lock, &file);
-        let mut records = records(settings, section, lock, project);
-        // Exact matches pair off first, so that an edited hook is left with its own record.
-        records.retain(|record| !pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
-        records.retain(|record| !pair_off(record, &mut hooks, &Shape::Any));
-        for record in records {
-            let mut hook = Hook::new(&record.event, &file);
-            hook.record = Some(record.hook);
-            hook.package = record.package;
-            hook.is_file_absent = matches!(settings.found(section.file, &[]), Found::NoFile);
-            hooks.push(hook);
+        if let Some(ParseError { at, cause, .. }) = settings.fault(&record_beside(section.file)) {
+            let finding = Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file));
+            project.report(Topic::Record, finding.path(&at.file));
         }
-        project.hooks.extend(hooks);
+        let hooks = paired(settings, section, lock);
+        if !hooks.is_empty() && !matches!(settings.found(section.file, &[]), Found::Ignored) {
+            project.hooks.extend(hooks);
+        }
     }
-    doubt_unrecorded_hooks(context, project);
+    match context.restoring {
+        Some(_) => add_own_package(context, lock, project),
+        None => doubt_unrecorded_hooks(context, project),
+    }
+}
+
+/// The project's own hooks leave no trace in the lockfile unless they have scripts, and are merged all the same.
+fn add_own_package(context: &Context<'_>, lock: &Lock, project: &mut Project) {
+    let names = context.workspace.names_in(&super::home(context).path(".apm/hooks"));
+    if project.package(OWN).is_none() && names.iter().any(|name| name.ends_with(".json")) {
+        project.packages.push(Package::new(OWN, lock.root().at(), Origin::Repository));
+    }
+}
+
+/// The hooks that one client loads, each with its record, and then the records that are left over.
+pub fn paired(settings: &SettingsReader<'_>, section: Section, lock: &Lock) -> Vec<Hook> {
+    let file = settings.path(section.file);
+    let mut hooks = loaded_hooks(settings, section, lock, &file);
+    let mut records = records(settings, section, lock);
+    // Exact matches pair off first, so that an edited hook is left with its own record.
+    records.retain(|record| !pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
+    records.retain(|record| !pair_off(record, &mut hooks, &Shape::Any));
+    for record in records {
+        let mut hook = Hook::new(&record.event, &file);
+        hook.record = Some(record.hook);
+        hook.package = record.package;
+        hook.is_file_absent = matches!(settings.found(section.file, &[]), Found::NoFile);
+        hooks.push(hook);
+    }
+    hooks
 }
 
 fn marked_owner(lock: &Lock, item: Node<'_>) -> Option<String> {
@@ -89,16 +114,8 @@ fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, fi
     hooks
 }
 
-fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock, project: &mut Project) -> Vec<Record> {
-    let record_file = record_beside(section.file);
-    if let Some(ParseError { at, cause, .. }) = settings.fault(&record_file) {
-        let finding = Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file));
-        project.report(Topic::Record, finding.path(&at.file));
-    }
-    let Some(document) = settings.document(&record_file) else { return Vec::new() };
-    if matches!(settings.found(section.file, &[]), Found::Ignored) {
-        return Vec::new();
-    }
+fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock) -> Vec<Record> {
+    let Some(document) = settings.document(&record_beside(section.file)) else { return Vec::new() };
     let record = |(event, item): (&str, Node<'_>)| Record {
         event: event.to_owned(),
         package: marked_owner(lock, item),

@@ -14,8 +14,11 @@ mod entry;
 mod forget;
 mod graph;
 mod hooks;
+mod identity;
 mod lock;
 mod manifest;
+mod merge;
+mod render;
 mod scope;
 mod servers;
 mod source;
@@ -34,7 +37,7 @@ const LOCKFILES: [&str; 2] = ["apm.lock.yaml", "apm.lock"];
 const MANIFEST: &str = "apm.yml";
 /// The name of the project's own content.
 const OWN: &str = ".";
-const MANAGER: Manager = Manager::new("apm", "run `apm install`", "run `apm install`");
+const MANAGER: Manager = Manager::new("apm", "run `apm install --frozen`", "run `apm install`");
 const USER_MANAGER: Manager = Manager::new("apm", "run `apm install --global`", "run `apm install --global`");
 
 pub struct Apm;

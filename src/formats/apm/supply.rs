@@ -1,6 +1,7 @@
 //! Works out what a package's source supplies for each of its deployed files.
 
 mod hooks;
+mod rebuild;
 mod skill;
 mod undeployed;
 
@@ -11,21 +12,28 @@ use super::Lock;
 use super::contents::Contents;
 use super::convert::Conversion;
 use super::entry::Entry;
+use super::identity::Identity;
+use super::render::Installed;
 use super::targets::{self, Primitive, Target};
 use crate::formats::{Context, context};
 use crate::skill::expect;
 use crate::workspace::{Blob, SKILL_FILE, Tree};
+pub use rebuild::rebuild;
 
 struct Supply<'a> {
     context: &'a Context<'a>,
     lock: &'a Lock,
     source: &'a Contents,
     tree: &'a Tree,
+    installed: &'a Installed<'a>,
+    identity: &'a Identity,
 }
 
 /// What a package's files are held against.
 pub struct Comparison<'a> {
     pub source: &'a Contents,
+    pub installed: &'a Installed<'a>,
+    pub identity: &'a Identity,
     pub merged_hooks: &'a [Hook],
     /// Paths that came from a bundle, and so from no source.
     pub unsourced: &'a [String],
@@ -38,10 +46,10 @@ pub fn compare(
     context: &Context<'_>,
     lock: &Lock,
     entry: Option<&Entry>,
-    Comparison { source, merged_hooks, unsourced, is_online }: Comparison<'_>,
+    Comparison { source, installed, identity, merged_hooks, unsourced, is_online }: Comparison<'_>,
     package: &mut Package,
 ) -> Vec<Finding> {
-    let supply = Supply { context, lock, source, tree: &source.tree };
+    let supply = Supply { context, lock, source, tree: &source.tree, installed, identity };
     let mut undeployed = Vec::new();
     let mut placed = FxHashSet::default();
     for index in 0..package.folders.len() {
@@ -94,19 +102,6 @@ pub fn compare(
     absent
         .map(|name| context::bad_record("not-supplied", &at, &package.name, &format!("it has no skill {name}")))
         .collect()
-}
-
-/// The contents that `source` may have become as `file`: a file of the same name, as it is or converted.
-pub fn rebuild(source: &Tree, file: &LockedFile) -> Vec<Content> {
-    let wanted = [stem(&file.path), stem(&file.path).trim_end_matches("-apm")];
-    let mut contents = Vec::new();
-    for (from, item) in source.iter().filter(|(name, _)| source.len() == 1 || wanted.contains(&stem(name))) {
-        contents.extend(item.blob().map(Blob::content));
-        let Some(text) = item.text() else { continue };
-        let conversion = Conversion { text, from, to: &file.path, folder: None, is_converted: file.converted };
-        contents.extend(conversion.renderings().iter().map(|text| Content::new(text.as_bytes(), false)));
-    }
-    contents
 }
 
 /// The primitive that a source file is, with its name.
@@ -163,6 +158,9 @@ impl Supply<'_> {
             .and_then(|name| targets::of(self.context, name))
             .map(|(target, _)| target);
         let primitive = target.map_or(Primitive::Other, |target| target.primitive);
+        if let Some(made) = target.and_then(|target| self.made_for_hooks(file, target)) {
+            return expect::exactly(made);
+        }
         let is_origin = |name: &str| match primitive {
             Primitive::Instruction | Primitive::Agent | Primitive::Prompt => {
                 // Releases up to 0.7 marked what they deployed with `-apm`.
@@ -218,17 +216,16 @@ impl Supply<'_> {
         let is_converted = target.is_some_and(|target| target.converted);
         let text =
             blob.bytes().and_then(|bytes| str::from_utf8(bytes).ok()).filter(|_| from.ends_with(".md") || is_converted);
-        let Some(text) = text.filter(|_| file.hash.is_none_or(|hash| !original.has_hash(hash))) else {
-            return expect::exactly(original);
-        };
-
-        let conversion = Conversion { text, from, to: &file.path, folder: self.source.folder.as_deref(), is_converted };
-        let renderings: Vec<Content> =
-            conversion.renderings().into_iter().map(|text| Content::new(text.as_bytes(), false)).collect();
-        if let Some(rendered) = renderings.iter().find(|rendered| file.hash.is_some_and(|hash| rendered.has_hash(hash)))
-        {
-            return expect::exactly(rendered.clone());
+        let Some(text) = text else { return expect::exactly(original) };
+        if file.hash.is_some_and(|hash| original.has_hash(hash)) {
+            return expect::exactly(rebuild::as_written(original, file, target));
         }
+
+        let renderings = || rebuild::renderings(self.installed, from, text, blob.executable, file, target);
+        if let Some(rendered) = file.hash.and_then(|hash| renderings().find(|rendered| rendered.has_hash(hash))) {
+            return expect::exactly(rendered);
+        }
+        let conversion = Conversion { text, from, to: &file.path, folder: self.source.folder.as_deref(), is_converted };
         let may_differ = is_converted || conversion.has_relative_links();
         let is_faithful = |found: &Content| {
             found
@@ -247,7 +244,7 @@ impl Supply<'_> {
                 following.map_or(Supplied::Unknown, expect::exactly)
             }
             _ if !is_converted && !conversion.has_links_leaving(path::parent(from)) => expect::exactly(original),
-            _ => expect::roughly(renderings.into_iter().next().unwrap_or(original)),
+            _ => expect::roughly(renderings().next().unwrap_or(original)),
         }
     }
 }

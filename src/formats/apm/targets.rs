@@ -86,6 +86,12 @@ pub fn of<'a>(context: &Context<'_>, file: &'a str) -> Option<(&'static Target, 
     Some((target, &file[file.len().checked_sub(rest.len())?..]))
 }
 
+/// The managed folder that holds `file`, in a project that may be at any depth.
+pub fn at_any_depth(file: &str) -> Option<&'static Target> {
+    let starts = std::iter::once(0).chain(file.match_indices('/').map(|(slash, _)| slash + 1));
+    starts.filter_map(|start| in_usual_place(&file[start..])).map(|(target, _)| target).next()
+}
+
 fn in_usual_place(file: &str) -> Option<(&'static Target, &str)> {
     let in_project = all().find_map(|target| Some((target, inside(file, &target.folder)?)));
     in_project.or_else(|| {

@@ -138,6 +138,10 @@ pub fn compare(context: &Context<'_>, source: &Tree, commands: &Commands, merged
             format!("a merged {} hook in {} runs on other occasions than its source defines", hook.event, hook.file);
         package.doubt(Doubt::new(reason, "find out who changed it; `apm install` merges it again"));
     }
+    if context.restoring.is_some() {
+        // What is absent is about to be merged.
+        return;
+    }
     // Only this client gets events and matchers as they are defined.
     let Some(file) = hooks::native_settings(context, package.paths()) else { return };
     let is_loaded = |(event, defined): &(String, Value)| {
