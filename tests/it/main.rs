@@ -7,6 +7,7 @@ mod apm;
 mod capa;
 mod ccpkg;
 mod config;
+mod conversions;
 mod downloads;
 mod fetching;
 mod galley;
