@@ -18,6 +18,11 @@ pub trait Recipe: Sync {
 
     /// Whether `tree` has `hash`, on whichever system it was hashed and checked out.
     fn matches(&self, tree: &Tree, hash: &str) -> bool;
+
+    /// Whether `tree` has `hash` as it is, in the commonest way. It spares a long search most of its hashing.
+    fn matches_plainly(&self, tree: &Tree, hash: &str) -> bool {
+        self.matches(tree, hash)
+    }
 }
 
 /// A locked hash, with the recipe that gives it.
@@ -30,6 +35,10 @@ pub struct FolderHash {
 impl FolderHash {
     pub fn is_of(&self, tree: &Tree) -> bool {
         self.recipe.matches(tree, &self.hex)
+    }
+
+    pub fn is_plainly_of(&self, tree: &Tree) -> bool {
+        self.recipe.matches_plainly(tree, &self.hex)
     }
 
     /// Whether this is the plain hash of the one file in `proven`, which would be the same with any others beside it.

@@ -6,6 +6,7 @@
 mod form;
 mod itinerary;
 mod search;
+mod version;
 
 use lockdrift_checks::{Package, Upstream};
 

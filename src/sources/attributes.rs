@@ -59,6 +59,10 @@ impl Attributes {
         Self { folder: folder.to_owned(), rules }
     }
 
+    pub fn has_rules(&self) -> bool {
+        !self.rules.is_empty()
+    }
+
     pub fn checked_out(&self, files: &Tree, system: System) -> Tree {
         let mut turned = files.clone();
         for (name, item) in &mut turned {

@@ -31,6 +31,7 @@ pub struct Mirror {
     live: Option<Live>,
     /// What each walk of the history printed, by its arguments.
     walks: Mutex<FxHashMap<String, Arc<str>>>,
+    places_found: Mutex<FxHashMap<String, (String, String)>>,
 }
 
 struct Live {
@@ -44,7 +45,7 @@ struct Live {
 
 impl Mirror {
     fn new(folder: &Path, live: Option<Live>) -> Self {
-        Self { objects: Objects::new(Git::bare(folder)), live, walks: Mutex::default() }
+        Self { objects: Objects::new(Git::bare(folder)), live, walks: Mutex::default(), places_found: Mutex::default() }
     }
 
     /// A bare repository that is only read: ours from an earlier run, or a manager's.
@@ -102,6 +103,7 @@ impl Mirror {
             }
             self.objects.refresh();
             self.walks().clear();
+            self.places_found().clear();
             live.has_history.store(false, Ordering::SeqCst);
             fs::remove_dir_all(git.folder()).is_ok()
         };
@@ -207,6 +209,11 @@ impl Mirror {
         let tips: String = self.refs().into_iter().flat_map(Refs::commits).flat_map(|tip| [tip, "\n"]).collect();
         let printed = self.objects.git.run_with(&arguments, Some(tips.as_bytes())).map_err(Fault::other)?;
         Ok(self.walks().entry(key).or_insert(String::from_utf8_lossy(&printed).into()).clone())
+    }
+
+    /// The commit and folder at which each of this run's searches ended.
+    pub fn places_found(&self) -> MutexGuard<'_, FxHashMap<String, (String, String)>> {
+        self.places_found.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn git(&self) -> &Git {

@@ -14,18 +14,27 @@ impl Recipe for ComputedHash {
     }
 
     fn matches(&self, tree: &Tree, hash: &str) -> bool {
-        let mut files = recipe::covered_files(tree, self);
-        let Some(wanted) = Digest::parse(hash).filter(|_| !files.is_empty()) else { return false };
-        files.sort_by(|a, b| recipe::locale_order(&a.name, &b.name));
-        if recipe::concatenated(&files, b"") == wanted {
+        if self.matches_plainly(tree, hash) {
             return true;
         }
+        let files = sorted_files(tree);
         // Each further try would read a huge file again.
-        if files.iter().any(|file| file.blob.bytes().is_none()) {
-            return recipe::concatenated(&files, b"\0") == wanted;
-        }
+        let may_try_more = !files.is_empty() && files.iter().all(|file| file.blob.bytes().is_some());
+        let Some(wanted) = Digest::parse(hash).filter(|_| may_try_more) else { return false };
         recipe::checkouts(files).any(|files| has_rarer_hash(&files, wanted))
     }
+
+    fn matches_plainly(&self, tree: &Tree, hash: &str) -> bool {
+        let files = sorted_files(tree);
+        let Some(wanted) = Digest::parse(hash).filter(|_| !files.is_empty()) else { return false };
+        recipe::concatenated(&files, b"") == wanted || recipe::concatenated(&files, b"\0") == wanted
+    }
+}
+
+fn sorted_files(tree: &Tree) -> Vec<File> {
+    let mut files = recipe::covered_files(tree, &ComputedHash);
+    files.sort_by(|a, b| recipe::locale_order(&a.name, &b.name));
+    files
 }
 
 fn has_rarer_hash(files: &[File], wanted: Digest) -> bool {

@@ -21,12 +21,19 @@ pub struct Form {
 }
 
 impl Likeness<'_> {
-    pub fn hashed_form(&self, committed: &Tree, attributes: &Attributes, is_whole_repository: bool) -> Option<Form> {
-        let has_hash = |files: &Tree| {
-            let systems = [System::Unix, System::Windows, System::WindowsTurningAll];
-            let mut checkouts = systems.into_iter().map(|system| attributes.checked_out(files, system));
-            self.stands_for_installed(files) || self.hash.is_of(files) || checkouts.any(|files| self.hash.is_of(&files))
-        };
+    /// `committed` as it is checked out here, if some system's checkout of it has the hash in the commonest way.
+    pub fn plain_form(&self, committed: &Tree, attributes: &Attributes) -> Option<Form> {
+        let here = attributes.checked_out(committed, System::Unix);
+        let has_hash_on = |system| self.hash.is_plainly_of(&attributes.checked_out(committed, system));
+        let has_hash = self.hash.is_plainly_of(&here)
+            || has_hash_on(System::WindowsTurningAll)
+            || attributes.has_rules() && has_hash_on(System::Windows);
+        has_hash.then_some(Form { files: here, is_certain: true })
+    }
+
+    /// The part of `committed` that has the hash in any other way.
+    pub fn rarer_form(&self, committed: &Tree, attributes: &Attributes, is_whole_repository: bool) -> Option<Form> {
+        let has_hash = |files: &Tree| self.stands_for_installed(files) || self.hash.is_of(files);
         let certain = |files: Tree| {
             has_hash(&files).then(|| Form { files: attributes.checked_out(&files, System::Unix), is_certain: true })
         };

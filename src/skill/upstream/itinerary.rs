@@ -8,8 +8,8 @@ use rustc_hash::FxHashSet;
 use crate::document::front_matter;
 use crate::git::{self, Mode, TreeEntry};
 use crate::limits;
-use crate::skill::GitSource;
 use crate::skill::subject::Subject;
+use crate::skill::{FolderHash, GitSource};
 use crate::sources::{Attributes, Commit, Mirror, Miss};
 use crate::workspace::SKILL_FILE;
 
@@ -53,6 +53,8 @@ pub struct Itinerary<'a> {
     source: &'a GitSource,
     mirror: &'a Mirror,
     pub start: Start,
+    /// All that the answer depends on.
+    question: String,
     next_leg: Leg,
     /// Last first.
     pending: Vec<Place>,
@@ -62,14 +64,28 @@ pub struct Itinerary<'a> {
 }
 
 impl<'a> Itinerary<'a> {
-    pub fn new(subject: Subject<'a>, source: &'a GitSource, mirror: &'a Mirror) -> Self {
-        let (start, (pending, walked_folders)) = (start_of(source, mirror), Default::default());
-        Self { subject, source, mirror, start, next_leg: Leg::Start, pending, walked_folders, was_cut_short: false }
+    pub fn new(subject: Subject<'a>, source: &'a GitSource, mirror: &'a Mirror, hash: &FolderHash) -> Self {
+        let question = format!("{} {} {:?} {:?}", subject.skill.name, hash.hex, source.reference, source.folder);
+        Self {
+            subject,
+            source,
+            mirror,
+            start: start_of(source, mirror),
+            next_leg: Leg::Start,
+            pending: mirror.places_found().get(&question).cloned().into_iter().collect(),
+            question,
+            walked_folders: BTreeSet::new(),
+            was_cut_short: false,
+        }
     }
 
-    /// Whether the places given so far were all at the start.
-    pub fn is_at_start(&self) -> bool {
-        self.next_leg == Leg::History
+    /// Has this run's later searches for the same skill begin at `place`.
+    pub fn remember(&self, place: Place) {
+        self.mirror.places_found().insert(self.question.clone(), place);
+    }
+
+    pub fn is_between_legs(&self) -> bool {
+        self.pending.is_empty()
     }
 
     /// The next places to look in. There are none once the whole history is searched.

@@ -1,12 +1,13 @@
 //! Looks through an upstream for one skill.
 
-use lockdrift_checks::{Upstream, path};
+use lockdrift_checks::Upstream;
 use rustc_hash::FxHashSet;
 
-use super::form::Likeness;
+use super::form::{Form, Likeness};
 use super::itinerary::{Itinerary, Place, Start};
+use super::version::Version;
 use crate::git::{Mode, TreeEntry};
-use crate::skill::installer::{links, with_links_followed};
+use crate::skill::installer::links;
 use crate::skill::subject::Subject;
 use crate::skill::{FolderHash, GitSource};
 use crate::sources::{Attributes, Commit, Mirror, Miss};
@@ -25,13 +26,6 @@ struct Listing {
     attribute_files: Vec<TreeEntry>,
 }
 
-/// The skill's folder in one commit.
-struct Version {
-    commit: String,
-    folder: String,
-    files: Tree,
-}
-
 pub struct Search<'a> {
     source: &'a GitSource,
     mirror: &'a Mirror,
@@ -44,6 +38,9 @@ pub struct Search<'a> {
     tried: FxHashSet<Vec<String>>,
     /// The newest version with the hashed skill file, in case none has the installed files beside it.
     nearest: Option<Version>,
+    /// The versions of this leg that do not plainly have the hash.
+    unlike_so_far: Vec<Listing>,
+    last_read: (FxHashSet<TreeEntry>, Tree),
 }
 
 /// Takes `searches` to their ends, with one request for each round.
@@ -82,12 +79,14 @@ impl<'a> Search<'a> {
         Self {
             source,
             mirror,
-            itinerary: Itinerary::new(subject, source, mirror),
+            itinerary: Itinerary::new(subject, source, mirror, hash),
             likeness: Likeness { hash, installer: subject.shelf.installer, installed },
             saw_installed: false,
             has_unread_versions: false,
             tried: FxHashSet::default(),
             nearest: None,
+            unlike_so_far: Vec::new(),
+            last_read: Default::default(),
         }
     }
 
@@ -101,7 +100,7 @@ impl<'a> Search<'a> {
         }
         let Some(version) = found.or(self.nearest.take()) else { return Err(self.why_not_found(repository)) };
         let objection = match (&self.itinerary.start, &self.source.reference) {
-            (Start::Tag(now), Some(tag)) if !self.itinerary.is_at_start() && !self.is_also_in(&version, now) => {
+            (Start::Tag(now), Some(tag)) if !self.is_also_in(&version, now) => {
                 Some(Upstream::TagMoved(tag.clone(), now.clone()))
             }
             _ => None,
@@ -152,25 +151,48 @@ impl<'a> Search<'a> {
         Ok(Some(Listing { files: commit.files(folder)?, attribute_files, place }))
     }
 
-    /// The first of `listings` that has the hash.
+    /// The first of `listings` that has the hash. The rarer forms cost far more, so they wait for the end of a leg.
     fn among(&mut self, listings: Vec<Listing>) -> Option<Version> {
-        for Listing { place: (commit, folder), files, attribute_files } in listings {
-            let reader = Commit::new(self.mirror, &commit);
-            let Ok(committed) = reader.load(files) else {
-                self.has_unread_versions = true;
-                continue;
-            };
-            let attributes = Attributes::new(&reader.load(attribute_files).unwrap_or_default(), &folder, &committed);
-            if let Some(form) = self.likeness.hashed_form(&committed, &attributes, folder.is_empty()) {
-                let version = Version { commit, folder, files: form.files };
-                if form.is_certain {
-                    return Some(version);
-                }
-                self.nearest.get_or_insert(version);
+        let plain = listings.iter().find_map(|listing| {
+            let (committed, attributes) = self.read(listing)?;
+            Some(listing.version(self.likeness.plain_form(&committed, &attributes)?))
+        });
+        self.unlike_so_far.extend(listings);
+        let found = plain.or_else(|| self.itinerary.is_between_legs().then(|| self.in_rarer_forms())?)?;
+        self.itinerary.remember((found.commit.clone(), found.folder.clone()));
+        Some(found)
+    }
+
+    fn in_rarer_forms(&mut self) -> Option<Version> {
+        for listing in std::mem::take(&mut self.unlike_so_far) {
+            let Some((committed, attributes)) = self.read(&listing) else { continue };
+            match self.likeness.rarer_form(&committed, &attributes, listing.place.1.is_empty()) {
+                Some(form) if form.is_certain => return Some(listing.version(form)),
+                Some(form) => drop(self.nearest.get_or_insert(listing.version(form))),
+                None => {}
             }
             self.saw_installed |= self.likeness.is_installed(&committed);
         }
         None
+    }
+
+    fn read(
+        &mut self,
+        Listing { place: (commit, folder), files, attribute_files }: &Listing,
+    ) -> Option<(Tree, Attributes)> {
+        let reader = Commit::new(self.mirror, commit);
+        // Neighbouring versions share most of their files.
+        let (last_files, last_tree) = &self.last_read;
+        let (same, changed): (Vec<&TreeEntry>, Vec<&TreeEntry>) =
+            files.iter().partition(|file| last_files.contains(*file));
+        let Ok(mut committed) = reader.load(changed.into_iter().cloned().collect()) else {
+            self.has_unread_versions = true;
+            return None;
+        };
+        committed.extend(same.iter().filter_map(|file| Some((file.path.clone(), last_tree.get(&file.path)?.clone()))));
+        self.last_read = (files.iter().cloned().collect(), committed.clone());
+        let attributes = Attributes::new(&reader.load(attribute_files.clone()).unwrap_or_default(), folder, &committed);
+        Some((committed, attributes))
     }
 
     fn is_also_in(&self, version: &Version, commit: &str) -> bool {
@@ -196,27 +218,9 @@ impl<'a> Search<'a> {
     }
 }
 
-impl Version {
-    /// The path in the repository to which the link `name` leads.
-    fn target(&self, name: &str, text: &str) -> Option<String> {
-        path::resolve(path::parent(&path::join(&self.folder, name)), text)
-    }
-
-    /// Its files, with each link replaced by what `commit` has there.
-    fn as_in(&self, commit: Commit<'_>) -> Result<Tree, Miss> {
-        // A link whose target could not be fetched must not pass for one that leads nowhere.
-        for target in links(&self.files).filter_map(|(name, text)| self.target(name, text)) {
-            if let Err(miss @ Miss::Unreachable(_)) = commit.tree(&target) {
-                return Err(miss);
-            }
-        }
-        Ok(with_links_followed(&self.files, |name, text| {
-            let target = self.target(name, text)?;
-            let files = commit.tree(&target).ok()?;
-            if commit.entry(&target).ok()??.mode == Mode::Tree {
-                return Some(files);
-            }
-            Some(files.into_values().map(|item| (String::new(), item)).collect())
-        }))
+impl Listing {
+    fn version(&self, form: Form) -> Version {
+        let (commit, folder) = self.place.clone();
+        Version { commit, folder, files: form.files }
     }
 }
