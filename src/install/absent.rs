@@ -1,7 +1,8 @@
 //! What one project lacks, and whether `restore` can prove it.
 
 use lockdrift_checks::{
-    Cause, Doubt, Finding, Found, Level, LockedFile, LockedLink, Origin, Package, Remedy, Setting, Upstream, path,
+    Cause, Doubt, Finding, Found, Level, Listing, LockedFile, LockedLink, Origin, Package, Remedy, Setting, Upstream,
+    path,
 };
 use rustc_hash::FxHashMap;
 
@@ -167,6 +168,9 @@ impl<'a> Absentees<'a> {
                 Obstacle::new(format!("{reason}: {cause}"), help)
             }
             (_, Some(Doubt { reason, help, .. })) => Obstacle::new(reason, help),
+            _ if is_remote && package.folders.iter().any(|folder| folder.listing == Listing::Unknown) => {
+                Obstacle::new("lockdrift cannot fetch from its kind of source", reinstall())
+            }
             _ if self.is_online => Obstacle::new(lack, reinstall()),
             _ => Obstacle::new(lack, format!("run `lockdrift restore --online`, or {}", reinstall())),
         }

@@ -8,8 +8,9 @@ use std::path::Path;
 use tempfile::TempDir;
 
 use super::disk::{Disk, State};
-use super::{Installer, Plan, Request, plan_repair};
+use super::{Installer, Plan, Request, plan_repair, plan_restore};
 use crate::audit::{self, Occasion, Registry, Session, Settings};
+use crate::formats::Restoring;
 
 const EDITED: &str = ".claude/skills/code-review/SKILL.md";
 
@@ -19,13 +20,33 @@ struct Scene {
     plan: Plan,
 }
 
+/// A temporary folder with the workspace `name` in `repo`.
+fn unpacked(name: &str) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    let archive = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("testdata/workspaces/{name}.tar.gz"));
+    let mut tar = tar::Archive::new(flate2::read::GzDecoder::new(fs::File::open(archive).unwrap()));
+    tar.unpack(folder.path().join("repo")).unwrap();
+    folder
+}
+
 impl Scene {
-    fn new() -> Self {
-        let folder = tempfile::tempdir().unwrap();
+    /// A restore that makes folders, files and two settings files.
+    fn of_restore() -> Self {
+        let folder = unpacked("ccpkg-basic");
         let root = folder.path().join("repo");
-        let archive =
-            fs::File::open(Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata/workspaces/apm-basic.tar.gz")).unwrap();
-        tar::Archive::new(flate2::read::GzDecoder::new(archive)).unpack(&root).unwrap();
+        fs::write(root.join(".gitignore"), ".claude\n.mcp.json\n.ccpkg/plugins\n").unwrap();
+        fs::remove_file(root.join(".mcp.json")).unwrap();
+        [".claude", ".ccpkg/plugins/doc-tools"].iter().for_each(|name| fs::remove_dir_all(root.join(name)).unwrap());
+
+        let (registry, restoring) = (Registry::builtin(), Restoring::default());
+        let session = Session::open(&registry, Settings { paths: vec![root], ..Settings::default() }).unwrap();
+        let audit = audit::run(&session, Occasion { restoring: Some(&restoring), ..Occasion::default() }).unwrap();
+        Self { plan: plan_restore(&session, &audit, &restoring).unwrap().plan, folder }
+    }
+
+    fn new() -> Self {
+        let folder = unpacked("apm-basic");
+        let root = folder.path().join("repo");
         let replace = |file: &str, old, new| {
             fs::write(root.join(file), fs::read_to_string(root.join(file)).unwrap().replace(old, new)).unwrap()
         };
@@ -91,6 +112,19 @@ fn a_repair_killed_at_any_point_is_rolled_back_by_the_next_run() {
         point += 1;
     }
     assert!(point > 50 && scene.tree() == after);
+}
+
+#[test]
+fn a_restore_killed_at_any_point_leaves_nothing_half_installed() {
+    let scene = Scene::of_restore();
+    let (before, after) = scene.ends();
+    let mut point = 0;
+    while scene.installer(Some((point, true))).apply(&scene.plan).is_err() {
+        scene.installer(None).recover().unwrap();
+        assert_eq!(scene.tree(), before, "killed at change {point}");
+        point += 1;
+    }
+    assert!(point > 20 && scene.tree() == after && after.contains_key("repo/.claude/settings.json"));
 }
 
 #[test]

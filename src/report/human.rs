@@ -4,7 +4,7 @@ mod excerpt;
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::{Cause, Level, wording};
+use lockdrift_checks::{Level, wording};
 
 use super::inert::cut;
 use super::{Changes, Group, Repair, Report, Reported, Status, grouped, inert, placed};
@@ -74,7 +74,8 @@ pub fn render(report: &Report, style: Style) -> String {
     let steps = report.repair.as_ref().filter(|_| !style.quiet).filter(lists_steps);
     let mut page = steps.map(|repair| self::repair(repair, &undo, style)).unwrap_or_default();
     let told = if style.verbose { report.by_level().into_iter().cloned().collect() } else { report.told_once() };
-    page += &findings(told.iter().filter(|finding| finding.level <= least && finding.cause != Cause::LeftOut), style);
+    page +=
+        &findings(told.iter().filter(|finding| finding.level <= least && !report.is_told_as_left_out(finding)), style);
     if style.quiet && report.passed() {
         return page;
     }

@@ -21,7 +21,7 @@ pub fn render(report: &Report) -> String {
     }
     // What runs, and what was left out, have tables of their own.
     let is_listed = |finding: &Reported| {
-        finding.cause == Cause::Runs && finding.level == Level::Warning || finding.cause == Cause::LeftOut
+        finding.cause == Cause::Runs && finding.level == Level::Warning || report.is_told_as_left_out(finding)
     };
     let told = report.told_once();
     let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =

@@ -219,6 +219,15 @@ impl Report {
         self.repair.as_ref()?.restoration.as_ref()
     }
 
+    /// Whether the list of what `restore` left out says all that `finding` does.
+    fn is_told_as_left_out(&self, finding: &Reported) -> bool {
+        let is_listed =
+            |(restoration, name): (&Restoration, &String)| restoration.tells_of(&finding.project, name, false);
+        let is_its_reason = finding.cause == Cause::Unreachable
+            && self.restoration().zip(finding.package.as_ref()).is_some_and(is_listed);
+        finding.cause == Cause::LeftOut || is_its_reason
+    }
+
     /// The names of the unverified packages that nothing else tells of.
     fn unverified(&self) -> Vec<Group<'_>> {
         let is_dry_run = self.repair.as_ref().is_some_and(|repair| repair.dry_run);

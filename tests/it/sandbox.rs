@@ -12,10 +12,11 @@ use tempfile::TempDir;
 
 pub use crate::outcome::{Outcome, Run};
 
-pub const WORKSPACES: [&str; 13] = [
+pub const WORKSPACES: [&str; 14] = [
     "apm-0.8",
     "apm-0.12",
     "apm-basic",
+    "apm-conversions",
     "apm-corners",
     "apm-forms",
     "apm-hooks",

@@ -99,6 +99,7 @@ fn local_package(context: &Context<'_>, folder: String) -> Option<Source> {
 /// Whether `folder` is ignored, or in a submodule that is not checked out.
 fn is_absent_by_design(context: &Context<'_>, folder: &str) -> bool {
     let workspace = context.workspace;
+    // The workspace knows only those that `.gitmodules` lists, and a nested repository may have been added without it.
     let is_in_submodule = || path::ancestors(folder).chain([folder]).any(|path| workspace.tracked_blob(path).is_some());
     workspace.names_in(folder).is_empty() && (workspace.may_be_absent(folder, true) || is_in_submodule())
 }
