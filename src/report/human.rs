@@ -91,7 +91,8 @@ pub fn render(report: &Report, style: Style) -> String {
     page += &format!("{verdict} {}\n", report.tally());
     let fixable = report.findings.iter().filter(|finding| finding.fixable).count();
     if report.projects.is_empty() {
-        page += "lockdrift reads apm.lock.yaml, skills-lock.json, skills-lock.yaml, capabilities.lock and ccpkg-lock.json.\n";
+        page +=
+            "lockdrift reads the records of APM, skills, ClawHub, gh skill, Tech Leads Club, spm, CAPA and ccpkg.\n";
     } else if !report.passed() && report.summary.errors == 0 {
         page += "With --strict, warnings and unverified packages fail too.\n";
     } else if fixable > 0 && report.repair.is_none() {

@@ -113,6 +113,10 @@ pub enum History {
     Shallow,
     /// It has no record of the folder at that time.
     Silent,
+    /// None is kept where the folder is.
+    NotKept,
+    /// The folder holds an earlier edition, as it did when the hash was locked.
+    Stale,
 }
 
 /// A symbolic link that should be on disk.

@@ -42,6 +42,9 @@ pub struct Package {
     /// Whether two copies that differ both have its hash, and nothing says which is right.
     #[doc(hidden)]
     pub has_rival_copies: bool,
+    /// The files that its registry generates, which may change while the pin stays.
+    #[doc(hidden)]
+    pub volatile: Vec<String>,
     /// What `restore` must do besides writing its files and links, such as merging its hooks; or why that cannot be done.
     #[doc(hidden)]
     pub companions: Result<Vec<Remedy>, Doubt>,
@@ -69,6 +72,7 @@ impl Package {
             reinstall: None,
             removal: None,
             has_rival_copies: false,
+            volatile: Vec::new(),
             companions: Ok(Vec::new()),
         }
     }

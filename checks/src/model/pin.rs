@@ -14,17 +14,20 @@ pub struct Pin {
     pub requested: Option<String>,
     /// The part of the source that is taken, where the package's name does not say.
     pub part: Option<String>,
+    /// Whether the record says that `label` is a tag, whatever it reads like.
+    #[doc(hidden)]
+    pub is_tag: bool,
 }
 
 impl Pin {
     /// Whether its label reads as a release tag, which should never move.
     pub(crate) fn is_release(&self) -> bool {
-        self.label.as_deref().is_some_and(is_release)
+        self.is_tag || self.label.as_deref().is_some_and(is_release)
     }
 
     /// Whether what was asked for is a tag, a commit or a range with an upper bound.
     pub(crate) fn is_bounded(&self) -> bool {
-        self.requested.as_deref().is_some_and(is_pinned)
+        self.is_tag || self.requested.as_deref().is_some_and(is_pinned)
     }
 }
 

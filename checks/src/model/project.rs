@@ -71,6 +71,9 @@ pub struct Project {
     /// Whether it looks like the copy that a dotfiles repository keeps of a home folder's lockfile.
     #[doc(hidden)]
     pub may_describe_a_home: bool,
+    /// Whether users keep their own things in its managed folders, so that nothing there is unclaimed.
+    #[doc(hidden)]
+    pub shares_its_folders: bool,
 }
 
 impl Project {
@@ -98,6 +101,7 @@ impl Project {
             is_left_out: false,
             untargeted_folders: Vec::new(),
             may_describe_a_home: false,
+            shares_its_folders: false,
         }
     }
 

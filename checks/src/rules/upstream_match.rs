@@ -23,6 +23,8 @@ impl Check for UpstreamMatch {
             let forged = package.files.iter().filter(|file| file.contradicts_source() == Some(true));
             let files = forged.map(|file| forged_file(file, evidence).help(&help));
             let whole = package.upstream.iter().map(|upstream| answer(package, upstream, &help));
+            let is_its_own_record = package.files.iter().any(|file| file.path == *package.at.file);
+            let whole = whole.map(|finding| if is_its_own_record { finding.path(&package.at.file) } else { finding });
             findings.extend(files.chain(whole).map(|finding| finding.package(package)));
         }
         super::distrusting(Distrust::Entry, findings)

@@ -65,6 +65,10 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
             Finding::warning("folder-unproven", at, message)
                 .help(format!("the installer or a formatter may be the cause; {online}"))
         }
+        History::NotKept => Finding::warning("folder-unproven", at, format!("{path} differs from its locked hash"))
+            .help(format!("it was edited, or the installer left some of its source out; {online}")),
+        History::Stale => Finding::warning("stale-copy", at, format!("{path} is an older edition than the locked one"))
+            .help(format!("{}, or remove that copy", project.reinstall(Some(package)))),
         History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
             .because(Cause::Edit)
             .help(restore_help(project, Some(package), false)),

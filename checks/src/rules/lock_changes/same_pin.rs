@@ -51,6 +51,17 @@ impl<'a> Version<'a> {
         self.contents.keys().chain(self.files.keys()).any(|path| path::within(path, folder) && self.has(path))
     }
 
+    fn is_volatile(&self, path: &str) -> bool {
+        self.package.volatile.iter().any(|volatile| volatile == path)
+    }
+
+    fn lasting_contents(&self) -> impl Iterator<Item = (&str, Digest)> {
+        self.contents
+            .iter()
+            .filter(|(path, _)| !self.is_volatile(path))
+            .map(|(path, content)| (*path, content.canonical()))
+    }
+
     fn another_claims(&self, path: &str) -> bool {
         self.project.packages.iter().any(|other| other.name != self.package.name && other.paths().any(|p| p == path))
     }
@@ -144,6 +155,7 @@ impl Change<'_> {
             _ if old.has(path) && file.is_none() => (self.level_of_removal(path)?, "content-changed", "was removed"),
             _ => return None,
         };
+        let level = if new.is_volatile(path) { Level::Warning } else { level };
         let message = format!("{path} {what}, but the pin of {} did not move", new.package.name);
         let finding = Finding::new(level, code, file.map_or(&new.package.at, |file| &file.at), message).path(path);
         Some(match found {
@@ -209,7 +221,8 @@ impl Change<'_> {
         };
         // A package's hash varies with the system that made it, and each file still has the base's own.
         let is_each_file_hashed = !new.files.is_empty() && new.files.iter().all(|file| file.hash.is_some());
-        let is_harmless = self.writer_changed || is_each_file_hashed && new.hash.is_some();
+        let is_reinstalled = !new.volatile.is_empty() && self.old.lasting_contents().eq(self.new.lasting_contents());
+        let is_harmless = self.writer_changed || (is_each_file_hashed || is_reinstalled) && new.hash.is_some();
         let level = if is_harmless { Level::Warning } else { Level::Error };
         let message = format!("the hash of {} {what}, but its pin did not move", new.name);
         Some(Finding::new(level, code, &new.at, message).saw(new.hash.map(|hash| hash.to_string()).unwrap_or_default()))

@@ -15,7 +15,8 @@ pub fn judge(base: Side<'_>, head: Side<'_>) -> Vec<Finding> {
 
     let mut findings = out_of_sight(base, head);
     match (&base.project.lockfile, &head.project.lockfile) {
-        (Some(lockfile), None) if !left_behind.is_empty() => {
+        // A record may be part of a file that is still there.
+        (Some(lockfile), None) if !left_behind.is_empty() && head.evidence.seen(lockfile).is_absent() => {
             let paths: Vec<&str> = left_behind.into_iter().flat_map(|(_, paths)| paths).collect();
             findings.push(removed(head, "lockfile-removed", lockfile, &paths));
         }
