@@ -88,6 +88,10 @@ impl Agent {
     pub fn folder_for(&self, primitive: Primitive) -> Option<String> {
         self.subfolders(primitive).next().map(|name| path::join(self.folder, name))
     }
+
+    pub fn home_skills_folder(&self) -> Option<String> {
+        self.subfolders(Primitive::Skill).next().map(|name| path::join(self.home_folder, name))
+    }
 }
 
 /// The agent with this id.
@@ -98,6 +102,13 @@ pub fn named(id: &str) -> Option<&'static Agent> {
 /// Every agent's skills folder in a project, the commonest first.
 pub fn skills_folders() -> impl Iterator<Item = String> {
     all().filter_map(|agent| agent.folder_for(Primitive::Skill))
+}
+
+/// Every skills folder that a home folder may have. Tools disagree on some agents', so a project's are among them.
+pub fn home_skills_folders() -> impl Iterator<Item = String> {
+    let of_no_row = [".config/agents", ".gemini/antigravity", ".pi/agent", ".qoder-cn", ".trae-cn"];
+    let own = all().filter_map(Agent::home_skills_folder).chain(of_no_row.map(|folder| path::join(folder, "skills")));
+    own.chain(skills_folders().filter(|folder| folder.starts_with('.')))
 }
 
 /// The settings and instruction files that agents have in the home folder.

@@ -17,6 +17,8 @@ pub struct Context<'a> {
     /// Whether the folder is the user's home.
     pub(crate) user: bool,
     pub(crate) relocations: &'a Relocations,
+    /// The files in which its skills record themselves. `None` if they were not searched for.
+    pub(crate) records: Option<&'a [String]>,
     /// Set when the project is read to be restored, so that what is not installed must be described too.
     pub(crate) restoring: Option<&'a Restoring>,
 }

@@ -1,8 +1,9 @@
-//! Chooses the agents that `restore` gives a skill to, since the lockfile names none.
+//! Chooses the agents that `restore` gives a skill to.
 
 use lockdrift_checks::{LockedLink, Package, path};
+use rustc_hash::FxHashSet;
 
-use super::{Shelf, Skill};
+use super::{Shelf, Skill, Whereabouts};
 use crate::agents::{self, Agent, Primitive};
 use crate::workspace::{Kind, SKILL_FILE, Workspace};
 
@@ -24,9 +25,11 @@ impl Audience {
     /// `named` are paths from the project. With none, it is the agents that the project shows signs of.
     pub fn choose(workspace: &Workspace, shelf: &Shelf, named: &[String]) -> Self {
         let root = shelf.directories.root();
+        let is_named =
+            |agent: &&Agent| agent.folder_for(Primitive::Skill).is_some_and(|folder| named.contains(&folder));
         let chosen: Vec<String> = match named {
             [] => agents::all().filter_map(|agent| if_in_use(workspace, shelf, agent)).collect(),
-            _ => named.iter().map(|folder| path::join(root, folder)).collect(),
+            _ => agents::all().filter(is_named).filter_map(|agent| shelf.directories.of_agent(agent)).collect(),
         };
         let canonical = workspace.follow_folder(&shelf.directories.canonical()).ok();
         let mut directories: Vec<Directory> = Vec::new();
@@ -46,14 +49,17 @@ impl Audience {
         self.directories.iter().map(|directory| directory.path.clone())
     }
 
-    /// Adds the copies and links that the skill in `folder` lacks. Links lead to the first of `copies`.
-    pub fn serve(&self, workspace: &Workspace, folder: &str, copies: &mut Vec<String>, package: &mut Package) {
+    /// Adds the copies and links that `skill` lacks. Links lead to the first of `copies`.
+    pub fn serve(&self, workspace: &Workspace, skill: &Skill, copies: &mut Vec<String>, package: &mut Package) {
         let Some(first_copy) = copies.first().cloned() else { return };
         let is_installed = copies.iter().any(|copy| workspace.exists(copy));
         let real_copies: Vec<String> = copies.iter().filter_map(|copy| workspace.locate(copy).ok()).collect();
-        for directory in &self.directories {
-            let place = path::join(&directory.path, folder);
-            if real_copies.contains(&place) || workspace.exists(&place) {
+        let recorded = recorded_for(workspace, skill, is_installed);
+        let chosen = self.directories.iter().filter(|directory| recorded.is_none() || directory.is_named);
+        let mut places = FxHashSet::default();
+        for directory in recorded.iter().flatten().chain(chosen) {
+            let place = path::join(&directory.path, &skill.folder);
+            if real_copies.contains(&place) || workspace.exists(&place) || !places.insert(place.clone()) {
                 continue;
             }
             if !directory.takes_copies {
@@ -69,10 +75,22 @@ impl Audience {
     }
 }
 
+/// The directories of the agents that the record names, less those whose copies were deleted on purpose.
+fn recorded_for(workspace: &Workspace, skill: &Skill, is_installed: bool) -> Option<Vec<Directory>> {
+    let Whereabouts::Agents { directories, are_linked } = &skill.whereabouts else { return None };
+    let is_due = |directory: &&String| {
+        let place = path::join(directory, &skill.folder);
+        workspace.is_tracked(&place) || workspace.is_ignored(&path::join(&place, SKILL_FILE), false)
+    };
+    let is_any_kept = is_installed || directories.iter().any(|directory| is_due(&directory));
+    let kept = directories.iter().filter(|directory| !is_any_kept || is_due(directory));
+    let real = kept.filter_map(|directory| workspace.follow_folder(directory).ok());
+    Some(real.map(|path| Directory { path, takes_copies: !are_linked, is_named: false }).collect())
+}
+
 /// The agent's skills directory, if that is there or an ignore file names it.
 fn if_in_use(workspace: &Workspace, shelf: &Shelf, agent: &Agent) -> Option<String> {
-    let root = shelf.directories.root();
-    let directory = path::join(root, &agent.folder_for(Primitive::Skill)?);
+    let directory = shelf.directories.of_agent(agent)?;
     // Such an agent's own directory is more often there for its user's skills, and its folder ignored for its settings.
     let needs_none = agents::reads_shared_skills(agent.id) && directory != shelf.directories.canonical();
 
@@ -82,7 +100,7 @@ fn if_in_use(workspace: &Workspace, shelf: &Shelf, agent: &Agent) -> Option<Stri
     };
     let names_it = |line: String| {
         let mut parts = line.trim_end().split('/');
-        parts.any(|part| part.trim_end_matches('*') == path::name(agent.folder))
+        parts.any(|part| part.trim_end_matches('*') == path::name(path::parent(&directory)))
             && (!needs_none || line.contains("skills"))
     };
     let is_named = |skill: &Skill| {

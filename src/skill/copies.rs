@@ -2,12 +2,14 @@
 
 use lockdrift_checks::{Doubt, LockedLink, Package, path};
 
-use super::Provenance;
 use super::judge::Surroundings;
 use super::places::Places;
 use super::subject::Subject;
+use super::{Absence, Provenance, Whereabouts};
+use crate::agents::SHARED_SKILLS;
 
 /// The folders of one skill, sorted by what they are.
+#[derive(Default)]
 pub struct Folders {
     /// Each should hold the skill.
     pub copies: Vec<String>,
@@ -25,13 +27,26 @@ pub fn sort_places(
     package: &mut Package,
 ) -> Folders {
     let (workspace, directories) = (subject.workspace(), &subject.shelf.directories);
-    let places = directories.places(workspace, &subject.skill.folder);
-    let rewritten = subject.shelf.installer.rewritten_copies(workspace, directories.root(), &subject.skill.folder);
+    if let Whereabouts::Exactly(copies) = &subject.skill.whereabouts {
+        return Folders { copies: copies.clone(), ..Folders::default() };
+    }
+    let mut places = directories.places(workspace, &subject.skill.folder);
+    if directories.is_of_a_home() {
+        set_outward_links_aside(subject, &mut places, package);
+    }
+    let rewritten = subject.skill.installer.rewritten_copies(workspace, directories.root(), &subject.skill.folder);
     let mut lookalikes = [&places.doubtful[..], &rewritten].concat();
     let reserved = local.map(str::to_owned).into_iter().chain(lookalikes.iter().cloned()).collect();
 
     let mut copies = with_link_targets(subject, &places, local);
-    let home = copies.is_empty().then(|| directories.home_of(workspace, &subject.skill.folder, &subject.shelf.skills));
+    if copies.is_empty()
+        && let Some(doubt) = excuse_for_absence(subject, surroundings, package)
+    {
+        package.doubt(doubt);
+        package.shared.extend(places.links);
+        return Folders { reserved, ..Folders::default() };
+    }
+    let home = copies.is_empty().then(|| directories.home_of(workspace, subject.skill, &subject.shelf.skills));
     let home = home.flatten();
     for folder in &places.doubtful {
         let is_the_only_one = copies.is_empty() && home.is_some() && places.links.is_empty();
@@ -49,7 +64,7 @@ pub fn sort_places(
             }
             (Some(home), true) => copies.push(home),
             (None, true) if surroundings.audience.is_some() => {
-                copies.push(directories.ignored_home_of(workspace, &subject.skill.folder));
+                copies.push(directories.ignored_home_of(workspace, subject.skill));
             }
             (None, _) if !places.links.contains(&canonical) && surroundings.audience.is_none() => {
                 package.doubt(surroundings.not_installed.clone());
@@ -67,11 +82,34 @@ pub fn sort_places(
     }
 
     if let Some(audience) = surroundings.audience {
-        audience.serve(workspace, &subject.skill.folder, &mut copies, package);
+        audience.serve(workspace, subject.skill, &mut copies, package);
     }
 
     lookalikes.retain(|folder| !copies.contains(folder) && Some(folder.as_str()) != local);
     Folders { copies, lookalikes, reserved }
+}
+
+/// Why a skill without a copy is not missing. `package` must have its outward links.
+fn excuse_for_absence(subject: &Subject<'_>, surroundings: &Surroundings<'_>, package: &Package) -> Option<Doubt> {
+    match &subject.skill.absence {
+        _ if !package.shared.is_empty() => {
+            Some(Doubt::new("its links lead to a folder that is not read", "run `lockdrift audit --user`"))
+        }
+        Absence::Elsewhere(doubt) => Some(doubt.clone()),
+        Absence::NotInstalled(doubt) if surroundings.audience.is_none() => Some(doubt.clone()),
+        _ => None,
+    }
+}
+
+/// Dotfile managers link a home folder's copy back to the home folder, which is outside the repository.
+fn set_outward_links_aside(subject: &Subject<'_>, places: &mut Places, package: &mut Package) {
+    let (workspace, usual_end) = (subject.workspace(), format!("/{SHARED_SKILLS}/{}", subject.skill.folder));
+    for link in places.links.extract_if(.., |link| workspace.follow_folder(link).is_err()) {
+        if !workspace.link_text(&link).is_ok_and(|text| text.trim_end_matches('/').ends_with(&usual_end)) {
+            package.doubt(Doubt::new(format!("{link} leads to a folder that is not read"), "review where it leads"));
+        }
+        package.shared.push(link);
+    }
 }
 
 /// The real folders in agents' directories, and those elsewhere to which a link rightly leads.
@@ -80,6 +118,7 @@ fn with_link_targets(subject: &Subject<'_>, places: &Places, local: Option<&str>
     let is_rightful = |real: &String| {
         is_node_module && real.split('/').any(|part| part == "node_modules")
             || Some(real.as_str()) == local
+            || subject.skill.cached.as_ref() == Some(real)
             || places.doubtful.contains(real)
             || subject.has_hash(real)
     };

@@ -20,18 +20,18 @@ pub fn tree(package: &mut Package, folder: &str, source: &Tree) {
     package.files.extend(files.map(|(path, content)| LockedFile::supplied(path, &at, exactly(content))));
 }
 
-/// `folder` should hold a skill, of which no more is known than `listing` says.
-pub fn skill(package: &mut Package, folder: &str, listing: Listing) {
+/// `folder` should hold `main_file`. Of the rest, no more is known than `listing` says.
+pub fn folder_with(package: &mut Package, folder: &str, main_file: &str, listing: Listing) {
     let at = package.at.clone();
     package.folders.push(LockedFolder::new(folder.to_owned(), &at, listing));
-    package.files.push(LockedFile::new(path::join(folder, SKILL_FILE), &at));
+    package.files.push(LockedFile::new(path::join(folder, main_file), &at));
 }
 
 /// `folder` should hold `source` if that is at hand, and else some skill.
 pub fn skill_from(package: &mut Package, folder: &str, source: Option<&Tree>) {
     match source {
         Some(source) => tree(package, folder, source),
-        None => skill(package, folder, Listing::Unknown),
+        None => folder_with(package, folder, SKILL_FILE, Listing::Unknown),
     }
 }
 

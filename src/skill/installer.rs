@@ -1,8 +1,9 @@
 //! What an installer makes of a source folder.
 
-use lockdrift_checks::path;
+use lockdrift_checks::{Supplied, path};
 
-use crate::workspace::{Item, Tree, Workspace, same_files};
+use super::expect;
+use crate::workspace::{Blob, Item, Tree, Workspace, same_files};
 
 /// How one manager's copies differ from their source. The defaults describe a plain copy.
 pub trait Installer: Sync {
@@ -14,6 +15,35 @@ pub trait Installer: Sync {
     /// The files that the installer adds to each copy, and that no hash covers.
     fn markers(&self) -> &'static [&'static str] {
         &[]
+    }
+
+    fn unhashed(&self) -> Unhashed {
+        Unhashed::Added
+    }
+
+    /// Whether a link in the source is installed as what it leads to.
+    fn follows_links(&self) -> bool {
+        true
+    }
+
+    /// What `copy` should hold as the file `name` of `source`, which is as it is installed.
+    fn supplies(&self, _name: &str, file: &Blob, _source: &Tree, _copy: Option<&Tree>) -> Supplied {
+        expect::exactly(file.content())
+    }
+
+    /// Whether two versions of a skill differ only in what the installer is free to lay out.
+    fn has_same_meaning(&self, one: &Tree, other: &Tree) -> bool {
+        same_files(one, other)
+    }
+
+    /// The hash that the installer noted in `copy`, if it notes one.
+    fn edition_of(&self, _workspace: &Workspace, _copy: &str) -> Option<String> {
+        None
+    }
+
+    /// `download` with the files that its registry generates anew as `installed` has them.
+    fn with_generated_of(&self, download: Tree, _installed: &Tree) -> Tree {
+        download
     }
 
     /// `source` as it is installed. Where releases differ, `installed` shows what this one did.
@@ -35,6 +65,17 @@ pub trait Installer: Sync {
     fn is_copy_of(&self, copy: Tree, skill: Tree) -> bool {
         same_files(&copy, &skill)
     }
+}
+
+/// What to make of a file in a copy that the hash does not see, while no source is at hand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unhashed {
+    /// The installer writes none.
+    Added,
+    /// The same, but for a whole folder that was there when the hash was locked.
+    AddedUnlessOld,
+    /// It may have come with the skill, unless history shows otherwise.
+    Unproven,
 }
 
 /// Each link of `tree`, with its text.

@@ -1,17 +1,26 @@
 //! Works out what each copy of one skill should hold.
+//!
+//! Something that has the hash becomes the `source`. `unhashed` deals with the files that the hash does not
+//! see, and `unmatched` with a skill for which there is no such thing.
 
-use lockdrift_checks::{Doubt, History, Listing, Origin, Package, Upstream, path};
+mod source;
+mod unhashed;
+mod unmatched;
+
+use lockdrift_checks::{Doubt, History, Listing, LockedFile, LockedFolder, Package, Remedy, Supplied, path};
+use rustc_hash::FxHashMap;
 
 use super::audience::Audience;
 use super::locked_since::{self, RecordHistory};
 use super::subject::Subject;
-use super::{FolderHash, Provenance, Skill, copies, expect, local, upstream};
-use crate::sources::{Miss, history};
+use super::{FolderHash, Provenance, Skill, copies, expect, local, pinned};
+use crate::sources::history;
 use crate::workspace::{SKILL_FILE, Tree, same_files};
 
 /// What one skill's judgement shares with the others of its shelf.
 pub struct Surroundings<'a> {
-    pub history: &'a RecordHistory<'a>,
+    /// By record file.
+    pub histories: &'a FxHashMap<&'a str, RecordHistory<'a>>,
     /// The skills whose names give the same folder, itself among them.
     pub namesakes: &'a [&'a Skill],
     pub not_installed: &'a Doubt,
@@ -21,27 +30,45 @@ pub struct Surroundings<'a> {
 
 /// Fills in `package`, and returns the paths that are not the installer's to change.
 pub fn expect(subject: Subject<'_>, surroundings: &Surroundings<'_>, package: &mut Package) -> Vec<String> {
-    let local = local::source_folder(subject.workspace(), subject.shelf.directories.root(), subject.skill);
+    let skill = subject.skill;
+    let local = local::source_folder(subject.workspace(), subject.shelf.directories.root(), skill);
     let folders = copies::sort_places(&subject, local.as_deref(), surroundings, package);
-    match &subject.skill.hash {
+    let copies: Vec<InstalledCopy> =
+        folders.copies.into_iter().map(|path| InstalledCopy { files: subject.files_in(&path), path }).collect();
+    if let Some((name, content)) = skill.marker.as_ref().filter(|_| surroundings.audience.is_some()) {
+        let new_copies = copies.iter().filter(|copy| !subject.workspace().exists(&copy.path));
+        package.companions =
+            Ok(new_copies.map(|copy| Remedy::Restore(path::join(&copy.path, name), content.clone())).collect());
+    }
+    match &skill.hash {
         Some(hash) => {
-            let copies =
-                folders.copies.into_iter().map(|path| InstalledCopy { files: subject.files_in(&path), path }).collect();
             let links = package.links.iter().map(|link| link.path.clone()).collect();
-            let judge = Judge { subject, history: surroundings.history, hash, copies, links };
+            let mut judge = Judge { subject, histories: surroundings.histories, hash, copies, links };
+            judge.set_stale_copies_aside(package);
             judge.expect(surroundings.namesakes, local.as_deref(), &folders.lookalikes, package);
         }
-        None => {
-            for copy in &folders.copies {
-                expect::skill(package, copy, Listing::Unknown);
-            }
-            package.doubt(Doubt::new("the lockfile has no hash for it that lockdrift knows", "add the skill again"));
-        }
+        None => expect_without_hash(subject, &copies, package),
     }
     for folder in &mut package.folders {
-        folder.tolerated.extend(subject.shelf.installer.markers().iter().map(|name| path::join(&folder.path, name)));
+        folder.tolerated.extend(skill.installer.markers().iter().map(|name| path::join(&folder.path, name)));
     }
     folders.reserved
+}
+
+fn expect_without_hash(subject: Subject<'_>, copies: &[InstalledCopy], package: &mut Package) {
+    let (skill, installed) = (subject.skill, copies.iter().find_map(|copy| copy.files.as_ref()));
+    if let Some(published) = pinned::find(subject, installed, false, package) {
+        let source = skill.installer.as_installed(published, installed);
+        return copies.iter().for_each(|copy| expect::tree(package, &copy.path, &source));
+    }
+    for copy in copies {
+        expect::folder_with(package, &copy.path, &skill.main_file, Listing::Unknown);
+    }
+    let help = match skill.provenance {
+        Provenance::Commit(_) | Provenance::Download(_) => "install it again, or run `lockdrift audit --online`",
+        _ => "add the skill again",
+    };
+    package.doubt(Doubt::new("the lockfile has no hash for it that lockdrift knows", help));
 }
 
 struct InstalledCopy {
@@ -53,7 +80,7 @@ struct InstalledCopy {
 /// A skill that has a hash, with its copies and links.
 struct Judge<'a> {
     subject: Subject<'a>,
-    history: &'a RecordHistory<'a>,
+    histories: &'a FxHashMap<&'a str, RecordHistory<'a>>,
     hash: &'a FolderHash,
     copies: Vec<InstalledCopy>,
     links: Vec<String>,
@@ -71,15 +98,45 @@ impl Judge<'_> {
             return;
         }
         let intact = intact.map(|first| self.among_rivals(first, package));
-        let as_installed =
-            intact.or_else(|| self.committed_copy()).or_else(|| self.copy_above()).or_else(|| self.own_skill_file());
+        let elsewhere = || self.committed_copy().or_else(|| self.cached_copy()).or_else(|| self.copy_above());
+        let as_installed = intact.or_else(elsewhere).or_else(|| self.own_skill_file());
         let Some(source) = self.source(as_installed, local, package) else {
             return self.expect_without_source(package);
         };
         for copy in &self.copies {
-            expect::tree(package, &copy.path, &source);
+            self.expect_copy(copy, &source.files, package);
+            if !source.is_published {
+                self.expect_unhashed(copy, &source.files, package);
+            }
         }
-        self.doubt_changed_lookalikes(lookalikes, &source, package);
+        self.doubt_changed_lookalikes(lookalikes, &source.files, package);
+    }
+
+    fn expect_copy(&self, copy: &InstalledCopy, source: &Tree, package: &mut Package) {
+        let (installer, at) = (self.subject.skill.installer, package.at.clone());
+        let supplied_by = |source: &Tree, name: &str| {
+            Some(installer.supplies(name, source.get(name)?.blob()?, source, copy.files.as_ref()))
+        };
+        package.folders.push(LockedFolder::new(copy.path.clone(), &at, Listing::Complete));
+        for (name, supplied) in source.keys().filter_map(|name| Some((name, supplied_by(source, name)?))) {
+            // Only the installer can write such a file, so an earlier install must supply it.
+            let as_once_written = |files: Tree| {
+                let supplied = installer.has_same_meaning(&files, source).then(|| supplied_by(&files, name))??;
+                matches!(supplied, Supplied::Exactly(_)).then_some(supplied)
+            };
+            let written = matches!(supplied, Supplied::Roughly(_)).then(|| self.in_copies_or_history(as_once_written));
+            package.files.push(LockedFile::supplied(
+                path::join(&copy.path, name),
+                &at,
+                written.flatten().unwrap_or(supplied),
+            ));
+        }
+    }
+
+    fn in_copies_or_history<T>(&self, verify: impl Fn(Tree) -> Option<T>) -> Option<T> {
+        let in_history =
+            || self.copies.iter().find_map(|copy| history::find_folder(self.subject.workspace(), &copy.path, &verify));
+        self.present().find_map(|(_, files)| verify(files.clone())).or_else(in_history)
     }
 
     /// The copies that are there, with their files.
@@ -137,128 +194,32 @@ impl Judge<'_> {
         self.copies.iter().find_map(|copy| history::find_folder(self.subject.workspace(), &copy.path, proven))
     }
 
+    fn cached_copy(&self) -> Option<Tree> {
+        self.hash.proven_part(self.subject.files_in(self.subject.skill.cached.as_ref()?)?)
+    }
+
     /// What `copy`, or failing that another of the skill's places, held when the hash was locked.
     fn when_locked(&self, copy: &str) -> Result<Tree, History> {
-        let former = self.subject.shelf.directories.possible_places(&self.subject.skill.folder);
+        let Subject { shelf, skill, .. } = self.subject;
+        let own_record = skill.record_files.iter().find(|file| path::within(file, copy));
+        let record = own_record.or(skill.record_files.first()).ok_or(History::Silent)?;
+        let former = shelf.directories.possible_places(&skill.folder);
         let places: Vec<&str> =
             std::iter::once(copy).chain(self.places()).chain(former.iter().map(String::as_str)).collect();
-        self.history.when_locked(&places, &self.hash.hex).map(|files| self.subject.unmarked(files))
+        self.histories[record.as_str()].when_locked(&places, &self.hash.hex).map(|files| self.subject.unmarked(files))
     }
 
     fn history_of(&self, copy: &str, files: &Tree) -> History {
         match self.when_locked(copy) {
+            Ok(then) if self.subject.skill.installer.has_same_meaning(files, &then) => History::Unchanged,
             Ok(then) => locked_since::compare(copy, &then, files),
             Err(history) => history,
         }
     }
 
-    /// What every copy should hold. `as_installed` is a copy that has the hash.
-    fn source(&self, as_installed: Option<Tree>, local: Option<&str>, package: &mut Package) -> Option<Tree> {
-        let first_copy = self.present().next().map(|(_, files)| files);
-        let mut unhashed = first_copy.cloned().unwrap_or_default();
-        unhashed.retain(|name, _| !self.hash.recipe.covers(name));
-        // A hash of the skill file alone says nothing of the files beside it.
-        let is_partial =
-            |proven: &&Tree| self.hash.is_of_skill_file_alone(proven) && first_copy.is_some_and(|copy| copy.len() > 1);
-        let partial = as_installed.as_ref().filter(is_partial);
-        let reference = if partial.is_some() { first_copy } else { as_installed.as_ref().or(first_copy) };
-        let is_own_source =
-            self.present().next().is_some_and(|(copy, _)| self.subject.shelf.directories.is_undotted(copy));
-        let has_unproven_files = partial.is_some() && is_own_source;
-
-        // Offline, a copy that has the hash needs no second opinion.
-        let is_settled = as_installed.is_some()
-            && partial.is_none()
-            && unhashed.is_empty()
-            && !self.subject.finder.sources.is_online();
-        let published = match (local, &self.subject.skill.provenance) {
-            (Some(folder), _) => self.in_local_source(folder, reference, package),
-            (None, Provenance::Git(source)) if !is_settled => {
-                upstream::find(self.subject, source, self.hash, reference, package)
-            }
-            _ => None,
-        };
-        package.has_rival_copies &= published.is_none();
-        let Some(published) = published else {
-            if has_unproven_files {
-                Miss::Offline.explain(package, "its hash covers only its skill file");
-                return Some(first_copy?.clone().into_iter().chain(as_installed?).collect());
-            }
-            return as_installed.map(|source| self.with_unhashed(source, unhashed, package));
-        };
-        let known: Option<Tree> = reference.map(|files| files.clone().into_iter().chain(unhashed).collect());
-        let copied = self.subject.shelf.installer.as_installed(published, known.as_ref());
-        Some(if as_installed.is_some() { copied } else { self.less_old_omissions(copied, package) })
-    }
-
-    /// The local source, if it still has the hash. If it has moved on from `installed`, that is noted.
-    fn in_local_source(&self, folder: &str, installed: Option<&Tree>, package: &mut Package) -> Option<Tree> {
-        let files = self.subject.workspace().own_files(folder)?;
-        let followed = local::following_links(self.subject.workspace(), folder, &files);
-        if let Some(mut source) = self.subject.proven_files(folder, &files, self.hash) {
-            source.extend(followed);
-            return Some(source);
-        }
-        // The hash may also cover leavings that only the installing machine had.
-        let would_install = self.subject.shelf.installer.as_installed(followed, installed);
-        let has_moved_on = installed.is_some_and(|installed| !same_files(&would_install, installed));
-        if has_moved_on && package.origin == Origin::Repository {
-            let how = format!("the local source {folder} has changed, but was not installed again");
-            package.upstream = Some(Upstream::Differs(how));
-        }
-        None
-    }
-
-    /// `source` with the `unhashed` files of the first copy, if history shows that they came with the skill.
-    fn with_unhashed(&self, mut source: Tree, unhashed: Tree, package: &mut Package) -> Tree {
-        let Some((copy, files)) = self.present().next() else { return source };
-        let blind_folder =
-            unhashed.keys().find_map(|name| path::ancestors(name).find(|up| self.hash.recipe.covers(up)));
-        if let Some(folder) = blind_folder
-            && self.history_of(copy, files) == History::Unchanged
-        {
-            Miss::Offline.explain(package, &format!("the hash does not cover its {folder}"));
-            source.extend(unhashed.into_iter().filter(|(_, item)| item.blob().is_some()));
-        }
-        source
-    }
-
-    /// `copied` without what an older release would have left out, unless history shows that it was once there.
-    fn less_old_omissions(&self, copied: Tree, package: &mut Package) -> Tree {
-        let installer = self.subject.shelf.installer;
-        let Some((copy, files)) = self.present().next() else { return copied };
-        let fewer = installer.as_once_installed(copied.clone(), files);
-        let Some(omitted) = copied.keys().find(|name| !fewer.contains_key(*name)) else { return copied };
-        match self.when_locked(copy) {
-            Ok(then) => installer.as_once_installed(copied, &then),
-            Err(History::Unchanged) => fewer,
-            Err(_) => {
-                let reason = format!("it lacks {omitted}, which was either removed or left out by an old installer");
-                package.doubt(Doubt::new(reason, "add the skill again, or audit a clone with its whole history"));
-                fewer
-            }
-        }
-    }
-
-    fn expect_without_source(&self, package: &mut Package) {
-        let if_unmatched = &self.subject.skill.if_unmatched;
-        for copy in &self.copies {
-            match &copy.files {
-                Some(files) if if_unmatched.is_none() && files.contains_key(SKILL_FILE) => {
-                    expect::skill(package, &copy.path, Listing::Differs(self.history_of(&copy.path, files)));
-                    Miss::Offline.explain(package, "its folder differs from the locked hash");
-                }
-                _ => expect::skill(package, &copy.path, Listing::Unknown),
-            }
-        }
-        if let Some(doubt) = if_unmatched {
-            package.doubt(doubt.clone());
-        }
-    }
-
     /// A former copy may be where the project develops the skill, so a change there is no finding, and no pass.
     fn doubt_changed_lookalikes(&self, lookalikes: &[String], source: &Tree, package: &mut Package) {
-        let as_copy = |files: Tree| self.subject.shelf.installer.is_copy_of(files, source.clone()).then_some(());
+        let as_copy = |files: Tree| self.subject.skill.installer.is_copy_of(files, source.clone()).then_some(());
         for folder in lookalikes {
             let Some(files) = self.subject.files_in(folder) else { continue };
             if as_copy(files).is_none() && history::find_folder(self.subject.workspace(), folder, as_copy).is_some() {

@@ -1,18 +1,31 @@
 //! Where agents keep their skills, and what those directories hold for one skill.
 
-use lockdrift_checks::{Finding, Leftover, Location, Package, Project, Remedy, Topic, path};
+mod stray_links;
 
-use super::Skill;
-use crate::agents::{self, Primitive};
+use lockdrift_checks::path;
+
+use super::{Skill, Whereabouts};
+use crate::agents::{self, Agent, Primitive};
 use crate::workspace::{Kind, SKILL_FILE, Workspace};
 
 /// The skills directories that a project has, each real folder once.
 pub struct Directories {
     root: String,
+    /// The directory that holds the real folders to which the other agents' links lead.
+    canonical: String,
+    layout: Layout,
     /// Those that only an installer fills.
     dotted: Vec<String>,
     /// Those that are as often a project's own source.
     undotted: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    Project,
+    Home,
+    /// The root is a home folder's `.agents` itself.
+    Bare,
 }
 
 /// What the directories hold for one skill.
@@ -26,9 +39,49 @@ pub struct Places {
 }
 
 impl Directories {
+    /// For skills whose records say where they are.
+    pub fn none(root: &str) -> Self {
+        let canonical = path::join(root, agents::SHARED_SKILLS);
+        Self { root: root.to_owned(), canonical, layout: Layout::Project, dotted: Vec::new(), undotted: Vec::new() }
+    }
+
+    /// For a `root` that is a home folder's `.agents`, whose `skills` only an installer fills.
+    pub fn bare(workspace: &Workspace, root: &str) -> Self {
+        let canonical = path::join(root, "skills");
+        Self {
+            dotted: workspace.folder_at(&canonical).into_iter().collect(),
+            canonical,
+            layout: Layout::Bare,
+            ..Self::none(root)
+        }
+    }
+
+    /// The same directories, as those of a home folder or of a repository's copy of one.
+    pub fn of_a_home(self) -> Self {
+        Self { layout: Layout::Home, ..self }
+    }
+
+    pub(super) fn is_of_a_home(&self) -> bool {
+        self.layout != Layout::Project
+    }
+
+    /// Where `agent` keeps its skills here.
+    pub(super) fn of_agent(&self, agent: &Agent) -> Option<String> {
+        match self.layout {
+            Layout::Project => Some(path::join(&self.root, &agent.folder_for(Primitive::Skill)?)),
+            Layout::Home => Some(path::join(&self.root, &agent.home_skills_folder()?)),
+            Layout::Bare => None,
+        }
+    }
+
+    /// Each directory's entry for the skill `folder`, whether or not there is one.
+    pub fn entries_for(&self, folder: &str) -> impl Iterator<Item = String> {
+        self.dotted.iter().map(move |directory| path::join(directory, folder))
+    }
+
     /// Those of `candidates`, which are paths from `root`, that are there.
     pub fn survey(workspace: &Workspace, root: &str, candidates: impl Iterator<Item = String>) -> Self {
-        let mut directories = Self { root: root.to_owned(), dotted: Vec::new(), undotted: Vec::new() };
+        let mut directories = Self::none(root);
         for candidate in candidates {
             let Some(real) = workspace.folder_at(&path::join(root, &candidate)) else { continue };
             if directories.dotted.contains(&real) || directories.undotted.contains(&real) {
@@ -46,15 +99,22 @@ impl Directories {
         &self.root
     }
 
-    /// The directory that holds the real folders to which the other agents' links lead.
     pub fn canonical(&self) -> String {
-        path::join(&self.root, agents::SHARED_SKILLS)
+        self.canonical.clone()
     }
 
     /// The directories that a project has unless it chose others.
     fn usual(&self) -> Vec<String> {
-        let claudes = agents::CLAUDE.folder_for(Primitive::Skill).map(|folder| path::join(&self.root, &folder));
-        std::iter::once(self.canonical()).chain(claudes).collect()
+        std::iter::once(self.canonical()).chain(self.of_agent(&agents::CLAUDE)).collect()
+    }
+
+    /// The directories that may hold the first copy of `skill`, the likeliest first.
+    fn likely_for(&self, skill: &Skill) -> Vec<String> {
+        match &skill.whereabouts {
+            Whereabouts::Agents { directories, are_linked: false } if !directories.is_empty() => directories.clone(),
+            Whereabouts::Agents { are_linked: true, .. } => vec![self.canonical()],
+            _ => self.usual(),
+        }
     }
 
     pub fn managed_folders(&self) -> Vec<String> {
@@ -93,8 +153,9 @@ impl Directories {
         workspace.follow_folder(link).is_ok_and(|real| Some(path::parent(&real)) == canonical.as_deref())
     }
 
-    /// Where the skill `folder`, which is nowhere, should be. `None` if git ignores it there.
-    pub(super) fn home_of(&self, workspace: &Workspace, folder: &str, skills: &[Skill]) -> Option<String> {
+    /// Where `skill`, which is nowhere, should be. `None` if git ignores it there.
+    pub(super) fn home_of(&self, workspace: &Workspace, skill: &Skill, skills: &[Skill]) -> Option<String> {
+        let folder = &skill.folder;
         let skill_file = |directory: &str, skill: &str| format!("{directory}/{skill}/{SKILL_FILE}");
         let is_committed = |file: &str| match workspace.objects() {
             Some(_) => workspace.is_tracked(file),
@@ -102,9 +163,10 @@ impl Directories {
         };
         let holds_a_sibling =
             |directory: &&String| skills.iter().any(|skill| is_committed(&skill_file(directory, &skill.folder)));
-        let with_siblings = self.dotted.iter().find(holds_a_sibling);
+        let is_unplaced = matches!(skill.whereabouts, Whereabouts::AnyAgent);
+        let with_siblings = self.dotted.iter().filter(|_| is_unplaced).find(holds_a_sibling);
 
-        let usual = self.usual();
+        let usual = self.likely_for(skill);
         let is_ignored_in = |directory: &String| workspace.may_be_absent(&skill_file(directory, folder), false);
         if with_siblings.is_none() && usual.iter().any(is_ignored_in) {
             return None;
@@ -115,57 +177,12 @@ impl Directories {
         Some(path::join(tracked_in.or(with_siblings).or(usual.first())?, folder))
     }
 
-    /// Where to install the skill `folder`, which git ignores, so that it stays ignored.
-    pub(super) fn ignored_home_of(&self, workspace: &Workspace, folder: &str) -> String {
-        let mut homes = self.usual().into_iter().map(|directory| path::join(&directory, folder));
+    /// Where to install `skill`, which git ignores, so that it stays ignored.
+    pub(super) fn ignored_home_of(&self, workspace: &Workspace, skill: &Skill) -> String {
+        let folder = &skill.folder;
+        let mut homes = self.likely_for(skill).into_iter().map(|directory| path::join(&directory, folder));
         let ignored = homes.find(|home| workspace.may_be_absent(&path::join(home, SKILL_FILE), false));
         ignored.unwrap_or_else(|| path::join(&self.canonical(), folder))
-    }
-
-    /// Reports links into the canonical directory for skills that are neither there nor among `skills`.
-    pub fn report_dangling_links(&self, workspace: &Workspace, skills: &[Skill], project: &mut Project) {
-        let is_gone = |real: String| {
-            workspace.kind(&real).is_none() && !workspace.may_be_absent(&path::join(&real, SKILL_FILE), false)
-        };
-        let dangles = |link: &String| {
-            workspace.kind(link) == Some(Kind::Link)
-                && self.leads_to_canonical(workspace, link)
-                && workspace.follow_folder(link).is_ok_and(is_gone)
-        };
-        for directory in &self.dotted {
-            let mut names = workspace.names_in(directory);
-            names.retain(|name| skills.iter().all(|skill| skill.folder != *name));
-            for link in names.iter().map(|name| path::join(directory, name)).filter(dangles) {
-                if let Some(finding) = mistyped_link(workspace, &link, &project.at) {
-                    project.report(Topic::Deployment, finding);
-                    continue;
-                }
-                let what = format!("the dangling link {link}");
-                project.leftovers.push(Leftover::new(&link, what, project.at.clone(), Remedy::Remove(link.clone())));
-            }
-        }
-    }
-
-    /// Notes each agent that has a link to every installed skill but one.
-    pub(super) fn note_lone_gaps(&self, workspace: &Workspace, skills: &[Skill], project: &mut Project) {
-        let canonical = self.canonical();
-        let is_installed =
-            |(skill, _): &(&Skill, _)| workspace.folder_at(&path::join(&canonical, &skill.folder)).is_some();
-        let installed: Vec<(&Skill, &Package)> = skills.iter().zip(&project.packages).filter(is_installed).collect();
-        let mut notes = Vec::new();
-        for directory in &self.dotted {
-            let place = |skill: &Skill| path::join(directory, &skill.folder);
-            let is_linked = |(skill, _): &&(&Skill, _)| workspace.kind_as_folder(&place(skill)) == Some(Kind::Link);
-            let others: Vec<_> = installed.iter().filter(|it| !is_linked(it)).take(2).collect();
-            let [(skill, package)] = others[..] else { continue };
-            let link = place(skill);
-            if installed.len() > 1 && workspace.kind(&link).is_none() && !workspace.may_be_absent(&link, false) {
-                let message = format!("{directory} has a link to every skill but {}", skill.name);
-                let help = format!("if that agent should have it, {}", project.reinstall(Some(package)));
-                notes.push(Finding::note("unlinked", &package.at, message).package(package).path(&link).help(help));
-            }
-        }
-        notes.into_iter().for_each(|note| project.report(Topic::Deployment, note));
     }
 
     /// Every place where a skill in `folder` may once have been.
@@ -189,17 +206,6 @@ impl Directories {
     pub(super) fn is_undotted(&self, copy: &str) -> bool {
         self.undotted.iter().any(|directory| path::parent(copy) == directory)
     }
-}
-
-/// A link that would lead to a skill, but for a newline at the end of its text.
-fn mistyped_link(workspace: &Workspace, link: &str, at: &Location) -> Option<Finding> {
-    let text = workspace.link_text(link).ok().filter(|text| text.ends_with(['\n', '\r']))?;
-    let target = workspace.folder_at(&path::resolve(path::parent(link), text.trim_end())?)?;
-    let message = format!("the link {link} dangles, because its text ends in a newline");
-    let mut finding =
-        Finding::error("dangling", at, message).path(link).help("run `lockdrift audit --fix` to remake it");
-    finding.remedies.push(Remedy::Link(link.to_owned(), target));
-    Some(finding)
 }
 
 /// Git knows no empty folders, so one that was left behind counts as absent.

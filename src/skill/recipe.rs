@@ -1,7 +1,7 @@
 //! Ways of hashing a folder, and the variations that every one of them must allow for.
 
 use std::cmp::Ordering;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use icu_collator::{Collator, CollatorBorrowed};
 use icu_locale_core::Locale;
@@ -12,7 +12,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::workspace::{Blob, Tree};
 
 /// One manager's way of hashing a folder.
-pub trait Recipe: Sync {
+pub trait Recipe: Send + Sync {
     /// Whether the hash takes in the file at `name`.
     fn covers(&self, name: &str) -> bool;
 
@@ -23,16 +23,55 @@ pub trait Recipe: Sync {
     fn matches_plainly(&self, tree: &Tree, hash: &str) -> bool {
         self.matches(tree, hash)
     }
+
+    /// What `hash` vouches for, if it is that of `tree`.
+    fn proven_part(&self, mut tree: Tree, hash: &str) -> Option<Tree> {
+        if !self.matches(&tree, hash) {
+            return None;
+        }
+        tree.retain(|name, item| self.covers(name) && item.blob().is_some());
+        Some(tree)
+    }
+
+    /// The part of `tree` that the hash may not have seen.
+    fn blind_spots(&self, tree: &Tree) -> Tree {
+        tree.iter().filter(|(name, _)| !self.covers(name)).map(|(name, item)| (name.clone(), item.clone())).collect()
+    }
+
+    /// Whether a file that the hash does not see is accepted, as long as history shows no change to it.
+    fn excuses(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// What the record says of single files, given the files of one `copy`.
+    fn file_list(&self, _copy: &Tree) -> Option<FileList> {
+        None
+    }
+
+    /// Whether the hash is git's id of the source, which an upstream shows without giving out any file.
+    fn is_git_id(&self) -> bool {
+        false
+    }
+}
+
+/// Files by their names in the skill. One without a hash belongs there, whatever it holds.
+pub struct FileList {
+    pub files: Vec<(String, Option<Digest>)>,
+    pub is_complete: bool,
 }
 
 /// A locked hash, with the recipe that gives it.
 pub struct FolderHash {
     /// In lower case.
     pub hex: String,
-    pub recipe: &'static dyn Recipe,
+    pub recipe: Arc<dyn Recipe>,
 }
 
 impl FolderHash {
+    pub fn new(hex: &str, recipe: impl Recipe + 'static) -> Self {
+        Self { hex: hex.to_ascii_lowercase(), recipe: Arc::new(recipe) }
+    }
+
     pub fn is_of(&self, tree: &Tree) -> bool {
         self.recipe.matches(tree, &self.hex)
     }
@@ -47,13 +86,8 @@ impl FolderHash {
         proven.len() == 1 && Digest::parse(&self.hex).is_some_and(|hash| contents.any(|content| content.has_hash(hash)))
     }
 
-    /// What the hash vouches for, if it is that of `tree`.
-    pub fn proven_part(&self, mut tree: Tree) -> Option<Tree> {
-        if !self.is_of(&tree) {
-            return None;
-        }
-        tree.retain(|name, item| self.recipe.covers(name) && item.blob().is_some());
-        Some(tree)
+    pub fn proven_part(&self, tree: Tree) -> Option<Tree> {
+        self.recipe.proven_part(tree, &self.hex)
     }
 }
 
@@ -144,6 +178,21 @@ fn distinct(versions: impl IntoIterator<Item = Vec<File>>) -> Vec<Vec<File>> {
         }
     }
     kept
+}
+
+#[cfg(test)]
+pub mod samples {
+    use crate::workspace::{Blob, Item, Tree};
+
+    pub fn tree_of(files: &[(&str, &str)]) -> Tree {
+        let file = |name: &str, text: &str| Item::File(Blob::new(text.as_bytes(), name == "run.sh"));
+        files.iter().map(|(name, text)| (name.to_string(), file(name, text))).collect()
+    }
+
+    /// The folder that each real tool was made to hash, with `x` and a line end in each file.
+    pub fn vector_files(text: &str) -> Tree {
+        tree_of(&["SKILL.md", "a.md", "a-b.md", "a/b.md", "run.sh"].map(|name| (name, text)))
+    }
 }
 
 #[cfg(test)]

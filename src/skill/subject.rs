@@ -26,7 +26,7 @@ impl<'a> Subject<'a> {
     }
 
     pub fn unmarked(&self, mut files: Tree) -> Tree {
-        for marker in self.shelf.installer.markers() {
+        for marker in self.skill.installer.markers() {
             files.remove(*marker);
         }
         files

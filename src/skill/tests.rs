@@ -38,19 +38,13 @@ fn judged(files: &[(&str, &str)]) -> Package {
         fs::write(file, text).unwrap();
     }
     let workspace = Workspace::open(folder.path(), None, View::WorkTree).unwrap();
-    let skill = Skill {
-        name: "a".to_owned(),
-        folder: "a".to_owned(),
-        hash: Some(FolderHash { hex: Digest::of(b"SKILL.mdx\n").to_string(), recipe: &Plain }),
-        record_file: "lock".to_owned(),
-        provenance: Provenance::Unknown,
-        if_unmatched: None,
-    };
+    let hash = FolderHash::new(&Digest::of(b"SKILL.mdx\n").to_string(), Plain);
+    let skill = Skill { hash: Some(hash), ..Skill::new("a", "a", "lock", &Plain) };
     let directories = Directories::survey(&workspace, "", agents::skills_folders());
     let mut project = Project::new(Manager::new("plain", "", ""), "", "lock");
     project.packages.push(Package::new("a", Location::start_of("lock"), Origin::Repository));
 
-    let shelf = Shelf { directories, installer: &Plain, skills: vec![skill] };
+    let shelf = Shelf { directories, skills: vec![skill] };
     shelf.expect(Finder { workspace: &workspace, sources: &Sources::default() }, None, &mut project);
     project.packages.remove(0)
 }

@@ -18,6 +18,11 @@ use search::{Published, Search};
 
 /// Fetches what the searches for the skills of `shelf` will read.
 pub fn prefetch(finder: Finder<'_>, shelf: &Shelf) {
+    let pins = shelf.skills.iter().filter_map(|skill| match &skill.provenance {
+        Provenance::Commit(pinned) => Some(pinned),
+        _ => None,
+    });
+    finder.prefetch_commits(pins);
     let from_git = shelf.skills.iter().filter_map(|skill| {
         let Provenance::Git(source) = &skill.provenance else { return None };
         Some((source.address.as_str(), (Subject { finder, shelf, skill }, source, skill.hash.as_ref()?)))

@@ -1,4 +1,4 @@
-//! Downloads a file that has a checksum.
+//! Downloads a file.
 
 mod client;
 mod proxy;
@@ -20,12 +20,7 @@ const REDIRECTS: usize = 5;
 
 impl Sources {
     /// The bytes at `address`, once `verify` accepts them. `checksum` tells versions of it apart.
-    pub(super) fn download(
-        &self,
-        address: &str,
-        checksum: &str,
-        verify: &dyn Fn(&[u8]) -> bool,
-    ) -> Result<Arc<[u8]>, Miss> {
+    pub fn download(&self, address: &str, checksum: &str, verify: &dyn Fn(&[u8]) -> bool) -> Result<Arc<[u8]>, Miss> {
         let remote = Remote::parse(address).map_err(Miss::Refused)?;
         let key = format!("{} {checksum}", remote.url());
         self.remembered(&self.downloads, &key, || {
@@ -46,6 +41,15 @@ impl Sources {
             // A cache that cannot be written costs only a later download.
             let _ = cached.map(|file| store(&file, &bytes));
             Ok(bytes.into())
+        })
+    }
+
+    /// The bytes at `address`, which nothing vouches for but the server. So they are never cached.
+    pub fn download_unchecked(&self, address: &str) -> Result<Arc<[u8]>, Miss> {
+        let remote = Remote::parse(address).map_err(Miss::Refused)?;
+        self.permit(&remote)?;
+        self.remembered(&self.downloads, &remote.url(), || {
+            Ok(self.with_progress(&remote, || self.get(remote.clone()))?.into())
         })
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockdrift_checks::path;
 
-use super::source::{Checksum, CopyPlace, HashedCopy, LocalFolder, PinnedArchive};
+use super::source::{Checksum, CopyPlace, HashedCopy, LocalFolder, PinnedArchive, PinnedCommit};
 use super::{Answer, Found, Miss, Need, Proof, Request, Source, Sources, archive, history, pinned, read_limited};
 use crate::limits;
 use crate::workspace::{Blob, Item, Kind, Tree, Workspace};
@@ -21,10 +21,14 @@ impl Finder<'_> {
     pub fn prefetch(&self, requests: &[Request]) {
         let needed = requests.iter().filter(|request| request.need != Need::ForOriginals);
         let pins = needed.filter_map(|request| match request.candidates.first()? {
-            Source::Commit(pinned) => Some((pinned.address.as_str(), pinned)),
+            Source::Commit(pinned) => Some(pinned),
             _ => None,
         });
-        self.sources.for_each_upstream(pins, pinned::prefetch);
+        self.prefetch_commits(pins);
+    }
+
+    pub fn prefetch_commits<'p>(&self, pins: impl Iterator<Item = &'p PinnedCommit>) {
+        self.sources.for_each_upstream(pins.map(|pinned| (pinned.address.as_str(), pinned)), pinned::prefetch);
     }
 
     /// The first of `candidates` that is at hand.

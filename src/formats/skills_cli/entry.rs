@@ -3,10 +3,10 @@
 use lockdrift_checks::{Digest, Doubt, Finding, Level, Origin, Package, path, wording};
 
 use super::hash::ComputedHash;
-use super::installer::folder_name;
+use super::installer::{SkillsInstaller, folder_name};
 use crate::document::Node;
 use crate::formats::{Context, context};
-use crate::skill::{FolderHash, GitSource, Provenance, Skill};
+use crate::skill::{FolderHash, GitSource, Mismatch, Provenance, Skill};
 use crate::sources::Remote;
 
 /// The tool's own. Other programs add theirs.
@@ -40,7 +40,12 @@ impl<'a> Entry<'a> {
             finding.level = Level::Warning;
             faults.push(finding);
         }
-        Self { name, key, record, folder: folder_name(name), hash }
+        Self { hash, ..Self::without_hash(key, record) }
+    }
+
+    /// The fields that the global lockfile has too.
+    pub fn without_hash(key: Node<'a>, record: Node<'a>) -> Self {
+        Self { name: key.spelling(), key, record, folder: folder_name(key.spelling()), hash: None }
     }
 
     pub fn source(&self) -> &'a str {
@@ -81,23 +86,27 @@ impl<'a> Entry<'a> {
         package.pin.id = self.hash.map(|hash| hash.to_string());
         package.pin.label = self.record.text("ref").or(self.record.text("version")).map(str::to_owned);
         package.pin.requested.clone_from(&package.pin.label);
+        self.advise("", &mut package);
+        package
+    }
+
+    /// Names the commands that add and remove it. `scope` is their further option, with a space before it.
+    pub fn advise(&self, scope: &str, package: &mut Package) {
+        let source = self.source();
         if self.record.get("via").is_none() && ![source, self.name].iter().any(|word| word.starts_with('-')) {
             let source = self.record.text("ref").map_or(source.to_owned(), |name| format!("{source}#{name}"));
             let (source, name) = (wording::shell_word(&source), wording::shell_word(self.name));
-            package.reinstall = Some(format!("run `npx skills add {source} --skill {name}`"));
-            package.removal = Some(format!("run `npx skills remove {name}`"));
+            package.reinstall = Some(format!("run `npx skills add {source}{scope} --skill {name}`"));
+            package.removal = Some(format!("run `npx skills remove{scope} {name}`"));
         }
-        package
     }
 
     pub fn skill(&self, context: &Context<'_>) -> Skill {
         Skill {
-            name: self.name.to_owned(),
-            folder: self.folder.clone(),
-            hash: self.hash.map(|hash| FolderHash { hex: hash.to_string(), recipe: &ComputedHash }),
-            record_file: self.key.at().file.to_string(),
+            hash: self.hash.map(|hash| FolderHash::new(&hash.to_string(), ComputedHash)),
             provenance: self.provenance(context),
-            if_unmatched: self.doubt_of_another_program(),
+            mismatch: self.doubt_of_another_program().map_or(Mismatch::DriftUnlessUnchanged, Mismatch::Meaningless),
+            ..Skill::new(self.name, &self.folder, &self.key.at().file, &SkillsInstaller)
         }
     }
 
@@ -106,7 +115,13 @@ impl<'a> Entry<'a> {
             let reference = self.record.text("ref").map(str::to_owned);
             let source = self.source().to_lowercase();
             let may_be_snapshot = reference.is_none() && SNAPSHOT_SOURCES.iter().any(|owner| source.starts_with(owner));
-            return Provenance::Git(GitSource { address, reference, folder: self.source_folder(), may_be_snapshot });
+            return Provenance::Git(GitSource {
+                address,
+                reference,
+                folder: self.source_folder(),
+                may_be_snapshot,
+                is_catalogue: false,
+            });
         }
         match self.kind() {
             "local" => context.local(self.source()).map_or(Provenance::Unknown, Provenance::Local),

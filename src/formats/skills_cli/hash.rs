@@ -56,14 +56,10 @@ fn listed(files: &[File]) -> Digest {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::workspace::{Blob, Item};
+    use crate::skill::recipe::samples::tree_of as tree;
 
     fn matches(tree: &Tree, hash: Digest) -> bool {
         ComputedHash.matches(tree, &hash.to_string())
-    }
-
-    fn tree(files: &[(&str, &str)]) -> Tree {
-        files.iter().map(|(name, text)| (name.to_string(), Item::File(Blob::new(text.as_bytes(), false)))).collect()
     }
 
     #[test]

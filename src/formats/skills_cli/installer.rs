@@ -3,7 +3,7 @@
 use lockdrift_checks::path;
 
 use crate::document::front_matter;
-use crate::skill::Installer;
+use crate::skill::{Installer, Unhashed};
 use crate::workspace::{Item, SKILL_FILE, Tree, Workspace, same_files};
 
 pub struct SkillsInstaller;
@@ -20,6 +20,10 @@ pub fn folder_name(name: &str) -> String {
 impl Installer for SkillsInstaller {
     fn folder_name(&self, name: &str) -> String {
         folder_name(name)
+    }
+
+    fn unhashed(&self) -> Unhashed {
+        Unhashed::AddedUnlessOld
     }
 
     fn as_installed(&self, mut source: Tree, installed: Option<&Tree>) -> Tree {

@@ -1,19 +1,18 @@
 //! Vercel's `skills`: `skills-lock.json`, with one hash per source folder.
 
-mod entry;
-mod hash;
+pub(super) mod entry;
+pub(super) mod hash;
 mod installer;
 mod manifest;
 pub(crate) mod source;
 
 use lockdrift_checks::{Manager, Project, Remedy};
 
-use super::{Contents, Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, context};
 use crate::agents;
 use crate::document::{Node, Syntax};
-use crate::skill::{Directories, Shelf};
+use crate::skill::Directories;
 use entry::Entry;
-use installer::SkillsInstaller;
 
 const LOCKFILE: &str = "skills-lock.json";
 const MANAGER: Manager =
@@ -53,10 +52,7 @@ impl Reader for SkillsCli {
         let directories = Directories::survey(context.workspace, context.root, agents::skills_folders());
         project.managed_folders = directories.managed_folders();
         directories.report_dangling_links(context.workspace, &skills, &mut project);
-        Some(Reading {
-            project,
-            contents: Contents::Skills(Shelf { directories, installer: &SkillsInstaller, skills }),
-        })
+        Some(Reading::shelved(project, directories, skills))
     }
 
     fn forget(&self, _: &Context<'_>, project: &Project, packages: &[&str]) -> Option<Vec<Remedy>> {

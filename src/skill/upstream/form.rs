@@ -21,6 +21,12 @@ pub struct Form {
 }
 
 impl Likeness<'_> {
+    /// A version that is known by its id.
+    pub fn whole_form(&self, committed: Tree, may_be_snapshot: bool) -> Form {
+        let snapshot = self.as_snapshot(&committed).filter(|fewer| may_be_snapshot && self.is_installed(fewer));
+        Form { files: snapshot.unwrap_or(committed), is_certain: true }
+    }
+
     /// `committed` as it is checked out here, if some system's checkout of it has the hash in the commonest way.
     pub fn plain_form(&self, committed: &Tree, attributes: &Attributes) -> Option<Form> {
         let here = attributes.checked_out(committed, System::Unix);

@@ -128,10 +128,10 @@ impl<'a> Itinerary<'a> {
     }
 
     fn folders_of_its_name(&self, skill_files: &[TreeEntry]) -> BTreeSet<String> {
-        let Subject { shelf, skill, .. } = self.subject;
+        let skill = self.subject.skill;
         let folders = skill_files.iter().map(|file| path::parent(&file.path));
         folders
-            .filter(|folder| shelf.installer.folder_name(path::name(folder)) == skill.folder)
+            .filter(|folder| skill.installer.folder_name(path::name(folder)) == skill.folder)
             .map(str::to_owned)
             .collect()
     }
@@ -153,7 +153,7 @@ impl<'a> Itinerary<'a> {
                 read => read.map_err(|error| Miss::Refused(error.to_string()))?,
             };
             let name = front_matter::name(&String::from_utf8_lossy(&bytes));
-            if name.is_some_and(|name| self.subject.shelf.installer.folder_name(&name) == self.subject.skill.folder) {
+            if name.is_some_and(|name| self.subject.skill.installer.folder_name(&name) == self.subject.skill.folder) {
                 folders.insert(folder.to_owned());
             }
         }
@@ -216,9 +216,12 @@ fn start_of(source: &GitSource, mirror: &Mirror) -> Start {
         return Start::Commit(commit.to_ascii_lowercase());
     }
     let Some(refs) = mirror.refs() else { return Start::Unknown };
-    if let Some(tagged) = reference.and_then(|name| refs.named("tags", name)) {
+    let as_tag =
+        reference.filter(|name| !name.starts_with("refs/heads/")).map(|name| name.trim_start_matches("refs/tags/"));
+    if let Some(tagged) = as_tag.and_then(|name| refs.named("tags", name)) {
         return Start::Tag(tagged.to_owned());
     }
-    let branch = reference.and_then(|name| refs.named("heads", name)).or(refs.default_tip());
+    let branch =
+        reference.and_then(|name| refs.named("heads", name.trim_start_matches("refs/heads/"))).or(refs.default_tip());
     branch.map_or(Start::Unknown, |tip| Start::Branch(tip.to_owned()))
 }

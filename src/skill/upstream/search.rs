@@ -80,7 +80,7 @@ impl<'a> Search<'a> {
             source,
             mirror,
             itinerary: Itinerary::new(subject, source, mirror, hash),
-            likeness: Likeness { hash, installer: subject.shelf.installer, installed },
+            likeness: Likeness { hash, installer: subject.skill.installer, installed },
             saw_installed: false,
             has_unread_versions: false,
             tried: FxHashSet::default(),
@@ -101,7 +101,7 @@ impl<'a> Search<'a> {
         let Some(version) = found.or(self.nearest.take()) else { return Err(self.why_not_found(repository)) };
         let objection = match (&self.itinerary.start, &self.source.reference) {
             (Start::Tag(now), Some(tag)) if !self.is_also_in(&version, now) => {
-                Some(Upstream::TagMoved(tag.clone(), now.clone()))
+                Some(Upstream::TagMoved(tag.trim_start_matches("refs/tags/").to_owned(), now.clone()))
             }
             _ => None,
         };
@@ -115,8 +115,9 @@ impl<'a> Search<'a> {
             return Miss::Unproven(reason);
         }
         let is_incomplete = self.has_unread_versions || self.itinerary.was_cut_short;
-        let has_no_trace = self.tried.is_empty() && self.source.folder.is_none();
-        if self.source.may_be_snapshot || is_incomplete || has_no_trace || self.likeness.installed.is_none() {
+        let has_no_trace = self.tried.is_empty() && self.source.folder.is_none() && !self.source.is_catalogue;
+        let may_be_no_commits = self.source.may_be_snapshot && !self.likeness.hash.recipe.is_git_id();
+        if may_be_no_commits || is_incomplete || has_no_trace || self.likeness.installed.is_none() {
             return Miss::Unproven(format!("no version with the locked hash was found in {repository}"));
         }
         Miss::Contradicts(Upstream::Differs(format!("no version of it in {repository} has the locked hash")))
@@ -143,6 +144,12 @@ impl<'a> Search<'a> {
         let Some(entry) = commit.entry(folder)? else { return Ok(None) };
         // The skill may be behind a link or in a submodule, where the search does not go.
         self.has_unread_versions |= matches!(entry.mode, Mode::Link | Mode::Submodule);
+        // The id of a whole repository may be its commit's.
+        let has_locked_id =
+            entry.id == self.likeness.hash.hex || folder.is_empty() && place.0 == self.likeness.hash.hex;
+        if self.likeness.hash.recipe.is_git_id() && !has_locked_id {
+            return Ok(None);
+        }
         let attribute_files = commit.attribute_files_above(folder)?;
         let ids = attribute_files.iter().chain([&entry]).map(|entry| entry.id.clone());
         if !self.tried.insert(ids.collect()) {
@@ -155,6 +162,9 @@ impl<'a> Search<'a> {
     fn among(&mut self, listings: Vec<Listing>) -> Option<Version> {
         let plain = listings.iter().find_map(|listing| {
             let (committed, attributes) = self.read(listing)?;
+            if self.likeness.hash.recipe.is_git_id() {
+                return Some(listing.version(self.likeness.whole_form(committed, self.source.may_be_snapshot)));
+            }
             Some(listing.version(self.likeness.plain_form(&committed, &attributes)?))
         });
         self.unlike_so_far.extend(listings);
@@ -202,6 +212,9 @@ impl<'a> Search<'a> {
 
     /// The hash does not cover what links lead to, so any commit with this same folder may have supplied it.
     fn following_links(&mut self, version: &Version) -> Result<Tree, Miss> {
+        if !self.likeness.installer.follows_links() {
+            return Ok(version.files.clone());
+        }
         let as_found = version.as_in(Commit::new(self.mirror, &version.commit))?;
         let mut paths: Vec<String> =
             links(&version.files).filter_map(|(name, text)| version.target(name, text)).collect();
