@@ -1,5 +1,7 @@
 //! Finds the projects of a workspace, and has their formats read them.
 
+mod records;
+
 use std::collections::BTreeSet;
 
 use lockdrift_checks::{Doubt, Origin, Package, Project, Topic, path};
@@ -10,8 +12,9 @@ use super::registry::FormatId;
 use super::{Remark, Scene};
 use crate::config::Config;
 use crate::error::Result;
-use crate::formats::{Reader, Reading};
+use crate::formats::{Context, Reader, Reading};
 use crate::workspace::View;
+use records::Records;
 
 /// A project as its format has read it.
 pub struct Read {
@@ -27,22 +30,27 @@ struct Candidate {
 }
 
 pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
-    let at_paths = at_paths(scene);
+    let needs_records = |candidate: &Candidate| scene.session.registry.format(candidate.format).record_name().is_some();
+    let (waiting, at_paths): (BTreeSet<Candidate>, BTreeSet<Candidate>) =
+        at_paths(scene).into_iter().partition(needs_records);
     // The usual project is at the path itself, and is read while git lists the rest.
     let (mut projects, below_paths) = std::thread::scope(|scope| {
         let search = scope.spawn(|| below_paths(scene));
-        let projects = read_each(scene, config, at_paths.iter().cloned().collect());
+        let projects = read_each(scene, config, at_paths.iter().cloned().collect(), None);
         (projects, search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
+    let mut others = below_paths?;
+    let records = (!scene.session.settings.user).then(|| records::find(scene, config, &projects)).transpose()?;
+    others.extend(waiting.into_iter().chain(records.iter().flat_map(Records::keys).cloned()));
 
     // Outer projects first, since a lockfile inside an installed package makes no project.
-    let mut pending: Vec<Candidate> = below_paths?.difference(&at_paths).cloned().collect();
+    let mut pending: Vec<Candidate> = others.difference(&at_paths).cloned().collect();
     while !pending.is_empty() {
         drop_installed(&mut pending, &projects);
         let roots: FxHashSet<String> = pending.iter().map(|candidate| candidate.root.clone()).collect();
         let is_inner = |candidate: &Candidate| path::ancestors(&candidate.root).any(|above| roots.contains(above));
         let (inner, outer) = pending.into_iter().partition(is_inner);
-        projects.extend(read_each(scene, config, outer));
+        projects.extend(read_each(scene, config, outer, records.as_ref()));
         pending = inner;
     }
     projects.extend(holders(scene, config, &projects));
@@ -61,10 +69,13 @@ pub fn with_remarks(mut projects: Vec<Read>, remarks: &[Remark]) -> Vec<Read> {
     projects
 }
 
-fn read_each(scene: Scene<'_>, config: &Config, candidates: Vec<Candidate>) -> Vec<Read> {
-    let read = |Candidate { root, format }: Candidate| {
+fn read_each(scene: Scene<'_>, config: &Config, candidates: Vec<Candidate>, records: Option<&Records>) -> Vec<Read> {
+    let read = |candidate: Candidate| {
+        let records = records.map(|records| records.get(&candidate).map_or(&[][..], Vec::as_slice));
+        let Candidate { root, format } = candidate;
         let reader = scene.session.registry.format(format);
-        let reading = left_out(scene, reader, &root).or_else(|| reader.read(&scene.context(&root)))?;
+        let reading =
+            left_out(scene, reader, &root).or_else(|| reader.read(&Context { records, ..scene.context(&root) }))?;
         Some(Read { format, reading })
     };
     candidates.into_par_iter().filter(|candidate| is_wanted(scene, config, candidate)).filter_map(read).collect()
@@ -95,15 +106,30 @@ fn left_out(scene: Scene<'_>, reader: &dyn Reader, root: &str) -> Option<Reading
 /// For each audited path with no project at or below it, the projects that hold it. Hook runners append file names.
 fn holders(scene: Scene<'_>, config: &Config, found: &[Read]) -> Vec<Read> {
     let (mut holders, mut tried) = (Vec::new(), FxHashSet::default());
-    let has_project = |folder: &&String| found.iter().any(|read| path::within(&read.reading.project.root, folder));
+    // A skill that records itself may well be one of a lockfile's further up.
+    let has_lockfile = |read: &&Read| {
+        !read
+            .reading
+            .skills()
+            .is_some_and(|skills| !skills.is_empty() && skills.iter().all(|skill| skill.is_self_recorded))
+    };
+    let locked_roots = || found.iter().filter(has_lockfile).map(|read| read.reading.project.root.as_str());
+    let has_project = |folder: &&String| locked_roots().any(|root| path::within(root, folder));
     for searched in scene.session.root.searched.iter().filter(|folder| !folder.is_empty() && !has_project(folder)) {
         for root in path::ancestors(searched).chain([""]) {
-            if !tried.insert(root) || found.iter().any(|read| read.reading.project.root == root) {
+            if !tried.insert(root) || locked_roots().any(|locked| locked == root) {
                 break;
             }
-            let candidates =
-                scene.session.registry.format_ids().map(|format| Candidate { root: root.to_owned(), format });
-            let here = read_each(scene, config, candidates.collect());
+            let is_unread = |format: &FormatId| {
+                !found.iter().any(|read| read.format == *format && read.reading.project.root == root)
+            };
+            let candidates = scene
+                .session
+                .registry
+                .format_ids()
+                .filter(is_unread)
+                .map(|format| Candidate { root: root.to_owned(), format });
+            let here = read_each(scene, config, candidates.collect(), None);
             let is_installed = path::ancestors(root).any(is_skills_folder);
             if !here.is_empty() && !is_installed {
                 holders.extend(here);
@@ -119,14 +145,22 @@ fn is_wanted(scene: Scene<'_>, config: &Config, Candidate { root, format }: &Can
     if scene.session.settings.user && !format.has_user_scope() {
         return false;
     }
-    // A path that was named is audited, even inside what is excluded.
-    let names_it = |folder: &String| !folder.is_empty() && path::within(root, folder) && config.excludes(folder);
     let is_excluded = format.lockfiles().iter().any(|name| config.excludes(&path::join(root, name)));
-    !is_excluded || scene.session.root.searched.iter().any(names_it)
+    !is_excluded || is_named_despite_exclusion(scene, config, root)
+}
+
+/// A path that was named is audited, even inside what is excluded.
+fn is_named_despite_exclusion(scene: Scene<'_>, config: &Config, path: &str) -> bool {
+    let names_it = |folder: &String| !folder.is_empty() && path::within(path, folder) && config.excludes(folder);
+    scene.session.root.searched.iter().any(names_it)
 }
 
 fn drop_installed(candidates: &mut Vec<Candidate>, projects: &[Read]) {
-    let managed = projects.iter().flat_map(|read| &read.reading.project.managed_folders);
+    // An undotted folder of skills is the user's too, so a record in it must not hide the projects beside it.
+    let managed = projects
+        .iter()
+        .filter(|read| read.reading.skills().is_none())
+        .flat_map(|read| &read.reading.project.managed_folders);
     let managed: FxHashSet<&str> = managed.map(String::as_str).collect();
     let holds_packages = |folder: &str| managed.contains(folder) || is_skills_folder(folder);
     candidates.retain(|candidate| !path::ancestors(&candidate.root).any(holds_packages));
@@ -138,9 +172,11 @@ fn is_skills_folder(folder: &str) -> bool {
 
 /// At an audited path itself, a manifest alone may make a project.
 fn at_paths(scene: Scene<'_>) -> BTreeSet<Candidate> {
-    let mut candidates = BTreeSet::new();
-    for root in &scene.session.root.searched {
-        candidates.extend(scene.session.registry.format_ids().map(|format| Candidate { root: root.clone(), format }));
+    let (session, mut candidates) = (scene.session, BTreeSet::new());
+    for format in session.registry.format_ids() {
+        let at_home = session.registry.format(format).home_roots().iter().map(|root| (*root).to_owned());
+        let roots = if session.settings.user { at_home.collect() } else { session.root.searched.clone() };
+        candidates.extend(roots.into_iter().map(|root| Candidate { root, format }));
     }
     candidates
 }

@@ -29,7 +29,7 @@ pub fn gather_evidence(
     let claims = Claims::of(scene.workspace, projects.iter().map(|sourced| &sourced.project));
     let gatherer = Gatherer { workspace: scene.workspace, claims: &claims, notes_all_ignored: base.is_some() };
     let is_restoring = scene.restoring.is_some();
-    let gather = |Sourced { format, project, spares }: &Sourced| {
+    let gather = |Sourced { format, project, spares, .. }: &Sourced| {
         let mut evidence = gatherer.gather(project);
         evidence.originals = evidence::find_originals(scene.finder, project, spares, &evidence, is_restoring);
         if let Some(before) = base.and_then(|base| base.of(*format, &project.root)) {

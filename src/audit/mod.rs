@@ -8,6 +8,7 @@ mod discover;
 mod gather;
 mod registry;
 mod revisions;
+mod rivals;
 mod scene;
 mod session;
 mod sourcing;

@@ -26,6 +26,13 @@ impl<'a> Scene<'a> {
         'a: 'c,
     {
         let Session { settings, relocations, .. } = self.session;
-        Context { workspace: self.workspace, root, user: settings.user, relocations, restoring: self.restoring }
+        Context {
+            workspace: self.workspace,
+            root,
+            user: settings.user,
+            relocations,
+            records: None,
+            restoring: self.restoring,
+        }
     }
 }

@@ -7,10 +7,10 @@ use lockdrift_checks::{Found, Location, Package, Project};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Scene;
 use super::base::Base;
 use super::discover::Read;
 use super::registry::FormatId;
+use super::{Scene, rivals};
 use crate::formats::{Contents, Reading};
 use crate::sources::{Answer, Need, Request};
 
@@ -20,15 +20,28 @@ pub struct Sourced {
     pub project: Project,
     /// The sources that were not compared with their packages.
     pub spares: Vec<Request>,
+    /// Whether each of its packages is a skill with one hash for its folder.
+    pub is_shelf: bool,
 }
 
 pub fn find_sources(scene: Scene<'_>, projects: Vec<Read>, base: Option<&Base>) -> Vec<Sourced> {
-    let mut sourced: Vec<Sourced> = projects.into_par_iter().map(|read| complete(scene, read, base)).collect();
+    let may_yield =
+        |read: &Read| read.reading.skills().is_some_and(|skills| skills.iter().any(|skill| skill.is_self_recorded));
+    let (mut yielding, others): (Vec<Read>, Vec<Read>) = projects.into_iter().partition(may_yield);
+    let mut sourced: Vec<Sourced> = others.into_par_iter().map(|read| complete(scene, read, base)).collect();
+    while let Some(format) = yielding.iter().map(|read| read.format).min() {
+        let of_format = yielding.extract_if(.., |read| read.format == format).collect();
+        let remaining = rivals::less_claimed_skills(scene.workspace, of_format, &sourced, base);
+        sourced.par_extend(remaining.into_par_iter().map(|read| complete(scene, read, base)));
+    }
+    sourced.sort_by(|a, b| (&a.project.root, a.format).cmp(&(&b.project.root, b.format)));
+    rivals::settle_shared_folders(scene.workspace, &mut sourced, base);
     share_client_files(&mut sourced);
     sourced
 }
 
 fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base>) -> Sourced {
+    let is_shelf = reading.skills().is_some();
     let Reading { mut project, contents } = reading;
     let root = project.root.clone();
     let context = scene.context(&root);
@@ -52,7 +65,7 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
     if !project.is_left_out && (!project.packages.is_empty() || !project.managed_folders.is_empty()) {
         project.client_entries = context.settings().servers();
     }
-    Sourced { format, project, spares }
+    Sourced { format, project, spares, is_shelf }
 }
 
 fn answer(Scene { finder, restoring, .. }: Scene<'_>, request: &Request, disputed: &FxHashSet<&str>) -> Answer {

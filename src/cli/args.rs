@@ -31,7 +31,7 @@ Exit codes:
 
 /// Proves that installed agent skills, rules, hooks and MCP servers still match their lockfile.
 ///
-/// Reads the lockfiles of APM, skills, spm, CAPA and ccpkg, with no install, token or network.
+/// Reads the records of APM, skills, ClawHub, gh skill, Tech Leads Club, spm, CAPA and ccpkg, with no install, token or network.
 #[derive(Parser)]
 #[command(name = "lockdrift", version, after_help = EXAMPLES)]
 pub struct Cli {
@@ -89,7 +89,7 @@ pub struct Scope {
     /// Folders to search for projects [default: .]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Audit the user-scope installs of APM and ccpkg in the home folder
+    /// Audit the user-scope installs in the home folder
     #[arg(long, conflicts_with = "paths")]
     user: bool,
     /// Read this file in place of lockdrift.toml

@@ -203,6 +203,9 @@ impl Gatherer<'_> {
 
     /// The topmost unclaimed paths in the project's managed folders, and the files at or below them.
     fn unclaimed(&self, project: &Project) -> (Vec<String>, Observations) {
+        if project.shares_its_folders {
+            return Default::default();
+        }
         let workspace = self.workspace;
         let mut pending: Vec<String> =
             project.managed_folders.iter().filter_map(|folder| workspace.folder_at(folder)).collect();

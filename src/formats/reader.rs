@@ -3,14 +3,30 @@
 use lockdrift_checks::{Project, Remedy};
 
 use super::{Context, Format};
-use crate::skill::Shelf;
+use crate::skill::{Directories, Shelf, Skill};
 use crate::sources::{Answer, Request};
+use crate::workspace::Workspace;
 
 /// A [`Format`] that can also describe sources. Its methods mean what they mean there.
 pub trait Reader: Send + Sync {
     fn lockfiles(&self) -> &'static [&'static str];
 
     fn read(&self, context: &Context<'_>) -> Option<Reading>;
+
+    /// The folders of the home folder in which `--user` looks for a project.
+    fn home_roots(&self) -> &'static [&'static str] {
+        &[""]
+    }
+
+    /// The name of a file in which each installed skill records itself, so that a project needs no lockfile.
+    fn record_name(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The root of the project to which such a `file` belongs, if it is a record. `searched` is the audited path above it.
+    fn root_of_record(&self, _workspace: &Workspace, _file: &str, _searched: &str) -> Option<String> {
+        None
+    }
 
     fn forget(&self, _context: &Context<'_>, _project: &Project, _packages: &[&str]) -> Option<Vec<Remedy>> {
         None
@@ -46,6 +62,15 @@ pub trait Deployment: Send {
 impl Reading {
     pub fn sourced(project: Project, requests: Vec<Request>, deployment: impl Deployment + 'static) -> Self {
         Self { project, contents: Contents::Sourced(requests, Box::new(deployment)) }
+    }
+
+    pub fn shelved(project: Project, directories: Directories, skills: Vec<Skill>) -> Self {
+        Self { project, contents: Contents::Skills(Shelf { directories, skills }) }
+    }
+
+    /// Its skills, if it is of hashed folders.
+    pub fn skills(&self) -> Option<&[Skill]> {
+        if let Contents::Skills(shelf) = &self.contents { Some(&shelf.skills) } else { None }
     }
 }
 

@@ -89,7 +89,11 @@ impl<'a> Gate<'a> {
         // A finding about one thing is settled whole or not at all.
         let may_be_settled_in_part = !finding.affects.is_empty() && !placed.is_empty();
         match first_refusal {
-            Some(why) if !may_be_settled_in_part => Err(format!("{why}; {}", self.audited.project.reinstall(None))),
+            Some(why) if !may_be_settled_in_part => {
+                let project = &self.audited.project;
+                let package = finding.package.as_deref().and_then(|name| project.package(name));
+                Err(format!("{why}; {}", project.reinstall(package)))
+            }
             _ if placed.is_empty() => Err(self.not_vouched()),
             _ => Ok(placed),
         }
