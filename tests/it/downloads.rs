@@ -1,76 +1,18 @@
 //! Archives, from an HTTPS server on the loopback address.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader};
 use std::net::TcpListener;
-use std::sync::{Arc, Mutex};
 
 use base64::Engine;
 use lockdrift::checks::Digest;
-use rustls::pki_types::PrivateKeyDer;
 use serde_json::json;
 use sha2::Digest as _;
 
-use crate::sandbox::{Outcome, Run, Sandbox};
+use crate::https_server::{Server, ok, serve, trusting, with_variables};
+use crate::sandbox::Sandbox;
 
 const ONLINE: &str = "audit --online --allow-host 127.0.0.1";
 const CCPKG_LOCK: &str = ".ccpkg/ccpkg-lock.json";
-
-struct Server {
-    address: String,
-    /// Each with its lines.
-    requests: Arc<Mutex<Vec<Vec<String>>>>,
-}
-
-fn ok(body: &[u8]) -> Vec<u8> {
-    [format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
-}
-
-/// Answers each path with its responses in turn, and then with the last again. The sandbox gets the certificate.
-fn serve(sandbox: &Sandbox, mut responses: Vec<(&'static str, Vec<u8>)>) -> Server {
-    let identity = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-    sandbox.put("../ca.pem", &identity.cert.pem());
-    let key = PrivateKeyDer::try_from(identity.signing_key.serialize_der()).unwrap();
-    #[allow(deprecated)]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = Arc::new(
-        rustls::ServerConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_no_client_auth()
-            .with_single_cert(vec![identity.cert.der().clone()], key)
-            .unwrap(),
-    );
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let server = Server { address: format!("https://{}", listener.local_addr().unwrap()), requests: Arc::default() };
-    let requests = server.requests.clone();
-    std::thread::spawn(move || {
-        for socket in listener.incoming().flatten() {
-            let mut stream = rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), socket);
-            let request: Vec<String> =
-                BufReader::new(&mut stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-            let asked = request.first().and_then(|line| line.split(' ').nth(1));
-            let fitting: Vec<usize> = (0..responses.len()).filter(|index| Some(responses[*index].0) == asked).collect();
-            let response = match fitting[..] {
-                [] => b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n".to_vec(),
-                [last] => responses[last].1.clone(),
-                [first, ..] => responses.remove(first).1,
-            };
-            requests.lock().unwrap().push(request);
-            let _ = stream.write_all(&response).and_then(|()| stream.flush());
-        }
-    });
-    server
-}
-
-fn trusting(sandbox: &Sandbox, arguments: &str) -> Outcome {
-    with_variables(sandbox, arguments, &[("SSL_CERT_FILE", "../ca.pem")])
-}
-
-fn with_variables(sandbox: &Sandbox, arguments: &str, variables: &[(&str, &str)]) -> Outcome {
-    let mut command = sandbox.lockdrift(&format!("{arguments} -f json"));
-    command.envs(variables.iter().copied());
-    Outcome::of(Run::of(command))
-}
 
 /// A workspace whose `doc-tools` can only come from `/a.ccpkg`, which `respond` answers given the archive.
 fn remote_package(respond: impl Fn(&[u8]) -> Vec<u8>) -> (Sandbox, Server) {

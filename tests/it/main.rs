@@ -13,6 +13,7 @@ mod fetching;
 mod galley;
 mod git_server;
 mod harmless_repair;
+mod https_server;
 mod input;
 mod library;
 mod never_hidden;
