@@ -4,6 +4,7 @@ pub(crate) mod apm;
 pub(crate) mod capa;
 pub(crate) mod ccpkg;
 mod context;
+mod gh_skill;
 mod reader;
 pub(crate) mod skills_cli;
 pub(crate) mod spm;
@@ -44,6 +45,8 @@ pub(crate) fn builtin() -> Vec<Box<dyn Reader>> {
         Box::new(spm::Spm),
         Box::new(capa::Capa),
         Box::new(ccpkg::Ccpkg),
+        // Last, since its skills are whichever no other format claims.
+        Box::new(gh_skill::GhSkill),
     ]
 }
 

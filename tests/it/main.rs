@@ -11,6 +11,7 @@ mod conversions;
 mod downloads;
 mod fetching;
 mod galley;
+mod gh_skill;
 mod git_server;
 mod harmless_repair;
 mod https_server;

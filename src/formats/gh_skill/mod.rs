@@ -1,0 +1,129 @@
+//! GitHub's `gh skill`, which has no lockfile: each skill's front matter records git's id of its source folder.
+//!
+//! Writing that `record` changes the `page`, so an installed folder never has the id. Either `rebuild` finds the
+//! source's bytes again, or the `installer` compares the folder with its source by meaning.
+
+mod installer;
+mod page;
+mod rebuild;
+mod record;
+
+use lockdrift_checks::{Finding, Location, Manager, Origin, Package, Project, Topic, path};
+
+use super::{Context, Reader, Reading, context};
+use crate::agents;
+use crate::skill::{Directories, Skill, Whereabouts};
+use crate::workspace::{SKILL_FILE, Workspace};
+use installer::GhInstaller;
+pub use record::Record;
+
+const MANAGER: Manager =
+    Manager::new("gh-skill", "run `gh skill install --force` for it", "run `gh skill install --force` for it");
+
+pub struct GhSkill;
+
+impl Reader for GhSkill {
+    fn lockfiles(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    fn has_user_scope(&self) -> bool {
+        true
+    }
+
+    fn record_name(&self) -> Option<&'static str> {
+        Some(SKILL_FILE)
+    }
+
+    fn root_of_record(&self, workspace: &Workspace, file: &str, searched: &str) -> Option<String> {
+        let _record = Record::at(workspace, file)?;
+        // A nested file has the record of the skill around it.
+        let mut outer_files = path::ancestors(path::parent(file)).map(|folder| path::join(folder, SKILL_FILE));
+        if path::parent(file).is_empty() || outer_files.any(|outer| Record::at(workspace, &outer).is_some()) {
+            return None;
+        }
+        Some(path::ancestors(file).find_map(root_of_directory).unwrap_or(searched).to_owned())
+    }
+
+    fn read(&self, context: &Context<'_>) -> Option<Reading> {
+        let files = context.records.map_or_else(|| in_agents_directories(context), <[String]>::to_vec);
+        let records: Vec<_> =
+            files.iter().filter_map(|file| Some((file, Record::at(context.workspace, file)?))).collect();
+        let (first, _) = records.first()?;
+        let mut project = Project::new(MANAGER, context.root, first);
+        project.lockfile = Some(first.to_string());
+        project.shares_its_folders = true;
+        // Any other folder may be a publisher's own source.
+        let directories = records.iter().map(|(file, _)| path::parent(path::parent(file)));
+        project.managed_folders =
+            directories.filter(|folder| root_of_directory(folder).is_some()).map(str::to_owned).collect();
+        project.managed_folders.dedup();
+
+        let (mut skills, mut identities): (Vec<Skill>, Vec<_>) = Default::default();
+        for (file, record) in &records {
+            let (copy, folder) = (path::parent(file), path::name(path::parent(file)));
+            let identity = (folder, record.as_ref().ok().map(Record::identity));
+            let index = identities.iter().position(|known| *known == identity).unwrap_or(skills.len());
+            if index == skills.len() {
+                let (package, skill) = described(&unused_name(&project, folder, copy), file, record.as_ref().ok());
+                project.packages.push(package);
+                skills.push(skill);
+                identities.push(identity);
+            }
+            skills[index].record_files.push(file.to_string());
+            if let Whereabouts::Exactly(copies) = &mut skills[index].whereabouts {
+                copies.push(copy.to_owned());
+            }
+            match record {
+                Ok(record) => context::report_records(&mut project, record.faults(&skills[index].name)),
+                Err(error) => {
+                    let message = format!("the front matter of {file} cannot be read: {}", error.cause);
+                    project.report(Topic::Lockfile, Finding::unreadable(&error.at, message).path(file));
+                }
+            }
+        }
+        Some(Reading::shelved(project, Directories::none(context.root), skills))
+    }
+}
+
+/// A package with no copy yet. `record` is `None` if that of `file` cannot be read.
+fn described(name: &str, file: &str, record: Option<&Record>) -> (Package, Skill) {
+    let mut skill = Skill::new(name, path::name(path::parent(file)), file, &GhInstaller);
+    skill.record_files.clear();
+    skill.whereabouts = Whereabouts::Exactly(Vec::new());
+    skill.is_self_recorded = true;
+    let Some(record) = record else {
+        return (
+            Package::new(name, Location::start_of(file), Origin::Remote("an unknown repository".to_owned())),
+            skill,
+        );
+    };
+    let mut package = record.package(name);
+    record.describe_rewriting(&mut package, &mut skill);
+    (package, skill)
+}
+
+/// Agents are updated one at a time, so two packages may have one folder's name. The later goes by its path.
+fn unused_name(project: &Project, folder: &str, copy: &str) -> String {
+    if project.package(folder).is_none() { folder.to_owned() } else { copy.to_owned() }
+}
+
+/// The folder that holds the agent's dot-folder, if `directory` is an agent's for skills.
+fn root_of_directory(directory: &str) -> Option<&str> {
+    let is_plausible = path::name(directory) == "skills";
+    let mut known = agents::home_skills_folders().filter(|_| is_plausible);
+    known.find_map(|folder| path::above(directory, &folder))
+}
+
+/// For a project that was not searched: the home folder, or one that holds an audited path.
+fn in_agents_directories(context: &Context<'_>) -> Vec<String> {
+    let directories = Directories::survey(context.workspace, context.root, agents::home_skills_folders());
+    let mut files = Vec::new();
+    for directory in directories.managed_folders() {
+        let folders = context.workspace.names_in(&directory).into_iter().map(|name| path::join(&directory, &name));
+        files.extend(
+            folders.map(|folder| path::join(&folder, SKILL_FILE)).filter(|file| context.workspace.kind(file).is_some()),
+        );
+    }
+    files
+}
