@@ -6,7 +6,9 @@ pub(crate) mod ccpkg;
 mod context;
 mod gh_skill;
 mod reader;
+mod skill_lock;
 pub(crate) mod skills_cli;
+mod skills_global;
 pub(crate) mod spm;
 
 use lockdrift_checks::{Project, Remedy};
@@ -14,6 +16,7 @@ use lockdrift_checks::{Project, Remedy};
 pub use context::Context;
 pub(crate) use context::Restoring;
 pub(crate) use reader::{Contents, Deployment, Reader, Reading};
+use skill_lock::Place;
 
 /// A package manager's lockfile format.
 pub trait Format: Send + Sync {
@@ -45,6 +48,8 @@ pub(crate) fn builtin() -> Vec<Box<dyn Reader>> {
         Box::new(spm::Spm),
         Box::new(capa::Capa),
         Box::new(ccpkg::Ccpkg),
+        Box::new(skills_global::SkillsGlobal(Place::InAgentsFolder)),
+        Box::new(skills_global::SkillsGlobal(Place::Bare)),
         // Last, since its skills are whichever no other format claims.
         Box::new(gh_skill::GhSkill),
     ]

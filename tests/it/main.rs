@@ -31,6 +31,7 @@ mod review;
 mod sandbox;
 mod secrets;
 mod skills_cli;
+mod skills_global;
 mod spm;
 mod staged;
 mod tampering;

@@ -1,0 +1,90 @@
+//! The global lock of Vercel's `skills`, which describes a home folder. `gh skill` writes to it too.
+
+mod entry;
+
+use lockdrift_checks::{Doubt, Manager, Project, path};
+
+use super::skill_lock::{self, Place, Writer};
+use super::{Context, Reader, Reading, context};
+use crate::document::{Document, ParseError, Syntax};
+use crate::skill::{Absence, Directories, Skill};
+use crate::workspace::{View, Workspace};
+use crate::{agents, home};
+
+const MANAGER: Manager =
+    Manager::new("skills-global", "run `npx skills add SOURCE -g`", "run `npx skills add SOURCE -g`");
+
+pub struct SkillsGlobal(pub Place);
+
+impl Reader for SkillsGlobal {
+    fn lockfiles(&self) -> &'static [&'static str] {
+        self.0.lockfiles()
+    }
+
+    fn has_user_scope(&self) -> bool {
+        self.0 == Place::InAgentsFolder
+    }
+
+    fn read(&self, context: &Context<'_>) -> Option<Reading> {
+        let mut project = Project::new(MANAGER, context.root, &context.path(self.lockfiles()[0]));
+        let parsed = in_state_folder(context).or_else(|| self.0.document(context))?;
+        if let Some(document) = parsed.as_ref().ok().filter(|document| document.root().is_map()) {
+            match skill_lock::main_writer(document.root()) {
+                None => return Some(context::foreign(project, document.file()).into()),
+                Some(Writer::TechLeadsClub) => _ = skill_lock::entries(document.root(), Writer::Skills).next()?,
+                Some(Writer::Skills) => {}
+            }
+        }
+        let lock = context::lockfile(&mut project, parsed);
+        let Some(lock) =
+            lock.filter(|lock| context::has_version(&mut project, lock.root(), "version", &["1", "2", "3"]))
+        else {
+            return Some(project.into());
+        };
+
+        let directories = self.0.directories(context, agents::home_skills_folders(), true);
+        let mut faults = Vec::new();
+        let entries = skill_lock::entries(lock.root(), Writer::Skills);
+        let (packages, mut skills): (_, Vec<Skill>) =
+            entries.map(|(key, record)| entry::read(context, &directories, key, record, &mut faults)).unzip();
+        project.packages = packages;
+        context::report_records(&mut project, faults);
+        if !context.user {
+            excuse_if_committed_alone(context.workspace, &directories, &mut skills);
+        }
+        project.managed_folders = directories.managed_folders();
+        directories.report_dangling_links(context.workspace, &skills, &mut project);
+        Some(Reading::shelved(project, directories, skills))
+    }
+}
+
+/// With `XDG_STATE_HOME` set the tool keeps its lock there, while the skills stay where they are.
+fn in_state_folder(context: &Context<'_>) -> Option<Result<Document, ParseError>> {
+    const LOCKFILE: &str = "skills/.skill-lock.json";
+    let folder = home::from("XDG_STATE_HOME").filter(|_| context.user)?.canonicalize().ok()?;
+    let written = folder.to_string_lossy().replace('\\', "/");
+    if let Some(inside) = context.workspace.inside(&written) {
+        return context.workspace.document(&path::join(&inside, LOCKFILE), Some(Syntax::Json));
+    }
+    let (file, outside) = (path::join(&written, LOCKFILE), Workspace::open(&folder, None, View::WorkTree).ok()?);
+    let read = outside.read(LOCKFILE, Syntax::Json.size_limit())?.map_err(|error| ParseError::whole(&file, error));
+    Some(read.and_then(|(_, bytes)| Document::parse(&file, bytes, Syntax::Json)))
+}
+
+/// Many dotfiles repositories keep the lock, and none of its skills.
+fn excuse_if_committed_alone(workspace: &Workspace, directories: &Directories, skills: &mut [Skill]) {
+    let is_here = |skill: &Skill| {
+        let canonical = path::join(&directories.canonical(), &skill.folder);
+        directories.entries_for(&skill.folder).any(|place| workspace.folder_at(&place).is_some())
+            || workspace.is_tracked(&canonical)
+    };
+    if skills.iter().any(is_here) {
+        return;
+    }
+    let help =
+        "run `lockdrift audit --user` to audit the home folder, or `lockdrift restore --online` to install them here";
+    let doubt = Doubt::new("not installed: none of this lockfile's skills is here", help);
+    for skill in skills.iter_mut().filter(|skill| matches!(skill.absence, Absence::Missing)) {
+        skill.absence = Absence::NotInstalled(doubt.clone());
+    }
+}
