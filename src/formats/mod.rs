@@ -10,6 +10,7 @@ mod skill_lock;
 pub(crate) mod skills_cli;
 mod skills_global;
 pub(crate) mod spm;
+mod tlc_skills;
 
 use lockdrift_checks::{Project, Remedy};
 
@@ -50,6 +51,8 @@ pub(crate) fn builtin() -> Vec<Box<dyn Reader>> {
         Box::new(ccpkg::Ccpkg),
         Box::new(skills_global::SkillsGlobal(Place::InAgentsFolder)),
         Box::new(skills_global::SkillsGlobal(Place::Bare)),
+        Box::new(tlc_skills::TlcSkills(Place::InAgentsFolder)),
+        Box::new(tlc_skills::TlcSkills(Place::Bare)),
         // Last, since its skills are whichever no other format claims.
         Box::new(gh_skill::GhSkill),
     ]
