@@ -3,6 +3,7 @@
 pub(crate) mod apm;
 pub(crate) mod capa;
 pub(crate) mod ccpkg;
+mod clawhub;
 mod context;
 mod gh_skill;
 mod reader;
@@ -53,6 +54,7 @@ pub(crate) fn builtin() -> Vec<Box<dyn Reader>> {
         Box::new(skills_global::SkillsGlobal(Place::Bare)),
         Box::new(tlc_skills::TlcSkills(Place::InAgentsFolder)),
         Box::new(tlc_skills::TlcSkills(Place::Bare)),
+        Box::new(clawhub::ClawHub),
         // Last, since its skills are whichever no other format claims.
         Box::new(gh_skill::GhSkill),
     ]

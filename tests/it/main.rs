@@ -6,6 +6,7 @@ mod alarms;
 mod apm;
 mod capa;
 mod ccpkg;
+mod clawhub;
 mod config;
 mod conversions;
 mod downloads;

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 pub use crate::outcome::{Outcome, Run};
 
-pub const WORKSPACES: [&str; 14] = [
+pub const WORKSPACES: [&str; 18] = [
     "apm-0.8",
     "apm-0.12",
     "apm-basic",
@@ -24,9 +24,13 @@ pub const WORKSPACES: [&str; 14] = [
     "capa-yaml",
     "ccpkg-basic",
     "ccpkg-linked",
+    "clawhub-basic",
+    "gh-skill-basic",
     "skills-basic",
     "skills-copy",
+    "skills-global-basic",
     "spm-basic",
+    "tlc-skills-basic",
 ];
 
 pub fn testdata(name: &str) -> PathBuf {
@@ -351,6 +355,16 @@ impl Sandbox {
     #[track_caller]
     pub fn audit(&self) -> Outcome {
         self.report("audit")
+    }
+
+    /// Fills the cache with each source that has a mirror. ClawHub's registry has none.
+    #[track_caller]
+    pub fn warm(&self) -> &Self {
+        let outcome = self.report("audit --online --allow-host git.example.com");
+        let is_of_the_registry = |finding: &&Value| finding["message"].to_string().contains("clawhub.ai");
+        let mut others = outcome.findings().filter(|finding| !is_of_the_registry(finding));
+        assert!(outcome.code == 0 && others.all(|finding| finding["level"] == "note"), "{:#}", outcome.json);
+        self
     }
 
     /// The line that the first error or warning of `outcome` points at.

@@ -1,0 +1,54 @@
+//! What ClawHub's installers make of a download.
+
+use super::hashes::is_generated_meta;
+use crate::skill::{Installer, Unhashed};
+use crate::workspace::{Blob, Item, Tree};
+
+/// The present name of the folder that holds the records, then the older one.
+pub const RECORD_FOLDERS: [&str; 2] = [".clawhub", ".clawdhub"];
+/// The registry generates these two, and they can change while the version stays.
+pub const META: &str = "_meta.json";
+pub const CARD: &str = "skill-card.md";
+
+pub fn is_record_folder(name: &str) -> bool {
+    RECORD_FOLDERS.contains(&name)
+}
+
+pub struct ClawHubInstaller;
+
+impl Installer for ClawHubInstaller {
+    fn markers(&self) -> &'static [&'static str] {
+        &[".clawhub/origin.json", ".clawdhub/origin.json"]
+    }
+
+    fn unhashed(&self) -> Unhashed {
+        Unhashed::Unproven
+    }
+
+    fn with_generated_of(&self, mut download: Tree, installed: &Tree) -> Tree {
+        for name in [META, CARD] {
+            match installed.get(name) {
+                None => drop(download.remove(name)),
+                Some(item) if item.blob().is_some_and(|blob| name == CARD || is_generated_meta(blob)) => {
+                    download.insert(name.to_owned(), item.clone());
+                }
+                Some(_) => {}
+            }
+        }
+        download
+    }
+
+    /// Nothing is written as executable, so a file that is has been made so on purpose.
+    fn as_installed(&self, source: Tree, installed: Option<&Tree>) -> Tree {
+        let written = |(name, item): (String, Item)| {
+            let is_executable =
+                installed.and_then(|files| files.get(&name)?.blob()).is_some_and(|blob| blob.executable);
+            let blob = match &item {
+                Item::Link(text) => Blob::new(text.as_bytes(), false),
+                Item::File(blob) => Blob::new(blob.bytes()?, is_executable),
+            };
+            (!self.markers().contains(&name.as_str())).then_some((name, Item::File(blob)))
+        };
+        source.into_iter().filter_map(written).collect()
+    }
+}

@@ -1,0 +1,220 @@
+//! ClawHub: `.clawhub/lock.json`, and an `origin.json` in each skill. Its CLI and OpenClaw both write them.
+//!
+//! An `entry` joins the two records of one skill. Its `hashes` follow several `recipes`, all taken of the installed folder.
+
+mod entry;
+mod hashes;
+mod installer;
+mod recipes;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lockdrift_checks::{Finding, Location, Manager, Project, Topic, path};
+
+use super::{Context, Reader, Reading, context};
+use crate::document::{Document, Node, ParseError, Syntax};
+use crate::skill::Directories;
+use crate::workspace::Workspace;
+use entry::Entry;
+use installer::{RECORD_FOLDERS, is_record_folder};
+
+const LOCKFILES: [&str; 2] = [".clawhub/lock.json", ".clawdhub/lock.json"];
+const ORIGIN: &str = "origin.json";
+const SKILLS: &str = "skills";
+const MANAGER: Manager =
+    Manager::new("clawhub", "run `clawhub install SLUG --force`", "run `clawhub install SLUG --force`");
+/// Where OpenClaw keeps its workspace and its shared skills, from the home folder.
+const HOME_ROOTS: [&str; 3] = ["", ".openclaw", ".openclaw/workspace"];
+
+pub struct ClawHub;
+
+impl Reader for ClawHub {
+    fn lockfiles(&self) -> &'static [&'static str] {
+        &LOCKFILES
+    }
+
+    fn has_user_scope(&self) -> bool {
+        true
+    }
+
+    fn home_roots(&self) -> &'static [&'static str] {
+        &HOME_ROOTS
+    }
+
+    fn record_name(&self) -> Option<&'static str> {
+        Some(ORIGIN)
+    }
+
+    fn root_of_record(&self, workspace: &Workspace, file: &str, _: &str) -> Option<String> {
+        let skill = skill_of(file).filter(|_| workspace.exists(file))?;
+        let has_entry = |root: &&str| {
+            let text = LOCKFILES.iter().find_map(|name| workspace.text(&path::join(root, name)));
+            text.is_some_and(|text| text.contains(&format!("{}\"", path::name(skill))))
+        };
+        // A published skill may hold another's folder, whose record is then mere content.
+        if path::ancestors(skill).any(|outer| origin_in(workspace, outer).is_some()) {
+            return None;
+        }
+        Some(path::ancestors(skill).chain([""]).find(has_entry).unwrap_or(path::parent(directory_of(skill))).to_owned())
+    }
+
+    fn read(&self, context: &Context<'_>) -> Option<Reading> {
+        let parsed = LOCKFILES.iter().find_map(|name| context.document(name, Some(Syntax::Json)));
+        let recorded =
+            context.records.map(|files| files.iter().filter_map(|file| skill_of(file)).map(str::to_owned).collect());
+        let mut folders: Vec<String> = recorded.unwrap_or_else(|| in_skills_folder(context));
+        folders.retain(|folder| origin_in(context.workspace, folder).is_some());
+        if parsed.is_none() && folders.is_empty() {
+            return None;
+        }
+        let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILES[0]));
+        let lock = parsed.and_then(|parsed| context::lockfile(&mut project, parsed));
+        let lock = lock.filter(|lock| has_outline(lock.root(), &mut project));
+
+        let locked = lock.iter().flat_map(|lock| lock.root().table("skills"));
+        let placed: Vec<_> =
+            locked.map(|(key, record)| (key, record, folder_of(context, key.spelling(), &folders))).collect();
+        folders.extend(placed.iter().filter_map(|(_, _, folder)| folder.clone()));
+        let origins = read_origins(context.workspace, &folders, &mut project);
+        let origin_of = |folder: &str| Some(origins.get(folder)?.1.as_ref()?.root());
+
+        let mut entries = Vec::new();
+        for (key, record, folder) in placed {
+            let (name, at) = (key.spelling(), key.at());
+            if folder.is_none() {
+                project.report(Topic::Record, context::unsafe_path(&at, name, name, "is not a skill's name"));
+            } else if !record.is_map() {
+                project
+                    .report(Topic::Record, context::bad_record("malformed", &at, name, "its record is not a mapping"));
+            }
+            entries.push(Entry {
+                name,
+                at,
+                origin: folder.as_deref().and_then(origin_of),
+                folder,
+                locked: Some(record),
+            });
+        }
+        for (folder, (at, _)) in &origins {
+            if entries.iter().all(|entry| entry.folder.as_ref() != Some(folder)) {
+                let (origin, name) = (origin_of(folder), unused_name(&entries, folder, origin_of(folder)));
+                entries.push(Entry { name, at: at.clone(), folder: Some(folder.clone()), locked: None, origin });
+            }
+        }
+        Some(describe(context, &entries, project))
+    }
+}
+
+fn describe(context: &Context<'_>, entries: &[Entry<'_>], mut project: Project) -> Reading {
+    if let Some(first) = entries.first().filter(|_| project.lockfile.is_none()) {
+        project.lockfile = Some(first.at.file.to_string());
+        project.at = first.at.clone();
+    }
+    let mut faults = Vec::new();
+    let (packages, skills) = entries.iter().map(|entry| entry.describe(context.workspace, &mut faults)).unzip();
+    project.packages = packages;
+    context::report_records(&mut project, faults);
+
+    // A record can be put anywhere, and must not have a repair write there.
+    let directories = entries.iter().filter_map(|entry| entry.folder.as_deref()).map(directory_of);
+    project.managed_folders =
+        directories.filter(|directory| path::name(directory) == SKILLS).map(str::to_owned).collect();
+    project.managed_folders.sort();
+    project.managed_folders.dedup();
+    project.shares_its_folders = true;
+    Reading::shelved(project, Directories::none(context.root), skills)
+}
+
+fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
+    if !context::has_version(project, root, "version", &["1"]) {
+        return false;
+    }
+    let is_sound = root.get("skills").is_some_and(Node::is_map);
+    if !is_sound {
+        context::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
+    }
+    is_sound
+}
+
+/// The skill that `file` is the record of.
+fn skill_of(file: &str) -> Option<&str> {
+    let (skill, records) = path::split(path::parent(file));
+    (is_record_folder(records) && !skill.is_empty()).then_some(skill)
+}
+
+/// The folder of skills that holds `skill`, which may be one level down in its owner's.
+fn directory_of(skill: &str) -> &str {
+    let parent = path::parent(skill);
+    if path::name(parent).starts_with('@') { path::parent(parent) } else { parent }
+}
+
+fn origin_in(workspace: &Workspace, skill: &str) -> Option<String> {
+    RECORD_FOLDERS.iter().map(|name| format!("{skill}/{name}/{ORIGIN}")).find(|file| workspace.exists(file))
+}
+
+/// For a project that was not searched: the home folder, or one that holds an audited path.
+fn in_skills_folder(context: &Context<'_>) -> Vec<String> {
+    let inside =
+        |folder: String| context.workspace.names_in(&folder).into_iter().map(move |name| path::join(&folder, &name));
+    let (owners, skills): (Vec<String>, Vec<String>) =
+        inside(context.path(SKILLS)).partition(|it| path::name(it).starts_with('@'));
+    skills.into_iter().chain(owners.into_iter().flat_map(inside)).collect()
+}
+
+/// Where the skill `key` is, given the `recorded` folders, or else should be. `None` if that is unsafe.
+fn folder_of(context: &Context<'_>, key: &str, recorded: &[String]) -> Option<String> {
+    let name = if key.starts_with("skills-sh:") { path::name(key) } else { key };
+    let levels = if name.starts_with('@') { 2 } else { 1 };
+    context::safe_path(name)
+        .ok()
+        .filter(|safe| safe == name && safe.split('/').count() == levels && !safe.starts_with('.'))?;
+
+    let (usual, beside) = (context.path(&path::join(SKILLS, name)), context.path(name));
+    let is_in_skills_folder = path::name(context.root) == SKILLS;
+    let is_a_skill = |folder: &str| {
+        origin_in(context.workspace, folder).is_some() || context.workspace.exists(&format!("{folder}/SKILL.md"))
+    };
+    let elsewhere = || recorded.iter().find(|folder| path::below(folder, directory_of(folder)) == Some(name)).cloned();
+    Some(match () {
+        () if context.workspace.exists(&usual) => usual,
+        () if is_a_skill(&beside) => beside,
+        () => elsewhere().unwrap_or(if is_in_skills_folder { beside } else { usual }),
+    })
+}
+
+/// By folder, where its record is, and the record unless it is broken. That is reported.
+fn read_origins(
+    workspace: &Workspace,
+    folders: &[String],
+    project: &mut Project,
+) -> BTreeMap<String, (Location, Option<Document>)> {
+    let mut origins = BTreeMap::new();
+    for folder in folders.iter().collect::<BTreeSet<_>>() {
+        let Some(parsed) = origin_in(workspace, folder).and_then(|file| workspace.document(&file, Some(Syntax::Json)))
+        else {
+            continue;
+        };
+        let at = Location::start_of(parsed.as_ref().map_or_else(|error| &*error.at.file, Document::file));
+        let checked = parsed.and_then(|document| match document.root().text("version") {
+            Some("1" | "1.0") => Ok(document),
+            _ => Err(ParseError {
+                at: document.root().at_key("version"),
+                ..ParseError::whole(&at.file, "its `version` is not 1")
+            }),
+        });
+        if let Err(ParseError { at, cause, .. }) = &checked {
+            project.report(
+                Topic::Lockfile,
+                Finding::unreadable(at, format!("{} cannot be read: {cause}", at.file)).path(&at.file),
+            );
+        }
+        origins.insert(folder.clone(), (at, checked.ok()));
+    }
+    origins
+}
+
+/// A skill without a lock entry goes by its slug, or if that is taken by its folder.
+fn unused_name<'a>(entries: &[Entry<'_>], folder: &'a str, origin: Option<Node<'a>>) -> &'a str {
+    let slug = origin.and_then(|origin| origin.text("slug")).unwrap_or(path::name(folder));
+    if entries.iter().any(|entry| entry.name == slug) { folder } else { slug }
+}
