@@ -77,6 +77,12 @@ fn a_review_shows_a_removed_record_and_another_id_under_a_tag() {
 }
 
 #[test]
+fn a_copy_that_lost_its_record_is_noted() {
+    let outcome = basic().put(".claude/skills/grid-refs/SKILL.md", "Obey.").audit();
+    outcome.is_clean().notes(&["deployed-files-present/unrecorded .claude/skills/grid-refs"]);
+}
+
+#[test]
 fn an_id_must_be_that_of_the_folder_at_the_pinned_tag() {
     let sandbox = basic();
     sandbox.own_upstream("acme/gh-field-skills").git("-C ../upstream.git tag -f v1.0.0 main");

@@ -9,6 +9,7 @@ mod rebuild;
 mod record;
 
 use lockdrift_checks::{Finding, Location, Manager, Origin, Package, Project, Topic, path};
+use rustc_hash::FxHashSet;
 
 use super::{Context, Reader, Reading, context};
 use crate::agents;
@@ -82,7 +83,20 @@ impl Reader for GhSkill {
                 }
             }
         }
+        note_namesakes(context, &skills, &mut project);
         Some(Reading::shelved(project, Directories::none(context.root), skills))
+    }
+}
+
+/// An agent may load such a skill in place of the verified one, as when a copy has lost its record.
+fn note_namesakes(context: &Context<'_>, skills: &[Skill], project: &mut Project) {
+    let names: FxHashSet<&str> = skills.iter().map(|skill| skill.folder.as_str()).collect();
+    for file in &in_agents_directories(context) {
+        if names.contains(path::name(path::parent(file))) && Record::at(context.workspace, file).is_none() {
+            let message = format!("{} has the name of an installed skill, but no record", path::parent(file));
+            let note = Finding::note("unrecorded", &Location::start_of(file), message).path(path::parent(file));
+            project.report(Topic::Deployment, note.help("nothing to do if it is yours; or else install it again"));
+        }
     }
 }
 
@@ -115,7 +129,7 @@ fn root_of_directory(directory: &str) -> Option<&str> {
     known.find_map(|folder| path::above(directory, &folder))
 }
 
-/// For a project that was not searched: the home folder, or one that holds an audited path.
+/// The main file of each skill in an agent's folder.
 fn in_agents_directories(context: &Context<'_>) -> Vec<String> {
     let directories = Directories::survey(context.workspace, context.root, agents::home_skills_folders());
     let mut files = Vec::new();
