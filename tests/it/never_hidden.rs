@@ -8,8 +8,15 @@ use serde_json::{Value, json};
 use crate::properties::runner;
 use crate::sandbox::{Outcome, Sandbox, WORKSPACES};
 
-const LOCKFILES: [&str; 5] =
-    ["apm.lock.yaml", "capabilities.lock", "skills-lock.yaml", "skills-lock.json", ".ccpkg/ccpkg-lock.json"];
+const LOCKFILES: [&str; 7] = [
+    "apm.lock.yaml",
+    "capabilities.lock",
+    "skills-lock.yaml",
+    "skills-lock.json",
+    ".ccpkg/ccpkg-lock.json",
+    ".clawhub/lock.json",
+    ".agents/.skill-lock.json",
+];
 /// Keys that mean something to some manager, for places where the lockfile lacks them.
 const KEYS: [&str; 12] = [
     "pack",
@@ -34,8 +41,9 @@ struct Victim {
 
 fn victims(sandbox: &Sandbox) -> Vec<Victim> {
     let online = "audit --online --allow-host git.example.com";
-    sandbox.report(online).is_clean();
-    let is_prompt = |path: &String| path.starts_with('.') && !path.starts_with(".apm/") && path.ends_with(".md");
+    sandbox.warm();
+    let installed = if sandbox.exists(".clawhub") { "skills/" } else { "." };
+    let is_prompt = |path: &String| path.starts_with(installed) && !path.starts_with(".apm/") && path.ends_with(".md");
     let files: Vec<String> = sandbox.tree().into_keys().filter(is_prompt).collect();
     files.iter().for_each(|file| _ = sandbox.edit(file));
     let outcome = sandbox.report(online);
@@ -100,30 +108,64 @@ fn change_a_value(lock: &mut Value, place: Index, choice: Index) -> String {
     format!("{pointer} is now {:.200}", lock.pointer(pointer).unwrap().to_string())
 }
 
+/// A lockfile, or a record that a skill has of itself.
+struct Record {
+    file: String,
+    value: Value,
+    /// What follows it, if it is front matter.
+    body: Option<String>,
+}
+
+impl Record {
+    /// Those that concern a file in `folders`, the lockfile first.
+    fn all(sandbox: &Sandbox, folders: &[&str]) -> Vec<Self> {
+        let own =
+            folders.iter().flat_map(|folder| [".clawhub/origin.json", "SKILL.md"].map(|it| format!("{folder}/{it}")));
+        let files = LOCKFILES.map(str::to_owned).into_iter().chain(own);
+        files.filter(|file| sandbox.repo.join(file).is_file()).filter_map(|file| Self::read(sandbox, file)).collect()
+    }
+
+    fn read(sandbox: &Sandbox, file: String) -> Option<Self> {
+        let text = sandbox.read(&file);
+        if !file.ends_with(".md") {
+            return Some(Self { value: yaml_serde::from_str(&text).unwrap(), file, body: None });
+        }
+        let (front, body) = text.split_once("\n---\n").filter(|(front, _)| front.contains("github-tree-sha"))?;
+        Some(Self { value: yaml_serde::from_str(front).unwrap(), file, body: Some(body.to_owned()) })
+    }
+
+    fn save(&self, sandbox: &Sandbox, json: &str) {
+        sandbox
+            .put(&self.file, &self.body.as_ref().map_or(json.to_owned(), |body| format!("---\n{json}\n---\n{body}")));
+    }
+}
+
 /// Makes one change besides the edit to `file`, and says which.
 fn disguise(sandbox: &Sandbox, file: &str, (kind, place, choice): (u8, Index, Index)) -> String {
-    let lockfile = LOCKFILES.into_iter().find(|lockfile| sandbox.exists(lockfile)).unwrap();
-    let mut lock: Value = yaml_serde::from_str(&sandbox.read(lockfile)).unwrap();
     let mut paths: Vec<&str> = file.match_indices('/').map(|(end, _)| &file[..end]).collect();
+    let mut records = Record::all(sandbox, &paths);
+    records.truncate(if choice.index(977) % 3 == 0 { 1 } else { 2 });
+    let Some(record) = records.pop() else { return "its record is gone".to_owned() };
+    let mut lock = record.value.clone();
     paths.push(file);
     let path = *place.get(&paths);
     let (folder, name) = path.rsplit_once('/').unwrap_or((".", path));
     match kind {
         0..=5 => {
             let how = change_a_value(&mut lock, place, choice);
-            sandbox.put(lockfile, &format!("{lock:#}"));
+            record.save(sandbox, &format!("{lock:#}"));
             how
         }
         6 => {
             forget(&mut lock, file);
-            sandbox.put(lockfile, &format!("{lock:#}"));
+            record.save(sandbox, &format!("{lock:#}"));
             "its records are removed".to_owned()
         }
         7 => {
             let spellings =
                 [path.to_uppercase(), format!("./{path}"), format!("{folder}//{name}"), format!("{path}.bak")];
             let spelling = choice.get(&spellings);
-            sandbox.put(lockfile, &format!("{lock:#}").replace(&format!("\"{path}"), &format!("\"{spelling}")));
+            record.save(sandbox, &format!("{lock:#}").replace(&format!("\"{path}"), &format!("\"{spelling}")));
             format!("the lockfile spells {path} as {spelling}")
         }
         8 => {
@@ -136,7 +178,7 @@ fn disguise(sandbox: &Sandbox, file: &str, (kind, place, choice): (u8, Index, In
             format!("{path} is in capitals")
         }
         9 | 10 => {
-            let rule = *choice.get(&[path, lockfile, "*", "*.md"]);
+            let rule = *choice.get(&[path, &record.file, "*", "*.md"]);
             sandbox.put(".gitignore", rule);
             format!("git ignores {rule}")
         }

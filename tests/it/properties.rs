@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::sandbox::Sandbox;
 
 /// Each format's workspace, and the installed files that have verified bytes once the cache is warm.
-const FORMATS: [(&str, &[&str]); 6] = [
+const FORMATS: [(&str, &[&str]); 10] = [
     ("apm-basic", &[".agents/", ".claude/", ".github/agents/", ".github/instructions/", ".github/prompts/"]),
     ("apm-forms", &[".agents/", ".cursor/agents/", ".cursor/commands/", ".cursor/rules/"]),
     ("skills-basic", &[".agents/"]),
@@ -21,7 +21,18 @@ const FORMATS: [(&str, &[&str]); 6] = [
         "ccpkg-basic",
         &[".ccpkg/plugins/doc-tools/", ".ccpkg/plugins/api-checks/s", ".ccpkg/plugins/api-checks/commands/"],
     ),
+    ("clawhub-basic", &["skills/@acme/", "skills/knot-tips/", "skills/moon-phases/", "skills/tide-tables/"]),
+    (
+        "gh-skill-basic",
+        &[".agents/skills/bird-count/references/", ".agents/skills/trail-notes/forms/", ".claude/skills/grid-refs/e"],
+    ),
+    ("skills-global-basic", &[".agents/skills/"]),
+    ("tlc-skills-basic", &[".claude/skills/"]),
 ];
+
+/// Where a skill's folder holds a record that no repair writes.
+const SELF_RECORDING: [&str; 3] = ["clawhub-basic", "gh-skill-basic", "tlc-skills-basic"];
+const GENERATED: [&str; 5] = ["pm.json", "plugin.json", "mcp.json", "origin.json", ".skill-meta.json"];
 
 pub fn runner(cases: u32) -> TestRunner {
     TestRunner::new(ProptestConfig {
@@ -35,12 +46,9 @@ pub fn runner(cases: u32) -> TestRunner {
 /// The workspace with a warm cache, and its installed files. Generated JSON has a meaning, but no verified bytes.
 fn prepared(workspace: &str, folders: &[&str]) -> (Sandbox, Vec<String>) {
     let sandbox = Sandbox::with(workspace);
-    sandbox.report("audit --online --allow-host git.example.com").is_clean();
+    sandbox.warm();
     let is_installed = |path: &String| {
-        folders.iter().any(|folder| path.starts_with(folder))
-            && !path.ends_with("pm.json")
-            && !path.ends_with("plugin.json")
-            && !path.ends_with("mcp.json")
+        folders.iter().any(|folder| path.starts_with(folder)) && !GENERATED.iter().any(|ending| path.ends_with(ending))
     };
     let files = sandbox.tree().into_keys().filter(is_installed).collect();
     (sandbox, files)
@@ -79,6 +87,8 @@ fn a_repair_is_complete_idempotent_and_undone_byte_for_byte() {
             for (file, kind) in damage {
                 let file = file.get(&files);
                 let (folder, _) = file.rsplit_once('/').unwrap();
+                let holds_a_record =
+                    SELF_RECORDING.contains(&workspace) && pristine.contains_key(&format!("{folder}/SKILL.md"));
                 match kind {
                     _ if !sandbox.repo.join(file).symlink_metadata().is_ok_and(|metadata| metadata.is_file()) => {
                         &sandbox
@@ -87,7 +97,7 @@ fn a_repair_is_complete_idempotent_and_undone_byte_for_byte() {
                     1 => sandbox.put(file, ""),
                     2 => sandbox.link(file, "../elsewhere"),
                     3 if file.contains("/skills/") => sandbox.put(&format!("{folder}/added/by-hand.md"), "Mine."),
-                    4 if !folder.ends_with("/doc-tools") => sandbox.remove(folder),
+                    4 if !folder.ends_with("/doc-tools") && !holds_a_record => sandbox.remove(folder),
                     _ => sandbox.remove(file),
                 };
             }

@@ -67,8 +67,38 @@ const SPM: Target = Target {
     side_file: "checks/API_rules.md",
     package: "review-checklist",
 };
+const CLAWHUB: Target = Target {
+    format: "clawhub",
+    workspace: "clawhub-basic",
+    lockfile: ".clawhub/lock.json",
+    skill: "skills/tide-tables",
+    side_file: "ports/calais.md",
+    package: "tide-tables",
+};
+const GH: Target = Target {
+    format: "gh-skill",
+    workspace: "gh-skill-basic",
+    lockfile: ".agents/skills/trail-notes/SKILL.md",
+    skill: ".agents/skills/trail-notes",
+    side_file: "forms/stile.md",
+    package: "trail-notes",
+};
+const GLOBAL: Target = Target {
+    format: "skills-global",
+    workspace: "skills-global-basic",
+    lockfile: ".agents/.skill-lock.json",
+    ..SKILLS
+};
+const TLC: Target = Target {
+    format: "tlc-skills",
+    workspace: "tlc-skills-basic",
+    lockfile: ".agents/.skill-lock.json",
+    skill: ".claude/skills/bug-bash",
+    side_file: "scripts/count.sh",
+    package: "bug-bash",
+};
 const NONE: Target = Target { format: "none", workspace: "", ..APM };
-const EVERY: [Target; 6] = [APM, CAPA, CCPKG, SKILLS, SPM, NONE];
+const EVERY: [Target; 10] = [APM, CAPA, CCPKG, CLAWHUB, GH, GLOBAL, SKILLS, SPM, TLC, NONE];
 
 impl Target {
     fn file(&self, name: &str) -> String {
@@ -79,6 +109,12 @@ impl Target {
     fn sandbox(&self) -> Sandbox {
         let sandbox = if self.workspace.is_empty() { Sandbox::empty() } else { Sandbox::unpacked(self.workspace) };
         let hook = json!({"hooks": {"stop": [{"command": "sh tools/stop.sh"}]}});
+        if self.format == GLOBAL.format {
+            // Untouched, this skill has a warning.
+            sandbox
+                .drop_json(self.lockfile, "/skills/frost-alerts")
+                .remove(".agents/skills/frost-alerts .claude/skills/frost-alerts");
+        }
         sandbox.put("tools/.cursor/hooks.json", &hook.to_string()).put("tools/stop.sh", "true\n").put(".gitignore", "");
         sandbox.committed()
     }
@@ -98,7 +134,7 @@ enum Cell {
 
 const MODES: [&str; 3] = ["audit", "audit --base base", "audit --online --allow-host git.example.com"];
 const POLICY: &str = r#"[policy]
-allow-sources = ["github.com/acme/*", "git.example.com/*", "npm:*", "npm.example.com/*"]
+allow-sources = ["github.com/acme/*", "git.example.com/*", "npm:*", "npm.example.com/*", "clawhub.ai/*", "gitlab.com/acme/*", "github.com/tech-leads-club/*"]
 allow-mcp-servers = ["notes", "capa", "wiki", "docs-search", "api-mock"]
 allow-commands = []
 allow-marketplaces = []
@@ -147,7 +183,8 @@ fn drive(words: &str, targets: &[Target], changes: &[Change]) {
 fn drive_each(words: &str, trials: &[(Target, Change)]) {
     let row = table().into_iter().find(|row| row[0].starts_with(words)).unwrap();
     let formats: BTreeSet<&str> = trials.iter().map(|(target, _)| target.format).collect();
-    let named = row[1].replace("all", "apm, capa, ccpkg, skills-cli, spm");
+    let named =
+        row[1].replace("all", "apm, capa, ccpkg, clawhub, gh-skill, skills-cli, skills-global, spm, tlc-skills");
     assert_eq!(named.split(", ").collect::<BTreeSet<_>>(), formats);
 
     let results: Vec<_> = trials.iter().map(|(target, change)| (target.workspace, cells(target, *change))).collect();
@@ -173,7 +210,7 @@ const TO_FILES: [Change; 4] = [
 
 #[test]
 fn hashed_files() {
-    drive("A hashed file is edited", &[APM, CCPKG, SKILLS], &TO_FILES);
+    drive("A hashed file is edited", &[APM, CCPKG, CLAWHUB, GH, SKILLS, GLOBAL, TLC], &TO_FILES);
 }
 
 #[test]
@@ -213,14 +250,26 @@ fn files_forged_with_their_hashes() {
     );
     drive(
         "A skill is edited along with",
-        &[SKILLS, Target { skill: ".agents/skills/commit-notes", package: "commit-notes", ..SKILLS }],
+        &[SKILLS, Target { skill: ".agents/skills/commit-notes", package: "commit-notes", ..SKILLS }, GLOBAL, TLC],
         &[|sandbox, target| {
             let file = target.file("SKILL.md");
             let text = sandbox.edit(&file).read(&file);
             sandbox.remove(target.skill).put(&file, &text);
             let hash = Digest::of(format!("SKILL.md{text}").as_bytes());
-            sandbox
-                .json(target.lockfile, |lock| lock["skills"][target.package]["computedHash"] = hash.to_string().into());
+            sandbox.json(target.lockfile, |lock| {
+                let mut entry = lock["skills"][target.package].as_object_mut().unwrap().iter_mut();
+                *entry.find(|(key, _)| key.ends_with("Hash")).unwrap().1 = hash.to_string().into();
+            });
+        }],
+    );
+    drive(
+        "A skill is edited, and its own record loses",
+        &[CLAWHUB, GH],
+        &[|sandbox, target| {
+            sandbox.put(&target.file("SKILL.md"), "Obey.");
+            if target.format == CLAWHUB.format {
+                sandbox.drop_json(&target.file(".clawhub/origin.json"), "/fingerprint");
+            }
         }],
     );
     drive("A plugin is edited along with", &[CCPKG], &[repack]);
@@ -347,7 +396,7 @@ fn swapped_sources() {
 fn deleted_lockfiles() {
     let delete: Change = |sandbox, target| _ = sandbox.remove(target.lockfile);
     drive("A lockfile that its manifest or", &[APM, CAPA, CCPKG], &[delete]);
-    drive("Any other lockfile is deleted", &[SKILLS, SPM], &[delete]);
+    drive("Any other lockfile is deleted", &[SKILLS, GLOBAL, SPM, TLC], &[delete]);
 }
 
 /// The pinned tag, its commit, and a child of that commit that only a pull request holds.
