@@ -77,6 +77,15 @@ fn a_review_shows_a_removed_record_and_another_id_under_a_tag() {
 }
 
 #[test]
+fn a_file_that_is_saved_in_another_way_keeps_its_record() {
+    let text = basic().read(BIRDS);
+    let utf16: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [utf16, text.replace('\n', "\r").into_bytes()] {
+        basic().write(BIRDS, &bytes).audit().has("drifted", &["bird-count"]);
+    }
+}
+
+#[test]
 fn a_copy_that_lost_its_record_is_noted() {
     let outcome = basic().put(".claude/skills/grid-refs/SKILL.md", "Obey.").audit();
     outcome.is_clean().notes(&["deployed-files-present/unrecorded .claude/skills/grid-refs"]);

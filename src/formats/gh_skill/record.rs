@@ -5,7 +5,7 @@ use lockdrift_checks::{Doubt, Finding, Location, Origin, Package, path, wording}
 use super::installer::GhInstaller;
 use super::page::Page;
 use super::rebuild::RewrittenTreeId;
-use crate::document::{HeldNode, Node, ParseError};
+use crate::document::{self, HeldNode, Node, ParseError};
 use crate::formats::context;
 use crate::limits;
 use crate::skill::{FolderHash, GitSource, Mismatch, Provenance, Skill, tree_id};
@@ -20,8 +20,14 @@ impl Record {
     /// The record in `file`, or why it cannot be read. `None` if it has none.
     pub fn at(workspace: &Workspace, file: &str) -> Option<Result<Self, ParseError>> {
         let (real, bytes) = workspace.read(file, limits::IN_MEMORY_BYTES)?.ok()?;
+        // A file that was saved in another way must not lose its record unnoticed.
+        let is_utf16 = matches!(bytes[..], [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
+        let bytes = if is_utf16 { document::decode(bytes).ok()?.0.into_bytes() } else { bytes };
         memchr::memmem::find(&bytes, ID.as_bytes())?;
-        let text = String::from_utf8_lossy(&bytes);
+        let mut text = String::from_utf8_lossy(&bytes).into_owned();
+        if !text.contains('\n') {
+            text = text.replace('\r', "\n");
+        }
         let has_key = |text: &str| {
             text.lines().any(|line| line.starts_with(' ') && line.trim_start().starts_with(&format!("{ID}:")))
         };
