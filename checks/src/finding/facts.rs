@@ -4,6 +4,8 @@
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Facts {
+    /// Whether only a run with `--policy` finds it.
+    pub needs_policy: bool,
     pub cause: Cause,
     /// Counts only if the finding is an error.
     pub distrust: Option<Distrust>,

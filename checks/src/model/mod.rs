@@ -3,6 +3,7 @@
 #[doc(hidden)]
 pub mod command;
 mod deployed;
+mod governance;
 mod graph;
 mod package;
 #[doc(hidden)]
@@ -14,6 +15,8 @@ mod settings;
 mod surface;
 
 pub use deployed::{History, Listing, LockedFile, LockedFolder, LockedLink, Supplied};
+#[doc(hidden)]
+pub use governance::{Governance, ManifestRules, NameLists, PolicyName, PolicyRemark, Stance, UnmanagedRules};
 pub use package::{Doubt, Origin, Package, Requirement, Upstream};
 pub use pin::Pin;
 #[doc(hidden)]

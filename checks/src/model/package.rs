@@ -1,4 +1,4 @@
-use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin, Remedy};
+use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin, PolicyName, Remedy};
 
 /// One entry of a lockfile.
 #[derive(Clone, Debug)]
@@ -45,6 +45,9 @@ pub struct Package {
     /// The files that its registry generates, which may change while the pin stays.
     #[doc(hidden)]
     pub volatile: Vec<String>,
+    /// What an organisation's policy knows it by, where its source does not say. Each must be admitted.
+    #[doc(hidden)]
+    pub policy_names: Vec<PolicyName>,
     /// What `restore` must do besides writing its files and links, such as merging its hooks; or why that cannot be done.
     #[doc(hidden)]
     pub companions: Result<Vec<Remedy>, Doubt>,
@@ -73,6 +76,7 @@ impl Package {
             removal: None,
             has_rival_copies: false,
             volatile: Vec::new(),
+            policy_names: Vec::new(),
             companions: Ok(Vec::new()),
         }
     }

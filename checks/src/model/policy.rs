@@ -1,8 +1,10 @@
 //! What a team allows, from the `[policy]` table.
 
+use std::sync::Arc;
+
 use globset::GlobSet;
 
-use crate::Role;
+use crate::{Governance, Role, Stance};
 
 /// The limits that the source-policy check enforces.
 #[doc(hidden)]
@@ -15,14 +17,18 @@ pub struct Policy {
     pub require_pinned_servers: bool,
     pub allow_commands: Option<Vec<CommandPattern>>,
     pub allow_marketplaces: Option<GlobSet>,
+    /// From `--policy`.
+    pub governance: Option<Arc<Governance>>,
 }
 
 impl Policy {
     /// A key that is set, and that has a say about `role`.
     pub(crate) fn key_for(&self, role: Role) -> Option<&'static str> {
+        let blocks_servers = |it: &Governance| it.enforcement == Stance::Deny && it.concerns_servers();
         match role {
             Role::Server if self.allow_servers.is_some() => Some("allow-mcp-servers"),
             Role::Server if self.require_pinned_servers => Some("require-pinned-servers"),
+            Role::Server if self.governance.as_ref().is_some_and(|it| blocks_servers(it)) => Some("mcp"),
             Role::Hook | Role::Helper | Role::Task if self.allow_commands.is_some() => Some("allow-commands"),
             Role::Marketplace if self.allow_marketplaces.is_some() => Some("allow-marketplaces"),
             _ => None,

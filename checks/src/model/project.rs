@@ -182,6 +182,9 @@ pub enum Topic {
     Server,
     /// Something is amiss among the deployed paths, though with no locked one.
     Deployment,
+    /// It breaks a rule of the organisation's policy that only its format can judge.
+    #[doc(hidden)]
+    Policy,
 }
 
 /// Something that went wrong while reading a project. Its check supplies any help that it lacks.

@@ -17,6 +17,8 @@ pub struct Surface {
     pub case_twins: Vec<CaseTwin>,
     /// The submodules, which are repositories of their own, each with the line that declares it.
     pub submodules: Vec<(String, Location)>,
+    /// What a policy wants locked and is not, each with a place to report it.
+    pub unmanaged_files: Vec<(String, Location)>,
 }
 
 /// What a [`Directive`] has an agent do.

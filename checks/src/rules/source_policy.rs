@@ -1,11 +1,10 @@
 mod directives;
+mod governed;
+mod servers;
 
 use globset::GlobSet;
-use serde_json::Value;
 
-use crate::{
-    Cause, Check, Finding, Found, Located, Location, Origin, Package, Policy, Project, Repository, Rule, Subject,
-};
+use crate::{Cause, Check, Finding, Origin, Package, Policy, Repository, Rule, Subject, Topic};
 
 pub struct SourcePolicy;
 
@@ -16,19 +15,21 @@ impl Check for SourcePolicy {
     }
 
     fn run(&self, Subject { project, policy, .. }: &Subject<'_>) -> Vec<Finding> {
-        let mut findings = Vec::new();
+        let mut findings: Vec<Finding> = project.problems_with(Topic::Policy).collect();
+        let governance = policy.and_then(|policy| policy.governance.as_deref());
         for package in &project.packages {
-            let found = insecure(package).into_iter().chain(policy.map(|p| forbidden(package, p)).unwrap_or_default());
-            findings.extend(found.map(|finding| finding.package(package)));
+            let mut found = policy.map(|policy| forbidden(package, policy)).unwrap_or_default();
+            found.extend(insecure(package));
+            found.extend(governance.and_then(|governance| governed::package(governance, package)));
+            findings.extend(found.into_iter().map(|finding| finding.package(package)));
         }
-        if let Some(allowed) = policy.and_then(|policy| policy.allow_servers.as_ref()) {
-            findings.extend(forbidden_servers(project, allowed));
-        }
+        findings.extend(policy.iter().flat_map(|policy| servers::in_project(project, policy)));
         findings
     }
 
     fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
-        directives::judge(repository)
+        let governed = repository.policy.governance.as_ref().map(|it| governed::repository(it, repository));
+        [directives::judge(repository), servers::elsewhere(repository), governed.unwrap_or_default()].concat()
     }
 }
 
@@ -67,25 +68,4 @@ fn forbidden(package: &Package, policy: &Policy) -> Vec<Finding> {
         forbid("unpinned", format!("{name} follows {follows}, but `require-pins` is set"), help);
     }
     findings
-}
-
-fn forbidden_servers(project: &Project, allowed: &GlobSet) -> Vec<Finding> {
-    let servers = project.servers.iter().filter(|server| server.protocol == "MCP");
-    let locked = servers.filter_map(|server| Some((&server.name, server.locked.as_ref()?)));
-    // A managed entry is judged once, under the name that the lockfile gives it.
-    let is_managed = |entry: &Located| {
-        project.settings.iter().any(|setting| matches!(&setting.found, Found::Entry(found) if found.at == entry.at))
-    };
-    let unmanaged = project.client_entries.iter().filter(|c| !is_managed(&c.entry)).map(|c| (&c.name, &c.entry));
-    let forbidden = locked.chain(unmanaged).filter(|(name, _)| !allowed.is_match(name));
-    forbidden.map(|(name, entry)| forbidden_server(name, &entry.at, &entry.value)).collect()
-}
-
-fn forbidden_server(name: &str, at: &Location, definition: &Value) -> Finding {
-    Finding::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
-        .because(Cause::Forbidden)
-        .path(&at.file)
-        .key(name)
-        .saw(definition.to_string())
-        .help("remove the server, or change `[policy]` in lockdrift.toml")
 }

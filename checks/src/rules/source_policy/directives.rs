@@ -3,7 +3,7 @@
 use globset::GlobSet;
 use rustc_hash::FxHashSet;
 
-use super::{forbidden_server, is_listed};
+use super::is_listed;
 use crate::command::CommandLine;
 use crate::{Cause, CommandPattern, Directive, Exhibit, Finding, Level, Policy, Repository, Role, Unread};
 
@@ -16,15 +16,6 @@ pub fn judge(repository: &Repository<'_>) -> Vec<Finding> {
     }
     if let Some(allowed) = &policy.allow_marketplaces {
         findings.extend(directives().filter_map(|directive| forbidden_marketplace(directive, allowed)));
-    }
-    if let Some(allowed) = &policy.allow_servers {
-        // Each project has judged the files in its own folder.
-        let clients = repository.projects.iter().flat_map(|subject| &subject.project.client_entries);
-        let judged: FxHashSet<_> =
-            clients.map(|client| &client.entry.at).chain(repository.managed_entries().into_keys()).collect();
-        let servers = directives().filter(|server| server.role == Role::Server && !judged.contains(&server.entry));
-        let forbidden = servers.filter(|server| !allowed.is_match(&server.name));
-        findings.extend(forbidden.map(|server| forbidden_server(&server.name, &server.entry, &server.definition)));
     }
 
     // Without a policy, one note speaks for every client's copy of a server.
