@@ -17,6 +17,10 @@ impl Error {
         Self { help: Some(help.to_string()), ..self }
     }
 
+    pub(crate) fn reworded(self, reword: impl Fn(&str) -> String) -> Self {
+        Self { message: reword(&self.message), ..self }
+    }
+
     /// What to do about it, where that is known.
     pub fn help(&self) -> Option<&str> {
         self.help.as_deref()

@@ -14,6 +14,7 @@ pub const ENTRIES: usize = 200_000;
 pub const JSON_BYTES: u64 = 8 * MIB;
 pub const JSON_SEPARATORS: usize = 500_000;
 pub const TOML_BYTES: u64 = MIB;
+pub const POLICY_BYTES: u64 = MIB;
 pub const NESTING: usize = 64;
 pub const ALIAS_VALUES: usize = 100_000;
 pub const ALIAS_BYTES: usize = 16 << 20;

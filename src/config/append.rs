@@ -45,7 +45,10 @@ fn table_for(rule: &Rule, finding: &Finding, reason: &str) -> String {
     let pattern = globset::escape(waiver::path_of(finding)).replace('\\', "?");
     let (check, path, reason) = (rule.id, quoted(&pattern), quoted(reason));
     let digest = waiver::digests_of(finding)[0];
-    format!("[[waive]]\ncheck = \"{check}\"\npath = {path}\nreason = {reason}\ndigest = \"sha256:{digest}\"\n")
+    let occasion = if finding.facts.needs_policy { "with-policy = true\n" } else { "" };
+    format!(
+        "[[waive]]\ncheck = \"{check}\"\npath = {path}\nreason = {reason}\ndigest = \"sha256:{digest}\"\n{occasion}"
+    )
 }
 
 /// `text`, an empty line and `more`, all with the line ends that `text` has.

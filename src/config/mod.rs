@@ -1,6 +1,7 @@
 //! `lockdrift.toml` as a plain value: what to leave out, how much each check matters, the policy, and waivers.
 
 mod append;
+pub mod governance;
 mod parse;
 mod waiver;
 

@@ -23,7 +23,7 @@ const POLICY_KEYS: [&str; 7] = [
 ];
 
 /// The one of `known` that `word` is most likely a slip for.
-fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> &'a str {
     let word = &word.to_lowercase();
     known
         .into_iter()
@@ -41,7 +41,7 @@ pub fn rule_named(rules: &[Rule], name: &str) -> Result<Rule> {
     Err(Error::new(format_args!("there is no check `{name}`")).with_help(help))
 }
 
-fn fault(node: Node<'_>, cause: impl Display) -> Error {
+pub fn fault(node: Node<'_>, cause: impl Display) -> Error {
     let at = node.at();
     Error::new(format_args!("{}:{}:{}: {cause}", at.file, at.line, at.column))
 }
@@ -126,6 +126,7 @@ fn policy(node: Node<'_>) -> Result<Policy> {
         require_pinned_servers: flag(node, "require-pinned-servers")?,
         allow_commands: command_patterns(node, "allow-commands")?,
         allow_marketplaces: globs(node, "allow-marketplaces", source_glob)?,
+        governance: None,
     })
 }
 
@@ -149,7 +150,7 @@ fn pattern_list<'a>(parent: Node<'a>, key: &str) -> Result<Option<Node<'a>>> {
 }
 
 fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> Result<Waiver> {
-    let node = table(node, &["check", "path", "reason", "until", "digest"])?;
+    let node = table(node, &["check", "path", "reason", "until", "digest", "with-policy"])?;
     let required = |key: &str| node.get(key).ok_or_else(|| fault(node, format_args!("this waiver has no `{key}`")));
     if string(required("reason")?, "`reason`")?.trim().is_empty() {
         return Err(fault(required("reason")?, "`reason` is empty"));
@@ -165,6 +166,7 @@ fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> R
         path: node.get("path").map(glob).transpose()?.map(|glob| glob.compile_matcher()),
         until: node.get("until").map(until).transpose()?,
         digest: node.get("digest").map(digest).transpose()?,
+        needs_policy: flag(node, "with-policy")?,
         at: node.at(),
         is_new: false,
     })

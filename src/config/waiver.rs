@@ -10,6 +10,8 @@ pub struct Waiver {
     /// The last day on which it holds.
     pub until: Option<Date>,
     pub digest: Option<Digest>,
+    /// Whether its finding comes only under `--policy`, so that other runs do not miss it.
+    pub needs_policy: bool,
     pub at: Location,
     /// Whether the base lacks it.
     pub is_new: bool,

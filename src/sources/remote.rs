@@ -2,6 +2,8 @@
 
 use lockdrift_checks::{Origin, path};
 
+use crate::git::Git;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Remote {
     /// `https`, `http`, `ssh`, or empty for ssh's `user@host:path`.
@@ -48,6 +50,11 @@ impl Remote {
             return refuse("has a malformed path");
         }
         Ok(Self { scheme, user: user.map(str::to_owned), host: host.to_ascii_lowercase(), port, path: path.to_owned() })
+    }
+
+    /// The repository's `origin`, as it is written and before any `insteadOf`.
+    pub fn of_origin(git: &Git) -> Option<Self> {
+        Self::parse(git.lines(&["config", "--get", "remote.origin.url"]).first()?).ok()
     }
 
     pub fn authority(&self) -> String {
