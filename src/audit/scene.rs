@@ -25,13 +25,14 @@ impl<'a> Scene<'a> {
     where
         'a: 'c,
     {
-        let Session { settings, relocations, .. } = self.session;
+        let Session { settings, relocations, governance, .. } = self.session;
         Context {
             workspace: self.workspace,
             root,
             user: settings.user,
             relocations,
             records: None,
+            governance: governance.as_deref(),
             restoring: self.restoring,
         }
     }

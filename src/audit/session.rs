@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use lockdrift_checks::wording;
+use lockdrift_checks::{Governance, wording};
 
 use super::Registry;
 use super::revisions::{merge_base, resolve};
 use crate::agents::Relocations;
+use crate::config::governance::{self, Locator};
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
 use crate::git::Git;
@@ -25,6 +26,8 @@ pub struct Settings {
     pub online: Option<Network>,
     pub shows_progress: bool,
     pub config: Option<PathBuf>,
+    /// What `--policy` names.
+    pub policy: Option<String>,
     /// The ids of the checks to report, or none for all.
     pub only: Vec<&'static str>,
     pub skipped: Vec<&'static str>,
@@ -42,6 +45,8 @@ pub struct Session<'a> {
     pub view: View,
     /// The merge base, under `--base`.
     pub base: Option<View>,
+    /// `None` without `--policy`, or if that is switched off.
+    pub governance: Option<Arc<Governance>>,
 }
 
 impl<'a> Session<'a> {
@@ -73,7 +78,17 @@ impl<'a> Session<'a> {
             .online
             .clone()
             .map_or_else(Sources::default, |network| Sources::online(network, settings.shows_progress));
-        Ok(Self { registry, settings, root, relocations, git, sources, view, base })
+        let session = Self { registry, settings, root, relocations, git, sources, view, base, governance: None };
+        Ok(Self { governance: session.load_policy()?.map(Arc::new), ..session })
+    }
+
+    fn load_policy(&self) -> Result<Option<Governance>> {
+        let Some(reference) = &self.settings.policy else { return Ok(None) };
+        let audited = self.workspace(self.view.clone())?;
+        let base = self.base.clone().map(|view| self.workspace(view)).transpose()?;
+        let Self { root, sources, .. } = self;
+        let locator = Locator { root, git: self.git.as_ref(), audited: &audited, base: base.as_deref(), sources };
+        governance::load(&locator, reference).inspect_err(|_| sources.finish())
     }
 
     pub fn workspace(&self, view: View) -> Result<Arc<Workspace>> {
@@ -93,7 +108,9 @@ impl<'a> Session<'a> {
     }
 
     pub fn config(&self, audited: &Workspace, base: Option<&Workspace>) -> Result<Config> {
-        Config::load(&self.config_file(), &self.registry.rules(), audited, base)
+        let mut config = Config::load(&self.config_file(), &self.registry.rules(), audited, base)?;
+        config.policy.governance.clone_from(&self.governance);
+        Ok(config)
     }
 
     /// The command that takes back a repair of this root, from the current folder.

@@ -23,10 +23,14 @@ pub fn survey(
         }
     }
     let has_policy = policy.allow_commands.is_some() || policy.allow_servers.is_some() || policy.require_pinned_servers;
-    let reads_prompts = has_policy || session.base.is_some();
+    let reads_prompts = has_policy || policy.governance.is_some() || session.base.is_some();
     let surveyor = Surveyor { workspace: scene.workspace, config, claims, projects, reads_prompts };
-    if session.settings.user {
-        return Ok(surveyor.survey_paths(agents::home_files().map(|file| session.relocations.actual(&file))));
+    let mut surface = match session.settings.user {
+        true => surveyor.survey_paths(agents::home_files().map(|file| session.relocations.actual(&file))),
+        false => surveyor.survey(&folders)?,
+    };
+    if let Some(governance) = policy.governance.as_ref().filter(|_| !session.settings.user) {
+        surface.unmanaged_files = surveyor.unmanaged_files(&governance.unmanaged, &folders);
     }
-    surveyor.survey(&folders)
+    Ok(surface)
 }

@@ -95,6 +95,9 @@ pub struct Scope {
     /// Read this file in place of lockdrift.toml
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Also apply an APM policy: a file, OWNER/REPO, or `org` for that of origin's owner; the last two need --online
+    #[arg(long, value_name = "POLICY", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    policy: Option<String>,
     /// Fetch the locked sources and compare with them
     #[arg(long, help_heading = "Network")]
     online: bool,
@@ -229,6 +232,7 @@ impl Scope {
             paths: self.paths.clone(),
             user: self.user,
             config: self.config.clone(),
+            policy: self.policy.clone(),
             online,
             ..Settings::default()
         }

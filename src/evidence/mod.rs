@@ -4,6 +4,7 @@ mod claims;
 mod observe;
 mod originals;
 mod surface;
+mod unmanaged;
 
 use lockdrift_checks::{Entry, Evidence, Listing, LockedFile, LockedFolder, Package, Project, Seen, path};
 use rayon::prelude::*;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{Cause, Digest, Finding, Location, Project, Topic, path};
+use lockdrift_checks::{Cause, Digest, Finding, Governance, Location, Project, Topic, path};
 
 use crate::agents::{Relocations, SettingsReader};
 use crate::document::{Document, Node, ParseError, Syntax};
@@ -19,6 +19,7 @@ pub struct Context<'a> {
     pub(crate) relocations: &'a Relocations,
     /// The files in which its skills record themselves. `None` if they were not searched for.
     pub(crate) records: Option<&'a [String]>,
+    pub(crate) governance: Option<&'a Governance>,
     /// Set when the project is read to be restored, so that what is not installed must be described too.
     pub(crate) restoring: Option<&'a Restoring>,
 }

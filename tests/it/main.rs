@@ -21,6 +21,7 @@ mod library;
 mod never_hidden;
 mod online;
 mod outcome;
+mod policy;
 mod proof;
 mod properties;
 mod prune;

@@ -115,7 +115,7 @@ impl<'a> Waivers<'a> {
             UPSTREAM_MATCH => self.session.sources.is_online(),
             // Such a finding is about one change, and is gone once that is merged.
             LOCK_CHANGES => self.session.base.is_some() && waiver.is_new,
-            _ => true,
+            _ => !waiver.needs_policy || self.session.governance.is_some(),
         };
         let fixed_part = waiver.pattern().split(['*', '?', '[', '{']).next().unwrap_or_default();
         let is_searched = self.session.root.searched.iter().any(|folder| path::within(fixed_part, folder));

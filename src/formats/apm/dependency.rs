@@ -39,7 +39,7 @@ fn default_host() -> String {
     std::env::var("GITHUB_HOST").ok().filter(|host| !host.is_empty()).unwrap_or("github.com".into()).to_lowercase()
 }
 
-fn is_github(host: &str) -> bool {
+pub fn is_github(host: &str) -> bool {
     host == "github.com" || host.ends_with(".ghe.com") || host == default_host()
 }
 

@@ -120,6 +120,11 @@ impl Entry {
         self.record().text("name").unwrap_or_else(|| path::name(self.key.trim_end_matches('/')))
     }
 
+    /// Its path in its repository.
+    pub fn subpath(&self) -> String {
+        subpath(self.record())
+    }
+
     pub fn supplier(&self) -> Supplier {
         let record = self.record();
         if let Some(replacement) = record.dig(&["replacement", "source"]) {

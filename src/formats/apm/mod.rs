@@ -18,6 +18,7 @@ mod identity;
 mod lock;
 mod manifest;
 mod merge;
+mod policy;
 mod render;
 mod scope;
 mod servers;
@@ -94,6 +95,9 @@ impl Reader for Apm {
             manifest::declare(manifest.root(), &lock, &mut project);
             scope::note_untargeted_clients(context, manifest.root(), &mut project);
         }
+        if let Some(governance) = context.governance {
+            policy::judge(governance, manifest.as_ref().map(Document::root), Some(&lock), &mut project);
+        }
         project.may_describe_a_home = scope::may_describe_a_home(context, &project);
         hooks::read(context, &context.settings(), &lock, &mut project);
         project.managed_folders = targets::managed_folders(context);
@@ -131,6 +135,9 @@ fn without_lockfile(
     project.at = Location::start_of(manifest.file());
     if let Some(item) = ["apm", "mcp"].into_iter().flat_map(|kind| manifest::items(manifest.root(), kind)).next() {
         context::lockfile_missing(context, &mut project, &item.at(), &from_project(context, LOCKFILES[0]));
+    }
+    if let Some(governance) = context.governance {
+        policy::judge(governance, Some(manifest.root()), None, &mut project);
     }
     Some(project)
 }
