@@ -25,6 +25,9 @@ inputs:
   config:
     description: The configuration file, if not lockdrift.toml.
     default: ""
+  policy:
+    description: "An APM policy to apply as well: a file, OWNER/REPO, or `org`."
+    default: ""
   token:
     description: Reads the repository's history, and private sources on the same GitHub host.
     default: ${{ github.token }}
@@ -84,6 +87,7 @@ runs:
         INPUT_ALLOW_HOSTS: ${{ inputs.allow-hosts }}
         INPUT_STRICT: ${{ inputs.strict }}
         INPUT_CONFIG: ${{ inputs.config }}
+        INPUT_POLICY: ${{ inputs.policy }}
         INPUT_TOKEN: ${{ inputs.token }}
         EVENT_BASE: ${{ github.event.pull_request.base.sha || github.event.merge_group.base_sha }}
         EVENT_HEAD: ${{ github.event.pull_request.head.sha }}

@@ -121,6 +121,7 @@ audit() {
   [[ $INPUT_STRICT != true ]] || arguments+=(--strict)
   [[ -z $INPUT_ALLOW_HOSTS ]] || arguments+=("--allow-host=$INPUT_ALLOW_HOSTS")
   [[ -z $INPUT_CONFIG ]] || arguments+=("--config=$INPUT_CONFIG")
+  [[ -z ${INPUT_POLICY:-} ]] || arguments+=("--policy=$INPUT_POLICY")
   reports=$(mktemp -d "$RUNNER_TEMP/lockdrift.XXXXXX")
   arguments+=("--report=sarif=$reports/lockdrift.sarif" "--report=markdown=$reports/summary.md")
   "$binary" audit --format=github "--report=json=$reports/report.json" "${arguments[@]}" -- "${paths[@]}" || code=$?

@@ -113,6 +113,8 @@ fn what_can_have_no_effect_is_said() {
         ])
         .says("did you mean `dependencies`")
         .notes(&["source-policy/policy-no-effect apm-policy.yml"]);
+    blocking(&basic(), "compilation: {target: {enforce: true}}")
+        .finds(&["?source-policy/policy-dead-pattern apm-policy.yml"]);
 }
 
 #[test]

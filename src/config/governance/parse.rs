@@ -42,6 +42,8 @@ const WITHOUT_EFFECT: [&str; 10] = [
     "executables.recommend",
     "executables.enforce",
 ];
+/// These take a name, although they read like switches.
+const ENFORCED: [&str; 2] = ["compilation.target.enforce", "compilation.strategy.enforce"];
 const USUAL_FOLDERS: [&str; 7] =
     [".github/agents", ".github/instructions", ".github/hooks", ".cursor/rules", ".claude", ".opencode", ".kiro"];
 /// From this depth on, APM has no limit.
@@ -65,7 +67,7 @@ pub fn parse(name: &str, bytes: Vec<u8>, is_in_repository: bool) -> Result<Layer
     if !fields.0.is_map() {
         return Err(fault(fields.0, "a policy must be a mapping, and not empty"));
     }
-    let findings = fields.odd_keys()?.into_iter().chain(fields.dead_patterns());
+    let findings = fields.odd_keys()?.into_iter().chain(fields.dead_patterns()).chain(fields.switches_for_names());
     let remarks = findings.map(|finding| PolicyRemark { finding: finding.path(name), is_in_repository }).collect();
     let extends = fields.text("extends")?.map(|reference| (fields.0.at_key("extends"), reference));
     Ok(Layer { rules: Governance { remarks, ..fields.rules()? }, extends, at: fields.0.at(), is_in_repository })
@@ -106,8 +108,8 @@ impl<'a> Fields<'a> {
             denies_scripts: self.choice("manifest.scripts", &[("allow", false), ("deny", true)])?.unwrap_or(false),
             requires_explicit_includes: self.is_set("manifest.require_explicit_includes")?,
             allowed_targets: self.list("compilation.target.allow")?,
-            enforced_target: self.text("compilation.target.enforce")?,
-            enforced_strategy: self.text("compilation.strategy.enforce")?,
+            enforced_target: self.enforced(ENFORCED[0])?,
+            enforced_strategy: self.enforced(ENFORCED[1])?,
             requires_attribution: self.is_set("compilation.source_attribution")?,
         })
     }
@@ -172,6 +174,23 @@ impl<'a> Fields<'a> {
             Some(Finding::warning("policy-dead-pattern", &item.at(), message).key(pattern).help(why))
         };
         lists.flat_map(Node::items).filter_map(dead).collect()
+    }
+
+    fn switches_for_names(&self) -> Vec<Finding> {
+        let finding = |route: &str| {
+            let at = self.get(route).filter(|node| node.value() == true)?.at();
+            let message = format!("the policy's `{route}` takes a name, so `true` has no effect");
+            Some(
+                Finding::warning("policy-dead-pattern", &at, message)
+                    .key(route)
+                    .help("name what to enforce, or remove it"),
+            )
+        };
+        ENFORCED.into_iter().filter_map(finding).collect()
+    }
+
+    fn enforced(&self, route: &str) -> Result<Option<String>> {
+        if self.flag(route).is_ok() { Ok(None) } else { self.text(route) }
     }
 
     fn get(&self, route: &str) -> Option<Node<'a>> {
