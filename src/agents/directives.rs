@@ -7,7 +7,7 @@ use lockdrift_checks::{Digest, Directive, Location, Role, path};
 use serde_json::{Value, json};
 
 use super::watched::Holds;
-use super::{Agent, hooks, launched_package, marketplace, scripts, tasks};
+use super::{Agent, hooks, launched_by, marketplace, scripts, tasks};
 use crate::document::Node;
 use crate::workspace::Workspace;
 
@@ -170,8 +170,7 @@ impl Site<'_> {
     }
 
     fn floating_package(&self, commands: &[CommandLine]) -> Option<String> {
-        let programs = commands.iter().flat_map(scripts::programs_through_shells);
-        let mut floating = programs.filter_map(|words| launched_package(&words)).filter(|launched| !launched.is_pinned);
+        let mut floating = launched_by(commands).filter(|launched| !launched.is_pinned);
         let is_installed = |name: &String| self.is_locked_dependency(name);
         floating
             .find(|launched| !launched.may_be_installed_as.as_ref().is_some_and(is_installed))

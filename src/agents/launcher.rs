@@ -1,20 +1,23 @@
 //! Programs that fetch a package and run it, and whether they are told which version.
 
+use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::path;
 
+use super::scripts;
 use crate::git;
 
 /// The package that a command fetches.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Launched {
+    pub registry: Registry,
     pub specifier: String,
     pub is_pinned: bool,
     /// Its name, if the launcher prefers a copy that the project has installed.
     pub may_be_installed_as: Option<String>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Registry {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Registry {
     Npm,
     Python,
     Images,
@@ -97,6 +100,11 @@ pub fn program_name(word: &str) -> String {
     [".cmd", ".exe", ".bat"].iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name).to_owned()
 }
 
+/// Each package that `commands` fetch.
+pub fn launched_by(commands: &[CommandLine]) -> impl Iterator<Item = Launched> {
+    commands.iter().flat_map(scripts::programs_through_shells).filter_map(|words| launched_package(&words))
+}
+
 /// The package that the program and arguments `words` fetch, if they are a launcher's.
 pub fn launched_package(words: &[String]) -> Option<Launched> {
     let (program, arguments) = words.split_first()?;
@@ -150,6 +158,7 @@ impl Launcher {
     fn launched(&self, specifier: &str) -> Launched {
         let is_bare_name = !specifier.trim_start_matches('@').contains(['@', ':']);
         Launched {
+            registry: self.registry,
             specifier: specifier.to_owned(),
             is_pinned: is_pinned(self.registry, specifier),
             may_be_installed_as: (self.prefers_installed && is_bare_name).then(|| specifier.to_owned()),

@@ -25,7 +25,7 @@ use lockdrift_checks::path;
 pub use classify::{AgentFile, classify, is_entrance, may_be_loaded};
 pub use hooks::SOURCE_KEY;
 pub use ids::{ids, reads_shared_skills, skills_folder_of};
-pub use launcher::{launched_package, program_name};
+pub use launcher::{Launched, Registry, launched_by, launched_package, program_name};
 pub use prompts::imports;
 pub use reading::{Loaded, read};
 pub use relocation::Relocations;

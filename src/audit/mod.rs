@@ -13,6 +13,7 @@ mod scene;
 mod session;
 mod sourcing;
 mod survey;
+mod tracing;
 mod verdict;
 
 use std::sync::Arc;
@@ -67,5 +68,5 @@ pub fn run_on(session: &Session<'_>, workspace: Arc<Workspace>, occasion: Occasi
     let (gathered, surface) = gather::gather_evidence(scene, &config, sourced, base.as_ref())?;
     session.sources.finish();
     let checked = check::run_checks(session.registry, &config.policy, gathered, &surface, base.as_ref());
-    Ok(verdict::reach(session, &config, workspace, checked))
+    Ok(verdict::reach(session, &config, workspace, checked, surface))
 }

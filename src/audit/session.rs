@@ -32,6 +32,8 @@ pub struct Settings {
     pub only: Vec<&'static str>,
     pub skipped: Vec<&'static str>,
     pub strict: bool,
+    /// Whether to look up what only an inventory shows.
+    pub is_listing: bool,
 }
 
 pub struct Session<'a> {

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::base::Base;
 use super::discover::Read;
 use super::registry::FormatId;
-use super::{Scene, rivals};
+use super::{Scene, rivals, tracing};
 use crate::formats::{Contents, Reading};
 use crate::sources::{Answer, Need, Request};
 
@@ -51,12 +51,18 @@ fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base
         Contents::Skills(shelf) => {
             let named = scene.restoring.map(|restoring| &restoring.skills_folders[..]);
             shelf.expect(scene.finder, named, &mut project);
+            if scene.session.settings.is_listing {
+                tracing::trace_skills(scene.finder, &shelf, &mut project);
+            }
         }
         Contents::Sourced(requests, deployment) => {
             let before = base.and_then(|base| base.of(format, &root));
             let disputed = before.map(|before| disputed_packages(&before.project, &project)).unwrap_or_default();
             scene.finder.prefetch(&requests);
             let answers: Vec<Answer> = requests.par_iter().map(|request| answer(scene, request, &disputed)).collect();
+            if scene.session.settings.is_listing {
+                tracing::trace_requests(scene.finder, &requests, &mut project);
+            }
             let answered = requests.into_iter().zip(&answers);
             spares.extend(answered.filter(|(_, answer)| !answer.is_for_files).map(|(request, _)| request));
             deployment.expect(&context, answers, &mut project);

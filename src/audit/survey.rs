@@ -23,7 +23,8 @@ pub fn survey(
         }
     }
     let has_policy = policy.allow_commands.is_some() || policy.allow_servers.is_some() || policy.require_pinned_servers;
-    let reads_prompts = has_policy || policy.governance.is_some() || session.base.is_some();
+    let reads_prompts =
+        has_policy || policy.governance.is_some() || session.settings.is_listing || session.base.is_some();
     let surveyor = Surveyor { workspace: scene.workspace, config, claims, projects, reads_prompts };
     let mut surface = match session.settings.user {
         true => surveyor.survey_paths(agents::home_files().map(|file| session.relocations.actual(&file))),
@@ -31,6 +32,13 @@ pub fn survey(
     };
     if let Some(governance) = policy.governance.as_ref().filter(|_| !session.settings.user) {
         surface.unmanaged_files = surveyor.unmanaged_files(&governance.unmanaged, &folders);
+    }
+    if session.settings.is_listing {
+        let home_folders = agents::home_skills_folders().map(|folder| session.relocations.actual(&folder));
+        surface.unlocked_skills = match session.settings.user {
+            true => surveyor.unlocked_skills(home_folders.collect()),
+            false => surveyor.unlocked_skills(surveyor.skills_folders(&folders)?),
+        };
     }
     Ok(surface)
 }

@@ -63,7 +63,7 @@ pub enum Provenance {
     Download(String),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct GitSource {
     pub address: String,
     /// The branch, tag or commit that was asked for.

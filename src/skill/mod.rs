@@ -46,6 +46,14 @@ pub struct Shelf {
 }
 
 impl Shelf {
+    /// Whether the upstream of `skill` has other content for it by now.
+    pub fn has_newer(&self, finder: Finder<'_>, skill: &Skill, package: &Package) -> Option<bool> {
+        let Provenance::Git(source) = &skill.provenance else { return None };
+        let first_copy = package.folders.first().filter(|_| finder.sources.is_online());
+        let installed = first_copy.and_then(|folder| finder.workspace.own_files(&folder.path));
+        upstream::has_newer(Subject { finder, shelf: self, skill }, source, installed.as_ref())
+    }
+
     /// Gives each package of `project` the folders, files and links that should be on disk.
     /// Under `restore`, `named` has the skills directories of the agents that the user named.
     pub fn expect(&self, finder: Finder<'_>, named: Option<&[String]>, project: &mut Project) {

@@ -12,7 +12,7 @@ use lockdrift_checks::{Package, Upstream};
 
 use super::subject::Subject;
 use super::{FolderHash, GitSource, Provenance, Shelf};
-use crate::sources::{Finder, Mirror, Miss, Remote};
+use crate::sources::{Finder, Mirror, Miss, Remote, newest_commit};
 use crate::workspace::Tree;
 use search::{Published, Search};
 
@@ -65,5 +65,19 @@ pub fn find(
             }
             None
         }
+    }
+}
+
+/// Whether the version that an update would take is another. `None` offline, or if the locked one is not found either.
+pub fn has_newer(subject: Subject<'_>, source: &GitSource, installed: Option<&Tree>) -> Option<bool> {
+    let (remote, hash) = (Remote::parse(&source.address).ok()?, subject.skill.hash.as_ref()?);
+    let mirror = subject.finder.sources.mirror(&remote).ok()?;
+    let newest = newest_commit(mirror.refs()?, source.reference.as_deref())?;
+    let search = |source| Search::new(subject, source, &mirror, hash, installed).run(&remote.identity());
+    let at_newest = GitSource { reference: Some(newest.to_owned()), ..source.clone() };
+    match search(&at_newest) {
+        Ok(_) => Some(false),
+        Err(Miss::Contradicts(_) | Miss::Unproven(_)) => search(source).ok().map(|_| true),
+        Err(_) => None,
     }
 }

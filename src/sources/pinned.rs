@@ -111,7 +111,7 @@ impl<'a> Commit<'a> {
         Self { mirror, id }
     }
 
-    fn part(&self, part: &Part) -> Result<Found, Miss> {
+    pub(super) fn part(&self, part: &Part) -> Result<Found, Miss> {
         match part {
             Part::Path(path) => {
                 let above = self.attribute_files_above(path)?;

@@ -17,6 +17,8 @@ mod surface;
 pub use deployed::{History, Listing, LockedFile, LockedFolder, LockedLink, Supplied};
 #[doc(hidden)]
 pub use governance::{Governance, ManifestRules, NameLists, PolicyName, PolicyRemark, Stance, UnmanagedRules};
+#[doc(hidden)]
+pub use package::Channel;
 pub use package::{Doubt, Origin, Package, Requirement, Upstream};
 pub use pin::Pin;
 #[doc(hidden)]

@@ -48,6 +48,9 @@ pub struct Package {
     /// What an organisation's policy knows it by, where its source does not say. Each must be admitted.
     #[doc(hidden)]
     pub policy_names: Vec<PolicyName>,
+    /// How it is fetched. Looked up only for an inventory.
+    #[doc(hidden)]
+    pub channel: Option<Channel>,
     /// What `restore` must do besides writing its files and links, such as merging its hooks; or why that cannot be done.
     #[doc(hidden)]
     pub companions: Result<Vec<Remedy>, Doubt>,
@@ -77,6 +80,7 @@ impl Package {
             has_rival_copies: false,
             volatile: Vec::new(),
             policy_names: Vec::new(),
+            channel: None,
             companions: Ok(Vec::new()),
         }
     }
@@ -123,6 +127,22 @@ impl Origin {
             Self::Outside(name) | Self::Remote(name) | Self::Insecure(name) => Some(name),
         }
     }
+}
+
+/// How a remote package is fetched.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub enum Channel {
+    Git {
+        /// Its path in the repository, or nothing if it is the whole or that is not known.
+        part: String,
+        /// `None` unless the upstream could say.
+        is_outdated: Option<bool>,
+    },
+    Archive {
+        address: String,
+        sha256: Option<Digest>,
+    },
 }
 
 /// Why a package is in the lockfile.

@@ -19,6 +19,8 @@ pub struct Surface {
     pub submodules: Vec<(String, Location)>,
     /// What a policy wants locked and is not, each with a place to report it.
     pub unmanaged_files: Vec<(String, Location)>,
+    /// The folders of the skills that no lockfile has. Looked up only for an inventory.
+    pub unlocked_skills: Vec<String>,
 }
 
 /// What a [`Directive`] has an agent do.

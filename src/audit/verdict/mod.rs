@@ -11,7 +11,7 @@ mod waivers;
 use std::sync::Arc;
 
 use lockdrift_checks::changes::PackageChange;
-use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule};
+use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule, Surface};
 use rustc_hash::FxHashMap;
 
 use super::check::{Checked, CheckedProject};
@@ -29,6 +29,7 @@ pub struct Audit {
     pub workspace: Arc<Workspace>,
     pub rules: Vec<Rule>,
     pub projects: Vec<Audited>,
+    pub surface: Surface,
     /// Findings about agents' files that lie in no project.
     pub outside_projects: Vec<Judged>,
     /// Findings about the configuration, which belong to no project.
@@ -77,7 +78,13 @@ pub struct Judged {
     is_waived: bool,
 }
 
-pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, checked: Checked) -> Audit {
+pub fn reach(
+    session: &Session<'_>,
+    config: &Config,
+    workspace: Arc<Workspace>,
+    checked: Checked,
+    surface: Surface,
+) -> Audit {
     let rules = session.registry.rules();
     let mut waivers = Waivers::new(session, config, &workspace);
     let mut projects: Vec<Audited> =
@@ -100,6 +107,7 @@ pub fn reach(session: &Session<'_>, config: &Config, workspace: Arc<Workspace>, 
         workspace,
         rules,
         projects,
+        surface,
         outside_projects,
         general,
         advice: FxHashMap::default(),

@@ -41,6 +41,11 @@ impl Refs {
         self.by_name.get(&format!("refs/{kind}/{name}")).map(|tip| tip.commit.as_str())
     }
 
+    /// Each tag's name and commit.
+    pub fn tags(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.by_name.iter().filter_map(|(name, tip)| Some((name.strip_prefix("refs/tags/")?, tip.commit.as_str())))
+    }
+
     /// The commit of the default branch.
     pub fn default_tip(&self) -> Option<&str> {
         let head = self.head.as_deref().filter(|head| self.by_commit.contains_key(*head));
