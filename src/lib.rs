@@ -25,6 +25,7 @@ pub mod fuzzing;
 mod git;
 mod home;
 mod install;
+mod inventory;
 mod limits;
 mod progress;
 mod report;

@@ -11,6 +11,7 @@ use crate::audit::Settings;
 use crate::config::rule_named;
 use crate::error::Result;
 use crate::report::Output;
+use crate::report::list::ListOutput;
 use crate::sources::{Hosts, Network};
 
 const EXAMPLES: &str = "\
@@ -22,6 +23,7 @@ Examples:
   lockdrift audit --base origin/main --online
                                              Review a branch, and compare with the pinned sources
   lockdrift audit -f sarif -o audit.sarif    Write a report for a security dashboard
+  lockdrift list --online                    Show what agents load, and what is outdated
   lockdrift explain content-integrity        Read about a check
 
 Exit codes:
@@ -59,6 +61,8 @@ pub enum Command {
         #[arg(long)]
         user: bool,
     },
+    /// Show what agents load: each locked package, and whatever nothing locks; with --online, what is outdated
+    List(List),
     /// Waive today's findings, each bound to the content that it saw
     Accept(Accept),
     /// Describe a check, or list them all
@@ -111,6 +115,16 @@ pub struct Scope {
 }
 
 #[derive(Args)]
+pub struct Snapshot {
+    /// Read the index in place of the work tree
+    #[arg(long, conflicts_with_all = ["rev", "user"], help_heading = "Git")]
+    staged: bool,
+    /// Read a commit in place of the work tree
+    #[arg(long, value_name = "REV", conflicts_with = "user", help_heading = "Git")]
+    rev: Option<String>,
+}
+
+#[derive(Args)]
 pub struct Selection {
     /// Report only this check; repeatable
     #[arg(long, value_name = "ID", value_delimiter = ',')]
@@ -118,12 +132,8 @@ pub struct Selection {
     /// Leave this check out of the report; repeatable
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     skip: Vec<String>,
-    /// Audit the index in place of the work tree
-    #[arg(long, conflicts_with_all = ["rev", "user"], help_heading = "Git")]
-    staged: bool,
-    /// Audit a commit in place of the work tree
-    #[arg(long, value_name = "REV", conflicts_with = "user", help_heading = "Git")]
-    rev: Option<String>,
+    #[command(flatten)]
+    snapshot: Snapshot,
     /// Also judge what changed since the merge base with REV
     #[arg(long, value_name = "REV", conflicts_with = "user", help_heading = "Git")]
     base: Option<String>,
@@ -196,6 +206,21 @@ pub struct Restore {
 }
 
 #[derive(Args)]
+#[command(mut_arg("policy", |policy| policy.hide(true)))]
+pub struct List {
+    #[command(flatten)]
+    scope: Scope,
+    #[command(flatten)]
+    snapshot: Snapshot,
+    /// The list's format
+    #[arg(short, long, value_name = "FORMAT", default_value = "human", help_heading = "Reports")]
+    pub format: ListOutput,
+    /// Write the list to a file in place of stdout
+    #[arg(short, long, value_name = "FILE", help_heading = "Reports")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Accept {
     /// Why the findings are acceptable; it is stored with each waiver
     #[arg(long, value_name = "TEXT")]
@@ -239,19 +264,24 @@ impl Scope {
     }
 }
 
+impl Snapshot {
+    fn settings(&self, scope: &Scope) -> Settings {
+        Settings { staged: self.staged, revision: self.rev.clone(), ..scope.settings() }
+    }
+}
+
+impl List {
+    pub fn settings(&self) -> Settings {
+        Settings { is_listing: true, ..self.snapshot.settings(&self.scope) }
+    }
+}
+
 impl Selection {
     fn settings(&self, rules: &[Rule], scope: &Scope) -> Result<Settings> {
         let ids =
             |names: &[String]| names.iter().map(|name| Ok(rule_named(rules, name)?.id)).collect::<Result<Vec<_>>>();
         let (only, skipped) = (ids(&self.check)?, ids(&self.skip)?);
-        Ok(Settings {
-            only,
-            skipped,
-            staged: self.staged,
-            revision: self.rev.clone(),
-            base: self.base.clone(),
-            ..scope.settings()
-        })
+        Ok(Settings { only, skipped, base: self.base.clone(), ..self.snapshot.settings(scope) })
     }
 }
 

@@ -14,7 +14,8 @@ use crate::auditor::{self, Finished, Task};
 use crate::error::{Error, Result};
 use crate::formats::Restoring;
 use crate::install::{Installer, Request, Undone};
-use crate::report::{inert, message_of};
+use crate::inventory::Inventory;
+use crate::report::{inert, list, message_of};
 use args::{Cli, Command, Reporting};
 use output::{Console, Outputs};
 
@@ -61,6 +62,12 @@ fn dispatch(command: Command, console: &Console) -> Result<bool> {
                 open(&registry, Settings { paths: path.into_iter().collect(), user, ..Settings::default() }, console)?;
             let undone = Installer::open(&session)?.undo()?;
             console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))
+        }
+        Command::List(args) => {
+            let session = open(&registry, args.settings(), console)?;
+            let audit = audit::run_on(&session, session.workspace(session.view.clone())?, Occasion::default())?;
+            let inventory = Inventory::of(&session, &audit);
+            console.write(args.output.as_deref(), |style| list::render(&inventory, args.format, style)).map(|()| true)
         }
         Command::Accept(args) => accept(&open(&registry, args.settings(&rules)?, console)?, &args.reason, console),
         Command::Explain { check } => output::print(&explain::explain(&rules, check.as_deref())?).map(|()| true),

@@ -49,6 +49,13 @@ impl Console {
         print(if self.is_quiet() { "" } else { text }).map(|()| true)
     }
 
+    /// Writes what `render` gives to `file`, or with none or `-` to stdout.
+    pub fn write(&self, file: Option<&Path>, render: impl FnOnce(Style) -> String) -> Result<()> {
+        let file = file.filter(|file| *file != Path::new("-"));
+        let text = render(Style { color: self.uses_color(file.is_none() && io::stdout().is_terminal()), ..self.style });
+        file.map_or_else(|| print(&text), |file| fs::write(file, &text).doing(format_args!("write {}", file.display())))
+    }
+
     pub fn notice(&self, text: &str) {
         // With stderr closed there is nobody left to tell.
         let _ = io::stderr().write_all(text.as_bytes());
@@ -84,13 +91,7 @@ impl Outputs {
     /// Writes them all, even if one fails.
     pub fn write(&self, report: &Report, console: &Console) -> Result<()> {
         let write = |(format, file): &(Output, Option<PathBuf>)| {
-            let style =
-                Style { color: console.uses_color(file.is_none() && io::stdout().is_terminal()), ..console.style };
-            let text = report.render(*format, style);
-            file.as_ref().map_or_else(
-                || print(&text),
-                |file| fs::write(file, &text).doing(format_args!("write {}", file.display())),
-            )
+            console.write(file.as_deref(), |style| report.render(*format, style))
         };
         self.0.iter().map(write).fold(Ok(()), Result::and)
     }

@@ -15,11 +15,11 @@ const SHOWN_IN_ALL: usize = 10;
 /// And this many lines of any list.
 const LISTED: usize = 20;
 
-const RED: &str = "1;31";
-const YELLOW: &str = "1;33";
-const GREEN: &str = "1;32";
-const CYAN: &str = "1;36";
-const BOLD: &str = "1";
+pub const RED: &str = "1;31";
+pub const YELLOW: &str = "1;33";
+pub const GREEN: &str = "1;32";
+pub const CYAN: &str = "1;36";
+pub const BOLD: &str = "1";
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Style {
@@ -29,7 +29,7 @@ pub struct Style {
 }
 
 impl Style {
-    fn paint(self, code: &str, text: &str) -> String {
+    pub(super) fn paint(self, code: &str, text: &str) -> String {
         if self.color { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
     }
 

@@ -101,13 +101,13 @@ fn table(heads: &[&str], rows: impl ExactSizeIterator<Item = Vec<String>>) -> St
 }
 
 /// A name in a code span, where only a backtick and the table's bar mean anything.
-fn code(name: &str) -> String {
+pub fn code(name: &str) -> String {
     let name = cut(&inert(name), CELL_LENGTH);
     if name.contains(['`', '|', '<', '[']) || name.trim().is_empty() { escaped(&name) } else { format!("`{name}`") }
 }
 
 /// A sentence of ours with strangers' words in it. Paired backticks make code spans, which are inert too.
-fn text(sentence: &str) -> String {
+pub fn text(sentence: &str) -> String {
     let sentence = cut(&inert(sentence), CELL_LENGTH);
     if sentence.matches('`').count() % 2 == 1 {
         return escaped(&sentence);

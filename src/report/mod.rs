@@ -7,6 +7,7 @@ mod gitlab;
 mod human;
 mod inert;
 mod json;
+pub(crate) mod list;
 mod markdown;
 pub(crate) mod mask;
 mod restoration;

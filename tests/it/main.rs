@@ -18,6 +18,7 @@ mod harmless_repair;
 mod https_server;
 mod input;
 mod library;
+mod list;
 mod never_hidden;
 mod online;
 mod outcome;

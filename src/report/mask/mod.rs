@@ -12,7 +12,7 @@ mod structured;
 use lockdrift_checks::diff::{Diff, Line};
 use lockdrift_checks::path;
 
-pub use address::sentence;
+pub use address::{endpoint, sentence};
 pub use command::commands;
 use prose::Prose;
 use structured::Structured;
