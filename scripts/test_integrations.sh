@@ -74,6 +74,17 @@ sarif() {
   ! grep -q ': error ' "$log" || fail "the report breaks GitHub's rules"
 }
 
+bills() (
+  local archive name
+  for archive in testdata/workspaces/*.tar.gz; do
+    name=$(basename "$archive" .tar.gz)
+    workspace "$name"
+    mkdir web && cp "$project/testdata/servers.json" web/.mcp.json
+    exits 0 "$lockdrift" list --format=cyclonedx --output="$scratch/$name.cdx.json"
+  done
+  exits 0 python3 "$project/scripts/check_bills.py" "$scratch"/*.cdx.json
+)
+
 # Runs the action on the current folder for the event $2, whose payload is $3, with the inputs $4. $1 is the exit code.
 run_action() {
   local stand_in=$scratch/stand-in pins=() pin
@@ -221,7 +232,7 @@ packages() (
 )
 
 parts=("$@")
-[[ $# != 0 ]] || parts=(lints sarif action action_binaries hooks packages)
+[[ $# != 0 ]] || parts=(lints sarif bills action action_binaries hooks packages)
 for part in "${parts[@]}"; do
   "$part"
   echo "ok: $part"
