@@ -11,7 +11,7 @@ use crate::agents::Relocations;
 use crate::config::governance::{self, Locator};
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
-use crate::git::Git;
+use crate::git::{self, Git};
 use crate::sources::{Network, Sources};
 use crate::workspace::{Root, View, Workspace};
 
@@ -62,10 +62,14 @@ impl<'a> Session<'a> {
             false => Root::of(&settings.paths, !is_snapshot)?,
         };
         let relocations = if settings.user { Relocations::from_environment(&root)? } else { Relocations::default() };
-        let git = root.is_repository.then(|| Git::work_tree(&root.folder, settings.online.is_some()));
+        let git = (root.is_repository && git::is_installed())
+            .then(|| Git::work_tree(&root.folder, settings.online.is_some()));
         let need_git = |flag: &str| {
-            git.as_ref().ok_or_else(|| {
-                Error::new(format_args!("{flag} needs a git repository, and {} is in none", root.folder.display()))
+            git.as_ref().ok_or_else(|| match root.is_repository {
+                true => Error::new(format_args!("{flag} needs the `git` program, which is absent")),
+                false => {
+                    Error::new(format_args!("{flag} needs a git repository, and {} is in none", root.folder.display()))
+                }
             })
         };
 
@@ -91,6 +95,11 @@ impl<'a> Session<'a> {
         let Self { root, sources, .. } = self;
         let locator = Locator { root, git: self.git.as_ref(), audited: &audited, base: base.as_deref(), sources };
         governance::load(&locator, reference).inspect_err(|_| sources.finish())
+    }
+
+    /// Whether a repository must be read as a plain folder.
+    pub fn lacks_git(&self) -> bool {
+        self.root.is_repository && self.git.is_none()
     }
 
     pub fn workspace(&self, view: View) -> Result<Arc<Workspace>> {

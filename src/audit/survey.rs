@@ -40,5 +40,5 @@ pub fn survey(
             false => surveyor.unlocked_skills(surveyor.skills_folders(&folders)?),
         };
     }
-    Ok(surface)
+    Ok(Surface { lacks_git: session.lacks_git(), ..surface })
 }

@@ -87,7 +87,11 @@ fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -
         // Failing that, the default pool does the same work more slowly.
         let _ = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
     }
-    Session::open(registry, settings)
+    let session = Session::open(registry, settings)?;
+    if session.lacks_git() && !console.is_quiet() {
+        console.notice(&format!("Note: {}.\n", wording::WITHOUT_GIT));
+    }
+    Ok(session)
 }
 
 fn audit(
@@ -107,7 +111,7 @@ fn audit(
     }
 
     let Finished { report, audit } = auditor::run(session, task, installer.as_ref())?;
-    outputs.write(&report, console)?;
+    outputs.write(&report, &audit.workspace, console)?;
     // The process is about to end, and freeing a large model would only delay that.
     std::mem::forget(audit);
     Ok(report.passed())

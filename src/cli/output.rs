@@ -9,6 +9,7 @@ use clap::ColorChoice;
 use super::args::{Display, Reporting};
 use crate::error::{Doing, Error, Result};
 use crate::report::{Output, Report, Style, inert, mask};
+use crate::workspace::Workspace;
 
 /// Writes to stdout. A reader that has gone, as after `| head`, is no failure.
 pub fn print(text: &str) -> Result<()> {
@@ -89,9 +90,9 @@ impl Outputs {
     }
 
     /// Writes them all, even if one fails.
-    pub fn write(&self, report: &Report, console: &Console) -> Result<()> {
+    pub fn write(&self, report: &Report, workspace: &Workspace, console: &Console) -> Result<()> {
         let write = |(format, file): &(Output, Option<PathBuf>)| {
-            console.write(file.as_deref(), |style| report.render(*format, style))
+            console.write(file.as_deref(), |style| report.render(*format, style, workspace))
         };
         self.0.iter().map(write).fold(Ok(()), Result::and)
     }

@@ -166,6 +166,12 @@ pub fn spooled(input: &[u8]) -> io::Result<std::fs::File> {
     Ok(file)
 }
 
+/// Looks along the search path, which spares starting it. Without one, the system has a default.
+pub fn is_installed() -> bool {
+    let has_git = |folder: PathBuf| folder.join(format!("git{}", env::consts::EXE_SUFFIX)).is_file();
+    env::var_os("PATH").is_none_or(|path| env::split_paths(&path).any(has_git))
+}
+
 pub fn not_started(error: io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("the `git` program cannot be run: {error}"))
 }

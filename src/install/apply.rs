@@ -31,6 +31,9 @@ pub struct Undone {
 impl Installer {
     /// Locks the work tree against other repairs.
     pub fn open(session: &Session<'_>) -> Result<Self> {
+        if session.lacks_git() {
+            return Err(Error::new("a repair of a repository needs the `git` program, to find its journals"));
+        }
         let folder = journal::folder_for(&session.root.folder, session.git.as_ref());
         let homeless = || Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME");
         let installer = Self::at(&session.root.folder, folder.ok_or_else(homeless)?)?;

@@ -22,6 +22,7 @@ impl Report {
             rules: audit.rules.clone(),
             strict: audit.is_strict,
             passed: audit.passed,
+            needs_history: audit.workspace.has_missed_history(),
             changes: audit.has_base.then(|| changes(audit)),
             repair,
             undo_command,

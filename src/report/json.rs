@@ -12,6 +12,9 @@ pub fn location<S: Serializer>(at: &Location, serializer: S) -> Result<S::Ok, S:
 
 pub fn render(report: &Report) -> String {
     let mut value = json!({"schema_version": 1, "findings": report.findings, "projects": report.projects, "summary": report.summary});
+    if report.needs_history {
+        value["needs_history"] = true.into();
+    }
     if let Some(changes) = &report.changes {
         value["changes"] = json!({"packages": placed(&changes.packages), "runs": placed(&changes.runs)});
     }

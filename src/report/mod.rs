@@ -19,6 +19,7 @@ use lockdrift_checks::{Cause, Level, Location, Rule, wording};
 use serde::Serialize;
 
 use crate::audit::{Status, Summary};
+use crate::workspace::Workspace;
 pub(crate) use build::message_of;
 pub(crate) use human::Style;
 pub(crate) use inert::inert;
@@ -37,6 +38,8 @@ pub struct Report {
     pub(crate) rules: Vec<Rule>,
     pub(crate) strict: bool,
     passed: bool,
+    /// Whether a shallow clone kept something from being known.
+    needs_history: bool,
     /// Under `--base`, what changed.
     pub(crate) changes: Option<Changes>,
     /// Under `--fix`, `prune` and `restore`, what was done or would be.
@@ -189,11 +192,11 @@ impl Report {
         self.passed
     }
 
-    pub(crate) fn render(&self, output: Output, style: Style) -> String {
+    pub(crate) fn render(&self, output: Output, style: Style, workspace: &Workspace) -> String {
         match output {
             Output::Human => human::render(self, style),
             Output::Json => json::render(self),
-            Output::Sarif => sarif::render(self),
+            Output::Sarif => sarif::render(self, workspace),
             Output::Github => github::render(self),
             Output::Markdown => markdown::render(self),
             Output::Gitlab => gitlab::render(self),

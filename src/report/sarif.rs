@@ -1,8 +1,10 @@
 //! SARIF 2.1.0, within the limits of GitHub's code scanning.
 
+mod line_hash;
+
 use std::collections::BTreeMap;
 
-use lockdrift_checks::{Level, Rule};
+use lockdrift_checks::{Cause, Level, Rule};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use serde_sarif::sarif::{
@@ -12,6 +14,8 @@ use serde_sarif::sarif::{
 
 use super::inert::cut;
 use super::{Report, Reported, inert, json};
+use crate::limits;
+use crate::workspace::Workspace;
 
 const SCHEMA: &str = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
 /// The release workflow names the repository. With none known, the standard stands in for it.
@@ -23,26 +27,44 @@ const HOME: &str = match option_env!("LOCKDRIFT_HOME_URL") {
 const MOST_RESULTS: usize = 5000;
 const IN_URI: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
-pub fn render(report: &Report) -> String {
+/// A check at one level. A security severity holds for all of a rule's results, and fails a pull request if it is high.
+type LevelledRule<'a> = (&'a Rule, Level);
+
+pub fn render(report: &Report, workspace: &Workspace) -> String {
+    // That an upstream could not be asked is a fact about the run, and no alert.
+    let is_about_the_run = |finding: &&Reported| finding.cause == Cause::Unreachable && finding.level != Level::Error;
+    let (hiccups, findings): (Vec<&Reported>, Vec<&Reported>) =
+        report.by_level().into_iter().partition(is_about_the_run);
+    let is_used = |(rule, level): &LevelledRule<'_>| {
+        *level == Level::Error || findings.iter().any(|finding| finding.check == rule.id && finding.level == *level)
+    };
+    let levels = [Level::Error, Level::Warning, Level::Note].into_iter();
+    let rules: Vec<_> =
+        levels.flat_map(|level| report.rules.iter().map(move |rule| (rule, level))).filter(is_used).collect();
     let driver = ToolComponent::builder()
         .name("lockdrift")
         .full_name(concat!("lockdrift ", env!("CARGO_PKG_VERSION")))
         .version(env!("CARGO_PKG_VERSION"))
         .semantic_version(env!("CARGO_PKG_VERSION"))
         .information_uri(HOME)
-        .rules(report.rules.iter().map(rule).collect::<Vec<_>>())
+        .rules(rules.iter().map(rule).collect::<Vec<_>>())
         .build();
-    let results: Vec<SarifResult> =
-        report.by_level().into_iter().take(MOST_RESULTS).map(|finding| result(report, finding)).collect();
-
-    let left_out = report.findings.len() - results.len();
+    let mut line_hashes = LineHashes { workspace, by_file: BTreeMap::new() };
+    let results: Vec<SarifResult> = findings
+        .iter()
+        .take(MOST_RESULTS)
+        .map(|finding| result(&rules, finding, line_hashes.at(&finding.hosted)))
+        .collect();
+    let left_out = findings.len() - results.len();
     let cut_notice = (left_out > 0)
         .then(|| format!("{left_out} less severe results were left out, past the limit of {MOST_RESULTS}."));
     let unverified = report.unverified().into_iter().map(|(reason, help, names)| {
         format!("Unverified: {}: {reason}; {help}.", lockdrift_checks::wording::list(&names))
     });
     let notice = |text: String| Notification::builder().level("warning").message(message(&text)).build();
-    let notices: Vec<Notification> = cut_notice.into_iter().chain(unverified.take(100)).map(notice).collect();
+    let hiccups = hiccups.iter().map(|finding| format!("{}. Help: {}.", finding.message, finding.help));
+    let notices: Vec<Notification> =
+        cut_notice.into_iter().chain(hiccups.take(100)).chain(unverified.take(100)).map(notice).collect();
 
     let run = Run::builder()
         .tool(Tool::builder().driver(driver).build())
@@ -53,20 +75,40 @@ pub fn render(report: &Report) -> String {
     json::text(&json!(Sarif::builder().schema(SCHEMA).version("2.1.0").runs([run]).build()))
 }
 
-fn rule(rule: &Rule) -> ReportingDescriptor {
+struct LineHashes<'a> {
+    workspace: &'a Workspace,
+    by_file: BTreeMap<String, Vec<String>>,
+}
+
+impl LineHashes<'_> {
+    fn at(&mut self, at: &lockdrift_checks::Location) -> Option<String> {
+        let read = || {
+            let (_, bytes) = self.workspace.read(&at.file, limits::IN_MEMORY_BYTES)?.ok()?;
+            Some(line_hash::of_each_line(&String::from_utf8_lossy(&bytes)))
+        };
+        let hashes = self.by_file.entry(at.file.to_string()).or_insert_with(|| read().unwrap_or_default());
+        hashes.get(at.line.checked_sub(1)? as usize).cloned()
+    }
+}
+
+fn rule_id(check: &str, level: Level) -> String {
+    if level == Level::Error { check.to_owned() } else { format!("{check}-{}", level.as_str()) }
+}
+
+fn rule(&(rule, level): &LevelledRule<'_>) -> ReportingDescriptor {
+    let (id, score) = (rule_id(rule.id, level), rule.security_severity.filter(|_| level == Level::Error));
     let text = |text: &str| MultiformatMessageString::builder().text(text).build();
     let explanation = if rule.explanation.trim().is_empty() { rule.summary } else { rule.explanation };
     let lead = explanation.split("\n\n").next().unwrap_or_default().replace('\n', " ");
-    let tags = rule.security_severity.map(|_| "security").into_iter().chain(["supply-chain"]).map(str::to_owned);
+    let tags = score.map(|_| "security").into_iter().chain(["supply-chain"]).map(str::to_owned);
     let severity: BTreeMap<String, Value> =
-        rule.security_severity.map(|score| ("security-severity".into(), score.into())).into_iter().collect();
-    let name: String = rule
-        .id
+        score.map(|score| ("security-severity".into(), score.into())).into_iter().collect();
+    let name: String = id
         .split('-')
         .flat_map(|word| word.chars().take(1).flat_map(char::to_uppercase).chain(word.chars().skip(1)))
         .collect();
     ReportingDescriptor::builder()
-        .id(rule.id)
+        .id(id)
         .name(name)
         .short_description(text(&cut(rule.summary, 1024)))
         .full_description(text(&cut(&lead, 1024)))
@@ -86,7 +128,7 @@ fn message(text: &str) -> Message {
     Message::builder().text(plain).build()
 }
 
-fn result(report: &Report, finding: &Reported) -> SarifResult {
+fn result(rules: &[LevelledRule<'_>], finding: &Reported, line_hash: Option<String>) -> SarifResult {
     let at = &finding.hosted;
     let region = Region::builder()
         .start_line(at.line)
@@ -101,13 +143,15 @@ fn result(report: &Report, finding: &Reported) -> SarifResult {
         Level::Warning => ResultLevel::Warning,
         _ => ResultLevel::Note,
     };
+    let index = rules.iter().position(|(rule, level)| rule.id == finding.check && *level == finding.level);
+    let mut fingerprints = BTreeMap::from([("lockdrift/v1".to_owned(), finding.fingerprint.clone())]);
+    fingerprints.extend(line_hash.map(|hash| ("primaryLocationLineHash".to_owned(), hash)));
     SarifResult::builder()
-        .rule_id(finding.check)
-        .rule_index(report.rules.iter().position(|rule| rule.id == finding.check).map_or(-1, |index| index as i64))
+        .rule_id(rule_id(finding.check, finding.level))
+        .rule_index(index.map_or(-1, |index| index as i64))
         .level(level)
         .message(message(&format!("{}. Help: {}.", finding.message, finding.help)))
         .locations([Location::builder().physical_location(place).build()])
-        // GitHub's own key is left for its upload action to fill in.
-        .partial_fingerprints([("lockdrift/v1".to_owned(), finding.fingerprint.clone())])
+        .partial_fingerprints(fingerprints)
         .build()
 }

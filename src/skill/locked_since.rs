@@ -41,6 +41,7 @@ impl<'a> RecordHistory<'a> {
         let oldest = self.versions(objects).iter().rfind(|version| version.text.contains(hash));
         let locking = &oldest.ok_or(History::Silent)?.commit;
         if objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none() {
+            self.workspace.miss_history();
             return Err(History::Shallow);
         }
         places.iter().find_map(|place| history::folder_behind(objects, locking, place)).ok_or(History::Silent)

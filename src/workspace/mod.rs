@@ -14,6 +14,7 @@ mod root;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
 use lockdrift_checks::path;
@@ -77,6 +78,7 @@ pub struct Workspace {
     listings: discovery::Listings,
     /// Files that a format has read, so that the evidence is of the same bytes.
     held: Mutex<FxHashMap<String, Blob>>,
+    has_missed_history: AtomicBool,
 }
 
 impl Workspace {
@@ -95,8 +97,8 @@ impl Workspace {
 
     fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (overlay, folders, held, listings) = Default::default();
-        Self { overlay, root, view, objects, index, folders, rules, held, listings }
+        let (overlay, folders, held, listings, has_missed_history) = Default::default();
+        Self { overlay, root, view, objects, index, folders, rules, held, listings, has_missed_history }
     }
 
     /// This work tree, as it would be after `changes`.
@@ -191,11 +193,27 @@ impl Workspace {
     /// Opens a path that [`Self::kind`] calls a file.
     pub fn open_file(&self, path: &str) -> io::Result<Opened<'_>> {
         let Some(objects) = self.objects().filter(|_| self.view != View::WorkTree) else {
-            return self.overlay.open(path).map_or_else(|| disk::open(&self.root.join(path)), Ok);
+            return self.overlay.open(path).map_or_else(|| self.open_on_disk(path), Ok);
         };
         let (id, executable) = self.tracked_blob(path).ok_or(io::ErrorKind::NotFound)?;
         let object = objects.open(id)?;
         Ok(Opened { size: object.size, executable, reader: Box::new(object) })
+    }
+
+    fn open_on_disk(&self, path: &str) -> io::Result<Opened<'static>> {
+        let mut opened = disk::open(&self.root.join(path))?;
+        // There only the index knows what may be run.
+        opened.executable |= cfg!(windows) && self.tracked_blob(path).is_some_and(|(_, executable)| executable);
+        Ok(opened)
+    }
+
+    /// Notes that a shallow clone kept something from being known.
+    pub fn miss_history(&self) {
+        self.has_missed_history.store(true, Ordering::Relaxed);
+    }
+
+    pub fn has_missed_history(&self) -> bool {
+        self.has_missed_history.load(Ordering::Relaxed)
     }
 
     /// The bytes of the file that `path` leads to, and where it really is. `None` if nothing is there.

@@ -195,3 +195,22 @@ fn the_readme_shows_the_demos_real_output() {
     let run = sandbox.run("audit testdata/demo");
     assert!(run.code == 1 && project_file("README.md").contains(&run.stdout), "run scripts/update_docs.py");
 }
+
+#[test]
+fn only_errors_are_security_alerts_and_an_unreachable_source_is_none() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.own_upstream("acme/base-rules").remove("../upstream.git");
+    sandbox.edit(RULE).json(".mcp.json", |file| file["mcpServers"]["extra"] = json!({"command": "x"}));
+    let run = &parsed(&sandbox.run("audit --online --base base -f sarif").stdout)["runs"][0];
+    let described = |result: &Value| {
+        let rule = &run["tool"]["driver"]["rules"][result["ruleIndex"].as_u64().unwrap() as usize];
+        assert_eq!(rule["id"], result["ruleId"]);
+        assert!(result["partialFingerprints"]["primaryLocationLineHash"].is_string());
+        (rule["id"].as_str().unwrap(), rule["properties"]["security-severity"].is_string())
+    };
+    assert_eq!(
+        run["results"].as_array().unwrap().iter().map(described).collect::<Vec<_>>(),
+        [("content-integrity", true), ("lock-changes-warning", false), ("mcp-configs-match-note", false)]
+    );
+    assert!(run["invocations"][0]["toolExecutionNotifications"].to_string().contains("acme/base-rules"));
+}

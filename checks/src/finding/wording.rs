@@ -1,5 +1,8 @@
 //! How messages spell counts, lists, ids and commands.
 
+pub const WITHOUT_GIT: &str =
+    "the `git` program is absent, so what git tracks, its history and cached git sources are not known";
+
 /// "1 file", "2 files".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

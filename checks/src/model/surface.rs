@@ -21,6 +21,8 @@ pub struct Surface {
     pub unmanaged_files: Vec<(String, Location)>,
     /// The folders of the skills that no lockfile has. Looked up only for an inventory.
     pub unlocked_skills: Vec<String>,
+    /// Whether this is a repository, and git cannot be asked about it.
+    pub lacks_git: bool,
 }
 
 /// What a [`Directive`] has an agent do.

@@ -19,6 +19,9 @@ impl Check for LockfileExists {
             let help = format!("run `lockdrift audit {}` once it is checked out", wording::shell_word(folder));
             Finding::note("submodule", at, message).path(folder).help(help)
         };
-        repository.surface.submodules.iter().map(note).collect()
+        let first = repository.projects.first().filter(|_| repository.surface.lacks_git);
+        let without_git =
+            first.map(|it| Finding::note("no-git", &it.project.at, wording::WITHOUT_GIT).help("install git"));
+        repository.surface.submodules.iter().map(note).chain(without_git).collect()
     }
 }
