@@ -15,7 +15,7 @@ struct Wanted<'a> {
     hash: Digest,
 }
 
-/// Looks in the other deployed copies, then in git, and last in the `spares` of the packages concerned.
+/// Looks in the other deployed copies and what was renamed, then in git, and last in the `spares` of the packages concerned.
 pub fn find_originals(
     finder: Finder<'_>,
     project: &Project,
@@ -30,6 +30,7 @@ pub fn find_originals(
         return Originals::default();
     }
     let mut originals = in_other_copies(finder, project, evidence, &wanted);
+    originals.extend(in_additions(finder, evidence, &wanted));
     wanted.retain(|wanted| !originals.contains_key(&wanted.hash));
 
     let by_path = wanted.iter().map(|wanted| (wanted.file.path.as_str(), wanted.hash));
@@ -74,6 +75,17 @@ fn in_other_copies(finder: Finder<'_>, project: &Project, evidence: &Evidence, w
         }
     }
     originals
+}
+
+fn in_additions(finder: Finder<'_>, evidence: &Evidence, wanted: &[Wanted<'_>]) -> Originals {
+    let hashes: FxHashSet<Digest> = wanted.iter().map(|wanted| wanted.hash).collect();
+    let original = |path: &String| {
+        let seen = evidence.seen(path).content()?;
+        let hash = [seen.raw, seen.canonical()].into_iter().find(|hash| hashes.contains(hash))?;
+        let content = finder.workspace.blob(path).ok()?.content();
+        (content.bytes.is_some() && content.has_hash(hash)).then_some((hash, content))
+    };
+    evidence.unlisted.values().flatten().filter_map(original).collect()
 }
 
 fn in_source(finder: Finder<'_>, spare: &Request, wanted: &[&Wanted<'_>]) -> Option<Vec<(Digest, Content)>> {

@@ -1,14 +1,22 @@
 //! Looks at and changes paths below one folder, without ever following a link.
 
+mod spelling;
+#[cfg_attr(unix, path = "disk/unix.rs")]
+#[cfg_attr(windows, path = "disk/windows.rs")]
+mod system;
+
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use cap_std::fs::{Dir, Metadata, OpenOptions};
 use lockdrift_checks::path;
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use crate::git::hex;
+pub use spelling::in_the_way;
 
 /// A new file or link is made here, then renamed. The name is that path's own, so no user's file has it.
 fn temporary_for(path: &str) -> String {
@@ -34,6 +42,8 @@ impl State {
         match (self, other) {
             (Self::File { sha256: a, .. }, Self::File { sha256: b, .. }) => a == b,
             (Self::Folder { .. }, Self::Folder { .. }) => true,
+            // A journal that was written on Windows may have either separator.
+            (Self::Link { target: a }, Self::Link { target: b }) => a.split(['/', '\\']).eq(b.split(['/', '\\'])),
             _ => self == other,
         }
     }
@@ -42,6 +52,8 @@ impl State {
 pub struct Disk {
     dir: Dir,
     folder: PathBuf,
+    /// The paths that are known to be spelt as they were asked for.
+    confirmed: Mutex<FxHashSet<String>>,
     /// In tests, how many more changes succeed, and whether every later one fails too.
     #[cfg(test)]
     pub fuse: std::rc::Rc<std::cell::Cell<Option<(usize, bool)>>>,
@@ -52,6 +64,7 @@ impl Disk {
         Ok(Self {
             dir: Dir::open_ambient_dir(folder, cap_std::ambient_authority())?,
             folder: folder.to_owned(),
+            confirmed: Mutex::default(),
             #[cfg(test)]
             fuse: Default::default(),
         })
@@ -76,6 +89,7 @@ impl Disk {
         above.reverse();
         for (is_last, path) in above.into_iter().map(|folder| (false, folder)).chain([(true, path)]) {
             match self.dir.symlink_metadata(path) {
+                Ok(_) if !self.is_spelt_so(path)? => break,
                 Ok(metadata) if is_last => return Ok(Some(metadata)),
                 Ok(metadata) if metadata.is_dir() => {}
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
@@ -91,9 +105,8 @@ impl Disk {
             Ok(State::Folder { mode: Some(system::mode(&metadata)) })
         } else if metadata.is_symlink() {
             let target = self.dir.read_link_contents(path)?.into_os_string().into_string();
-            Ok(State::Link {
-                target: target.map_err(|_| io::Error::other(format!("the target of {path} is not UTF-8")))?,
-            })
+            let written = target.map_err(|_| io::Error::other(format!("the target of {path} is not UTF-8")))?;
+            Ok(State::Link { target: system::link_target(self, path, written) })
         } else {
             let (mut file, mut hasher, mut buffer) = (self.open_file(path)?, Sha256::new(), vec![0; 1 << 16]);
             while let length @ 1.. = file.read(&mut buffer)? {
@@ -154,6 +167,10 @@ impl Disk {
         {
             return Err(io::Error::other(format!("{folder} is not a folder")));
         }
+        if let Some(twin) = self.case_twin(path)?.filter(|_| *state != State::Absent) {
+            return Err(in_the_way(&twin));
+        }
+        self.forget_spelling(path);
         if matches!(state, State::File { .. } | State::Link { .. }) {
             self.sweep(path)?;
             self.tick()?;
@@ -166,7 +183,7 @@ impl Disk {
                 self.tick()?;
                 io::copy(content, &mut file).and_then(|_| file.sync_data())?;
             }
-            State::Link { target } => system::symlink(&self.dir, target, &temporary)?,
+            State::Link { target } => system::make_link(self, target, &temporary)?,
             State::Absent | State::Folder { .. } => {}
         }
 
@@ -174,9 +191,7 @@ impl Disk {
         match present {
             Some(old) if old.is_dir() => self.tick().and_then(|()| self.dir.remove_dir(path))?,
             Some(old) if !(is_renamed_over || old.is_file() && matches!(state, State::File { .. })) => {
-                self.tick().and_then(|()| {
-                    self.dir.remove_file(path).or_else(|error| self.dir.remove_dir(path).map_err(|_| error))
-                })?;
+                self.unlink(path)?
             }
             _ => {}
         }
@@ -193,60 +208,16 @@ impl Disk {
     /// Removes what an interrupted write of `path` left.
     pub fn sweep(&self, path: &str) -> io::Result<()> {
         let temporary = temporary_for(path);
-        self.metadata(&temporary)?.map_or(Ok(()), |_| self.tick().and_then(|()| self.dir.remove_file(&temporary)))
+        self.metadata(&temporary)?.map_or(Ok(()), |_| self.unlink(&temporary))
+    }
+
+    /// On Windows a link to a folder is removed as a folder.
+    fn unlink(&self, path: &str) -> io::Result<()> {
+        self.tick()?;
+        self.dir.remove_file(path).or_else(|error| self.dir.remove_dir(path).map_err(|_| error))
     }
 
     pub fn remove_tree(&self, folder: &str) -> io::Result<()> {
         self.tick().and_then(|()| self.dir.remove_dir_all(folder))
-    }
-}
-
-#[cfg(unix)]
-mod system {
-    use cap_std::fs::{Dir, Metadata, MetadataExt, Permissions, PermissionsExt};
-
-    pub fn mode(metadata: &Metadata) -> u32 {
-        metadata.mode() & 0o7777
-    }
-
-    pub fn owner(metadata: &Metadata) -> Option<super::Owner> {
-        Some((metadata.uid(), metadata.gid()))
-    }
-
-    pub fn set_owner(path: &std::path::Path, (user, group): super::Owner) -> std::io::Result<()> {
-        std::os::unix::fs::lchown(path, Some(user), Some(group))
-    }
-
-    pub fn set_mode(dir: &Dir, path: &str, mode: u32) -> std::io::Result<()> {
-        dir.set_permissions(path, Permissions::from_mode(mode & 0o7777))
-    }
-
-    pub fn symlink(dir: &Dir, target: &str, path: &str) -> std::io::Result<()> {
-        dir.symlink_contents(target, path)
-    }
-}
-
-#[cfg(windows)]
-mod system {
-    use cap_std::fs::{Dir, Metadata};
-
-    pub fn mode(metadata: &Metadata) -> u32 {
-        if metadata.permissions().readonly() && !metadata.is_dir() { 0o444 } else { 0o644 }
-    }
-
-    pub fn owner(_: &Metadata) -> Option<super::Owner> {
-        None
-    }
-
-    pub fn set_owner(_: &std::path::Path, _: super::Owner) -> std::io::Result<()> {
-        Ok(())
-    }
-
-    pub fn set_mode(_: &Dir, _: &str, _: u32) -> std::io::Result<()> {
-        Ok(())
-    }
-
-    pub fn symlink(dir: &Dir, target: &str, path: &str) -> std::io::Result<()> {
-        dir.symlink_dir(target.replace('/', "\\"), path)
     }
 }

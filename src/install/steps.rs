@@ -7,7 +7,7 @@ use std::sync::Arc;
 use lockdrift_checks::{Digest, path};
 use serde::{Deserialize, Serialize};
 
-use super::disk::{Disk, Owner, State};
+use super::disk::{Disk, Owner, State, in_the_way};
 
 /// One path's change. Its form is that of the journal, which later releases must be able to read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -91,6 +91,11 @@ impl<'a> Wishes<'a> {
                 return Ok(false);
             }
         }
+        for place in path::ancestors(path).chain([path]) {
+            if let Some(twin) = self.disk.case_twin(place)?.filter(|twin| !self.removes(twin)) {
+                self.remove_if_emptied(&twin)?.then_some(()).ok_or_else(|| in_the_way(&twin))?;
+            }
+        }
         if self.step(path)?.after == state {
             return Ok(false);
         }
@@ -105,6 +110,21 @@ impl<'a> Wishes<'a> {
         self.remove(path)?;
         let step = self.step(path)?;
         (step.after, step.bytes) = (state, bytes);
+        Ok(true)
+    }
+
+    /// Removes `folder` if all its files are being removed, and says whether it did.
+    fn remove_if_emptied(&mut self, folder: &str) -> io::Result<bool> {
+        if !matches!(self.step(folder)?.before, State::Folder { .. }) {
+            return Ok(false);
+        }
+        for name in self.disk.names(folder)? {
+            let inside = path::join(folder, &name);
+            if !self.removes(&inside) && !self.remove_if_emptied(&inside)? {
+                return Ok(false);
+            }
+        }
+        self.step(folder)?.after = State::Absent;
         Ok(true)
     }
 

@@ -38,6 +38,7 @@ mod skills_cli;
 mod skills_global;
 mod spm;
 mod staged;
+mod systems;
 mod tampering;
 mod tlc_skills;
 mod upstreams;

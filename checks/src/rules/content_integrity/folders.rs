@@ -30,7 +30,13 @@ fn inventory<'a>(Case { package, evidence, .. }: Case<'a>, folder: &LockedFolder
     paths.filter_map(|p| Some((path::below(p, &folder.path)?, evidence.seen(p).entry.identity()))).collect()
 }
 
-fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> Finding {
+/// Whether `path` is, but for letter case, all that is left of a locked file.
+fn is_last_of_a_file(Case { package, evidence, .. }: Case<'_>, path: &str) -> bool {
+    let mut twins = package.files.iter().filter(|file| file.path.eq_ignore_ascii_case(path));
+    twins.any(|file| evidence.seen(&file.path).is_absent() && evidence.original(file).is_none())
+}
+
+fn added(case @ Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> Finding {
     let seen = evidence.seen(path);
     let finding = if seen.private {
         Finding::note("ignored-addition", &folder.at, format!("{path} is not part of the package, but git ignores it"))
@@ -41,6 +47,9 @@ fn added(Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &str) -> 
             .because(Cause::Edit);
         match seen.entry {
             Entry::Special => finding.help("remove it"),
+            _ if is_last_of_a_file(case, path) => {
+                finding.help("rename it: only its letter case differs from a locked name")
+            }
             _ if seen.is_anothers => finding.help("another lockfile claims it: have one manager install this skill"),
             _ => finding
                 .help("move it out of the package's folder, or run `lockdrift audit --fix` to remove it")
