@@ -31,6 +31,14 @@ inputs:
   token:
     description: Reads the repository's history, and private sources on the same GitHub host.
     default: ${{ github.token }}
+  sbom:
+    description: A file to write a CycloneDX bill of materials to.
+    default: ""
+  cache-sources:
+    description: >-
+      Whether to keep fetched sources in the repository's Actions cache, which its pull requests can read.
+      They are never kept if `token` is not the job's own.
+    default: "true"
   upload-sarif:
     description: "Whether to upload the findings to code scanning. It needs `security-events: write`."
     default: "false"
@@ -63,34 +71,75 @@ runs:
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/scripts/action.sh" find
       env:
+        ALL_INPUTS: ${{ toJSON(inputs) }}
         INPUT_BINARY: ${{ inputs.binary }}
+        INPUT_ONLINE: ${{ inputs.online }}
+        INPUT_STRICT: ${{ inputs.strict }}
+        INPUT_UPLOAD_SARIF: ${{ inputs.upload-sarif }}
+        INPUT_CACHE_SOURCES: ${{ inputs.cache-sources }}
+        INPUT_TOKEN: ${{ inputs.token }}
+        HAS_JOBS_TOKEN: ${{ inputs.token == github.token || inputs.token == '' }}
         ACTION_REPOSITORY: ${{ github.action_repository }}
         ACTION_REF: ${{ github.action_ref }}
 
     - name: Restore an earlier build
+      id: earlier-build
       if: steps.find.outputs.build-key != ''
-      uses: actions/cache@cdf6c1fa76f9f475f3d7449005a359c84ca0f306 # v5.0.3
+      uses: actions/cache/restore@cdf6c1fa76f9f475f3d7449005a359c84ca0f306 # v5.0.3
       with:
         path: ${{ steps.find.outputs.build-folder }}
         key: ${{ steps.find.outputs.build-key }}
+
+    - name: Build
+      id: build
+      if: steps.find.outputs.build-key != '' && steps.earlier-build.outputs.cache-hit != 'true'
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/scripts/action.sh" build
+      env:
+        BUILD_FOLDER: ${{ steps.find.outputs.build-folder }}
+
+    - name: Keep the build
+      if: steps.build.outcome == 'success'
+      uses: actions/cache/save@cdf6c1fa76f9f475f3d7449005a359c84ca0f306 # v5.0.3
+      with:
+        path: ${{ steps.find.outputs.build-folder }}
+        key: ${{ steps.find.outputs.build-key }}
+
+    - name: Restore the sources
+      id: earlier-sources
+      if: steps.find.outputs.source-cache != ''
+      uses: actions/cache/restore@cdf6c1fa76f9f475f3d7449005a359c84ca0f306 # v5.0.3
+      with:
+        path: ${{ steps.find.outputs.source-cache }}
+        key: lockdrift-sources-${{ runner.os }}
+        restore-keys: lockdrift-sources-${{ runner.os }}-
 
     - name: Audit
       id: audit
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/scripts/action.sh" audit
       env:
-        BUILD_FOLDER: ${{ steps.find.outputs.build-folder }}
-        INPUT_BINARY: ${{ inputs.binary }}
+        BINARY: ${{ steps.find.outputs.binary }}
         INPUT_PATH: ${{ inputs.path }}
         INPUT_BASE: ${{ inputs.base }}
         INPUT_ONLINE: ${{ inputs.online }}
         INPUT_ALLOW_HOSTS: ${{ inputs.allow-hosts }}
         INPUT_STRICT: ${{ inputs.strict }}
         INPUT_CONFIG: ${{ inputs.config }}
+        INPUT_SBOM: ${{ inputs.sbom }}
         INPUT_POLICY: ${{ inputs.policy }}
         INPUT_TOKEN: ${{ inputs.token }}
         EVENT_BASE: ${{ github.event.pull_request.base.sha || github.event.merge_group.base_sha }}
         EVENT_HEAD: ${{ github.event.pull_request.head.sha }}
+
+    - name: Keep the sources
+      if: >-
+        steps.find.outputs.source-cache != '' && steps.audit.outputs.source-key != '' &&
+        steps.audit.outputs.source-key != steps.earlier-sources.outputs.cache-matched-key
+      uses: actions/cache/save@cdf6c1fa76f9f475f3d7449005a359c84ca0f306 # v5.0.3
+      with:
+        path: ${{ steps.find.outputs.source-cache }}
+        key: ${{ steps.audit.outputs.source-key }}
 
     - name: Upload to code scanning
       if: inputs.upload-sarif == 'true' && steps.audit.outputs.sarif-file != ''

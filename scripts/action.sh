@@ -1,136 +1,82 @@
 #!/usr/bin/env bash
-# The GitHub Action's logic. `find` gets a binary or asks for a build; `audit` runs it.
+# The GitHub Action's steps: `find` checks the inputs and gets a binary or asks for a `build`, and `audit` runs it.
 # Every input arrives in the environment, and none is ever evaluated.
 set -euo pipefail
+here=$(dirname "${BASH_SOURCE[0]}")
+# shellcheck source=scripts/action/common.sh
+. "$here/action/common.sh"
+# shellcheck source=scripts/action/binary.sh
+. "$here/action/binary.sh"
+# shellcheck source=scripts/action/history.sh
+. "$here/action/history.sh"
 
-output() { printf '%s=%s\n' "$1" "$2" >>"$GITHUB_OUTPUT"; }
+source_cache=$RUNNER_TEMP/lockdrift-sources
 
-fail() {
-  echo "::error title=lockdrift::$1"
-  exit 2
-}
-
-sha256() { if command -v sha256sum >/dev/null; then sha256sum; else shasum -a 256; fi | cut -c1-64; }
-
-program=lockdrift
-[[ ${RUNNER_OS:-} != Windows ]] || program=lockdrift.exe
-
-# Downloads the release that this copy of the action belongs to, if it is one, into the folder $1.
-download_release() {
-  local folder=$1 tag asset repository wanted
-  [[ -n ${ACTION_REPOSITORY:-} && -n ${ACTION_REF:-} ]] || return 1
-  repository=$GITHUB_SERVER_URL/$ACTION_REPOSITORY
-  tag=v$(sed -n 's/^version = "\(.*\)"/\1/p' "$GITHUB_ACTION_PATH/Cargo.toml")
-  if [[ $ACTION_REF != "$tag" ]]; then
-    # A workflow that pins a commit gets the release only if that commit is the tagged one.
-    GIT_TERMINAL_PROMPT=0 git -C "$RUNNER_TEMP" ls-remote --tags -- "$repository" "$tag" "$tag^{}" |
-      cut -f1 | grep -qxF -- "$ACTION_REF" || return 1
-  fi
-
-  asset=lockdrift-$RUNNER_OS-$RUNNER_ARCH.tar.gz
-  for file in SHA256SUMS "$asset"; do
-    curl --fail --silent --show-error --location --retry 2 --max-time 120 \
-      --output "$folder/$file" "$repository/releases/download/$tag/$file" || return 1
-  done
-  wanted=$(awk -v asset="$asset" '$2 == asset || $2 == "*" asset { print $1 }' "$folder/SHA256SUMS")
-  [[ $(sha256 <"$folder/$asset") == "$wanted" ]] || fail "$asset does not have its published checksum"
-  (cd "$folder" && tar -xzf "$asset" -C bin "$program")
-}
-
-sources=(Cargo.toml Cargo.lock src checks)
-
-find_binary() {
-  [[ -z $INPUT_BINARY ]] || return 0
-  local folder=$RUNNER_TEMP/lockdrift-program hash
-  mkdir -p "$folder/bin"
-  output build-folder "$folder"
-  if ! download_release "$folder"; then
-    hash=$(cd "$GITHUB_ACTION_PATH" && find "${sources[@]}" -type f | LC_ALL=C sort | xargs cat | sha256)
-    output build-key "lockdrift-$RUNNER_OS-$RUNNER_ARCH-${ImageOS:-}-$hash"
+# The runner only warns of an unknown input, and a slip in `strict` or `policy` would switch that off.
+check_inputs() {
+  local name
+  while read -r name; do
+    sed -n '/^inputs:/,/^outputs:/p' "$GITHUB_ACTION_PATH/action.yml" | tr -d '\r' | grep -ixF -- "  $name:" >/dev/null ||
+      fail "there is no input ${name//[^A-Za-z0-9_-]/?}"
+  done < <(sed -n 's/^  "\([^"]*\)":.*/\1/p' <<<"${ALL_INPUTS:-}")
+  is_on online "${INPUT_ONLINE:-}" || true
+  is_on strict "${INPUT_STRICT:-}" || true
+  is_on upload-sarif "${INPUT_UPLOAD_SARIF:-}" || true
+  # A pull request from a fork can read the cache, so what a further token fetched stays out of it.
+  if is_on cache-sources "${INPUT_CACHE_SOURCES:-}" && is_on online "${INPUT_ONLINE:-}" && [[ $HAS_JOBS_TOKEN == true ]]; then
+    output source-cache "$source_cache"
   fi
 }
 
-# Builds from a copy, so that no Cargo configuration or toolchain file of the audited checkout applies.
-build() {
-  local copy
-  command -v cargo >/dev/null || fail "there is no release for this runner, and no cargo to build with"
-  copy=$(mktemp -d "$RUNNER_TEMP/lockdrift-source.XXXXXX")
-  (cd "$GITHUB_ACTION_PATH" && cp -R "${sources[@]}" README.md "$copy")
-  (cd "$copy" && cargo install --quiet --locked --path . --root "$BUILD_FOLDER")
-}
-
-# Gives git the token for this GitHub host alone, and keeps it out of every argument.
-authenticate() {
-  [[ -n $INPUT_TOKEN ]] || return 0
-  local count=${GIT_CONFIG_COUNT:-0} credential value
-  credential=$(printf 'x-access-token:%s' "$INPUT_TOKEN" | base64 | tr -d '\n')
-  echo "::add-mask::$credential"
-  # The empty value drops the header that the checkout may have left, which would be a duplicate.
-  for value in "" "Authorization: Basic $credential"; do
-    export "GIT_CONFIG_KEY_$count=http.$GITHUB_SERVER_URL/.extraheader" "GIT_CONFIG_VALUE_$count=$value"
-    count=$((count + 1))
-  done
-  export GIT_CONFIG_COUNT=$count
-  unset INPUT_TOKEN
-}
-
-in_checkout() { GIT_TERMINAL_PROMPT=0 git -C "$checkout" "$@"; }
-commit_of() { in_checkout rev-parse --quiet --verify --end-of-options "$1^{commit}"; }
-fetch() { in_checkout fetch --quiet --no-tags --recurse-submodules=no "$@"; }
-is_shallow() { [[ $(in_checkout rev-parse --is-shallow-repository) == true ]]; }
-
-# Sets `base` to the commit to compare with, or to nothing, and fetches the history that the audit needs.
-prepare_history() {
-  local head parents name=${INPUT_BASE:-$EVENT_BASE} wanted=()
-  head=$(commit_of HEAD) || fail "there is no checkout to audit: run actions/checkout first"
-  read -ra parents <<<"$(in_checkout cat-file commit "$head" | sed -n '/^$/q; s/^parent //p' | tr '\n' ' ')"
-  # A trial merge's first parent is the base as it is now; the event's may be older.
-  [[ -n $INPUT_BASE || -z $EVENT_HEAD || ${parents[1]:-} != "$EVENT_HEAD" ]] || name=${parents[0]}
-
-  base=
-  if [[ -n $name && $name != none ]]; then
-    if is_shallow; then fetch --depth=2 origin "$head" || true; fi
-    if ! base=$(commit_of "$name"); then
-      git check-ref-format --allow-onelevel "${name#-}" && [[ $name != [-+]* ]] &&
-        fetch origin "${name#origin/}" && base=$(commit_of FETCH_HEAD) || base=
-    fi
-    [[ -n $base ]] || fail "the base is not in the checkout, and cannot be fetched"
-    wanted=("$base")
-  fi
-
-  is_shallow || return 0
-  # Only history can tell an untouched skill that lacks its hash from an edited one.
-  if [[ -n $(in_checkout ls-files -- ':(top,glob)**/skills-lock.json') ]] ||
-    { [[ -n $base ]] && ! in_checkout merge-base "$base" "$head" >/dev/null; }; then
-    fetch --unshallow origin "$head" ${wanted[@]+"${wanted[@]}"} ||
-      echo "::warning title=lockdrift::the repository's history could not be fetched"
-  fi
+# Names the cache after its content, so that it is saved only when it has grown.
+name_source_cache() {
+  [[ -d $source_cache ]] || return 0
+  output source-key "lockdrift-sources-$RUNNER_OS-$(cd "$source_cache" && find . -type f | LC_ALL=C sort | sha256)"
 }
 
 audit() {
-  local binary=${INPUT_BINARY:-$BUILD_FOLDER/bin/$program} paths=() arguments=() reports code=0 line key
-  [[ -n $INPUT_BINARY || -x $binary ]] || build
+  local paths=() scope=() arguments=() filter=() reports code=0 line key
   while IFS= read -r line; do [[ -z $line ]] || paths+=("$line"); done <<<"${INPUT_PATH:-.}"
-  checkout=${paths[0]}
-  [[ -d $checkout ]] || checkout=$(dirname -- "$checkout")
-  authenticate
-  prepare_history
+  [[ ${#paths[@]} != 0 && -n $(ls -A -- "${paths[0]}" 2>/dev/null) ]] ||
+    fail "there is nothing to audit at the path: run actions/checkout first"
+  if find_checkout "${paths[0]}"; then
+    find_base
+  elif [[ -n $INPUT_BASE && $INPUT_BASE != none ]]; then
+    fail "a base takes a checkout that git made: install git before actions/checkout"
+  elif [[ -z $INPUT_BASE && -n $EVENT_BASE ]]; then
+    [[ ${GITHUB_EVENT_NAME:-} != pull_request_target ]] || fail "without git, the checkout may not be the pull request's"
+    warn "git did not make this checkout, so it was not compared with the base"
+  fi
 
+  export LOCKDRIFT_CACHE_DIR=${LOCKDRIFT_CACHE_DIR:-$source_cache}
+  [[ -z $INPUT_CONFIG ]] || scope+=("--config=$INPUT_CONFIG")
   [[ -z $base ]] || arguments+=("--base=$base")
-  [[ $INPUT_ONLINE != true ]] || arguments+=(--online)
-  [[ $INPUT_STRICT != true ]] || arguments+=(--strict)
-  [[ -z $INPUT_ALLOW_HOSTS ]] || arguments+=("--allow-host=$INPUT_ALLOW_HOSTS")
-  [[ -z $INPUT_CONFIG ]] || arguments+=("--config=$INPUT_CONFIG")
+  # Online, the audit fetches the few old files that it reads.
+  if is_on online "$INPUT_ONLINE"; then arguments+=(--online) filter=(--filter=blob:none); fi
+  if is_on strict "$INPUT_STRICT"; then arguments+=(--strict); fi
   [[ -z ${INPUT_POLICY:-} ]] || arguments+=("--policy=$INPUT_POLICY")
   reports=$(mktemp -d "$RUNNER_TEMP/lockdrift.XXXXXX")
-  arguments+=("--report=sarif=$reports/lockdrift.sarif" "--report=markdown=$reports/summary.md")
-  "$binary" audit --format=github "--report=json=$reports/report.json" "${arguments[@]}" -- "${paths[@]}" || code=$?
+  arguments+=("--allow-host=${GITHUB_SERVER_URL#*://},$INPUT_ALLOW_HOSTS" --format=github "--output=$reports/annotations")
+  arguments+=("--report=sarif=$reports/lockdrift.sarif" "--report=markdown=$reports/summary.md" "--report=json=$reports/report.json")
+  scope+=(-- "${paths[@]}")
+
+  "$BINARY" audit "${arguments[@]}" "${scope[@]}" || code=$?
+  if grep -qs '^  "needs_history": true' "$reports/report.json" && fetch_whole_history ${filter[@]+"${filter[@]}"}; then
+    code=0
+    rm "$reports"/*
+    "$BINARY" audit "${arguments[@]}" "${scope[@]}" || code=$?
+  fi
+  if [[ -n ${INPUT_SBOM:-} && $code != 2 ]]; then
+    "$BINARY" list --format=cyclonedx "--output=$INPUT_SBOM" "${scope[@]}" || code=$?
+  fi
 
   output exit-code "$code"
+  name_source_cache
   if [[ ! -f $reports/report.json ]]; then
     echo "::error title=lockdrift::the audit could not be done; the log says why"
     return
   fi
+  cat "$reports/annotations"
   cat "$reports/summary.md" >>"$GITHUB_STEP_SUMMARY"
   output sarif-file "$reports/lockdrift.sarif"
   for key in errors warnings unverified; do
@@ -139,7 +85,16 @@ audit() {
 }
 
 case ${1:-} in
-  find) find_binary ;;
-  audit) audit ;;
-  *) fail "usage: action.sh find|audit" ;;
+  find)
+    check_inputs
+    authenticate
+    find_binary
+    ;;
+  build) build ;;
+  audit)
+    authenticate
+    unset INPUT_TOKEN
+    audit
+    ;;
+  *) fail "usage: action.sh find|build|audit" ;;
 esac
