@@ -30,6 +30,8 @@ pub const SILENCE: Duration = Duration::from_secs(20);
 pub const MIRROR_BYTES: u64 = 1024 * MIB;
 /// Commits searched for content that has a locked hash.
 pub const HISTORY_COMMITS: usize = 500;
+/// Commits of a folder of skills that are read at once. Past that, each skill's are asked for.
+pub const SHARED_LOG_COMMITS: usize = 5_000;
 /// Versions of skill files that are read to find a skill that has moved.
 pub const HISTORY_SKILL_FILES: usize = 20_000;
 

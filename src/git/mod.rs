@@ -135,13 +135,11 @@ impl Git {
         self.lines(&["rev-parse", "--verify", "--quiet", "--end-of-options", &format!("{revision}^{{commit}}")]).pop()
     }
 
-    /// The commits that changed any of `paths`, newest first, even on a side that a merge dropped.
-    /// `revisions` must not be user input.
-    pub fn commits_touching(&self, revisions: &[&str], paths: &[&str], most: usize) -> Vec<String> {
-        let paths: Vec<&str> = paths.iter().map(|path| if path.is_empty() { "." } else { path }).collect();
-        self.lines(
-            &[&["rev-list", "--full-history", &format!("--max-count={most}")], revisions, &["--"], &paths].concat(),
-        )
+    /// The commits that changed `path`, newest first, even on a side that a merge dropped.
+    /// `head` must not be user input.
+    pub fn commits_touching(&self, head: &str, path: &str, most: usize) -> Vec<String> {
+        let path = if path.is_empty() { "." } else { path };
+        self.lines(&["rev-list", "--full-history", &format!("--max-count={most}"), head, "--", path])
     }
 
     /// The program's major and minor version.

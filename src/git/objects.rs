@@ -2,9 +2,10 @@
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Stdio};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use lockdrift_checks::path;
+use rustc_hash::FxHashMap;
 use sha2::Digest;
 
 use super::{Git, hex};
@@ -49,6 +50,28 @@ pub struct TreeEntry {
     pub id: String,
 }
 
+/// The entries of the tree `id`, which holds `bytes`, whose names are wanted.
+fn entries_of(id: &str, mut bytes: &[u8], is_wanted: impl Fn(&[u8]) -> bool) -> io::Result<Vec<TreeEntry>> {
+    let (mut entries, malformed) = (Vec::new(), || io::Error::other(format!("tree {id} is malformed")));
+    while let Some(name_end) = memchr::memchr(0, bytes) {
+        let mode_end = memchr::memchr(b' ', &bytes[..name_end]).ok_or_else(malformed)?;
+        let (own_id, rest) = bytes[name_end + 1..].split_at_checked(id.len() / 2).ok_or_else(malformed)?;
+        let (mode, name) = (&bytes[..mode_end], &bytes[mode_end + 1..name_end]);
+        if is_wanted(name) {
+            entries.push(TreeEntry {
+                path: String::from_utf8_lossy(name).into(),
+                mode: Mode::parse(mode),
+                id: hex(own_id),
+            });
+        }
+        bytes = rest;
+    }
+    Ok(entries)
+}
+
+const KEPT_WAYPOINTS: usize = 256;
+const LARGEST_WAYPOINT: usize = 256 << 10;
+
 struct Process {
     child: Child,
     input: ChildStdin,
@@ -67,6 +90,8 @@ impl Drop for Process {
 pub struct Objects {
     pub git: Git,
     idle: Mutex<Vec<Process>>,
+    /// The commits and trees that paths last led through, since neighbouring paths share most of them.
+    waypoints: Mutex<FxHashMap<String, Arc<[u8]>>>,
 }
 
 /// An object being read.
@@ -80,12 +105,13 @@ pub struct Object<'a> {
 
 impl Objects {
     pub fn new(git: Git) -> Self {
-        Self { git, idle: Mutex::default() }
+        Self { git, idle: Mutex::default(), waypoints: Mutex::default() }
     }
 
     /// Forgets the running processes, which may not notice objects that have arrived since.
     pub fn refresh(&self) {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        self.waypoints.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 
     /// Starts reading the object that `name` names.
@@ -147,30 +173,36 @@ impl Objects {
         bytes.split(|byte| *byte == b'\n').nth(1).is_some_and(|line| line.starts_with(b"parent "))
     }
 
-    fn children(&self, tree: &str) -> io::Result<Vec<TreeEntry>> {
-        let bytes = self.read(tree, "tree")?;
-        let (mut rest, mut entries) = (&bytes[..], Vec::new());
-        while let Some(name_end) = memchr::memchr(0, rest) {
-            let malformed = || io::Error::other(format!("tree {tree} is malformed"));
-            let mode_end = memchr::memchr(b' ', &rest[..name_end]).ok_or_else(malformed)?;
-            let (id, after) = rest[name_end + 1..].split_at_checked(tree.len() / 2).ok_or_else(malformed)?;
-            let name = String::from_utf8_lossy(&rest[mode_end + 1..name_end]).into_owned();
-            entries.push(TreeEntry { path: name, mode: Mode::parse(&rest[..mode_end]), id: hex(id) });
-            rest = after;
+    fn waypoint(&self, id: &str, kind: &str) -> io::Result<Arc<[u8]>> {
+        let key = format!("{kind} {id}");
+        let waypoints = || self.waypoints.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = waypoints().get(&key) {
+            return Ok(known.clone());
         }
-        Ok(entries)
+        let bytes: Arc<[u8]> = self.read(id, kind)?.into();
+        let mut waypoints = waypoints();
+        if waypoints.len() == KEPT_WAYPOINTS {
+            waypoints.clear();
+        }
+        waypoints.extend((bytes.len() <= LARGEST_WAYPOINT).then(|| (key, bytes.clone())));
+        Ok(bytes)
+    }
+
+    fn children(&self, tree: &str) -> io::Result<Vec<TreeEntry>> {
+        entries_of(tree, &self.read(tree, "tree")?, |_| true)
     }
 
     /// What `commit` has at `path`, reached by verified steps from the commit id.
     pub fn entry(&self, commit: &str, path: &str) -> io::Result<Option<TreeEntry>> {
-        let bytes = self.read(commit, "commit")?;
+        let bytes = self.waypoint(commit, "commit")?;
         let root = bytes.get(5..5 + commit.len()).unwrap_or_default();
         let mut entry = TreeEntry { path: String::new(), mode: Mode::Tree, id: String::from_utf8_lossy(root).into() };
         for name in path.split('/').filter(|name| !name.is_empty()) {
-            let children = if entry.mode == Mode::Tree { self.children(&entry.id)? } else { Vec::new() };
-            let Some(child) = children.into_iter().find(|child| child.path == name) else {
+            if entry.mode != Mode::Tree {
                 return Ok(None);
-            };
+            }
+            let named = entries_of(&entry.id, &self.waypoint(&entry.id, "tree")?, |own| own == name.as_bytes())?;
+            let Some(child) = named.into_iter().next() else { return Ok(None) };
             entry = child;
         }
         Ok(Some(entry))

@@ -5,10 +5,10 @@ use std::sync::OnceLock;
 use lockdrift_checks::{History, diff, path};
 use unicode_normalization::UnicodeNormalization;
 
+use crate::document;
 use crate::git::Objects;
 use crate::sources::history;
 use crate::workspace::{Item, Tree, Workspace, first_difference};
-use crate::{document, limits};
 
 /// The committed versions of one file that records hashes, read when first needed.
 pub struct RecordHistory<'a> {
@@ -40,16 +40,15 @@ impl<'a> RecordHistory<'a> {
         }
         let oldest = self.versions(objects).iter().rfind(|version| version.text.contains(hash));
         let locking = &oldest.ok_or(History::Silent)?.commit;
-        if objects.has_parent(locking) && objects.git.commit(&format!("{locking}^")).is_none() {
-            self.workspace.miss_history();
+        if self.workspace.is_cut_off_at(locking) {
             return Err(History::Shallow);
         }
         places.iter().find_map(|place| history::folder_behind(objects, locking, place)).ok_or(History::Silent)
     }
 
     fn text_at_head(&self, objects: &Objects) -> Option<&str> {
-        let read = || match objects.git.commit(self.workspace.head()) {
-            Some(head) => self.text_at(objects, &head),
+        let read = || match self.workspace.head_commit() {
+            Some(head) => self.text_at(objects, head),
             None => Some(String::new()),
         };
         self.text_at_head.get_or_init(read).as_deref()
@@ -64,7 +63,7 @@ impl<'a> RecordHistory<'a> {
 
     fn versions(&self, objects: &Objects) -> &[Version] {
         self.versions.get_or_init(|| {
-            let commits = objects.git.commits_touching(&[self.workspace.head()], &[self.file], limits::HISTORY_COMMITS);
+            let commits = self.workspace.commits_touching(self.file);
             let version = |commit: String| Some(Version { text: self.text_at(objects, &commit)?, commit });
             // With a version missing, a later commit could pass for the one that locked the hash.
             commits.into_iter().map(version).collect::<Option<_>>().unwrap_or_default()

@@ -2,6 +2,8 @@
 
 mod stray_links;
 
+use std::sync::OnceLock;
+
 use lockdrift_checks::path;
 
 use super::{Skill, Whereabouts};
@@ -18,6 +20,8 @@ pub struct Directories {
     dotted: Vec<String>,
     /// Those that are as often a project's own source.
     undotted: Vec<String>,
+    /// The first in which one of the project's skills is committed.
+    with_committed_skills: OnceLock<Option<String>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,7 +46,8 @@ impl Directories {
     /// For skills whose records say where they are.
     pub fn none(root: &str) -> Self {
         let canonical = path::join(root, agents::SHARED_SKILLS);
-        Self { root: root.to_owned(), canonical, layout: Layout::Project, dotted: Vec::new(), undotted: Vec::new() }
+        let (dotted, undotted, with_committed_skills) = Default::default();
+        Self { root: root.to_owned(), canonical, layout: Layout::Project, dotted, undotted, with_committed_skills }
     }
 
     /// For a `root` that is a home folder's `.agents`, whose `skills` only an installer fills.
@@ -164,7 +169,9 @@ impl Directories {
         let holds_a_sibling =
             |directory: &&String| skills.iter().any(|skill| is_committed(&skill_file(directory, &skill.folder)));
         let is_unplaced = matches!(skill.whereabouts, Whereabouts::AnyAgent);
-        let with_siblings = self.dotted.iter().filter(|_| is_unplaced).find(holds_a_sibling);
+        let with_siblings =
+            self.with_committed_skills.get_or_init(|| self.dotted.iter().find(holds_a_sibling).cloned());
+        let with_siblings = with_siblings.as_ref().filter(|_| is_unplaced);
 
         let usual = self.likely_for(skill);
         let is_ignored_in = |directory: &String| workspace.may_be_absent(&skill_file(directory, folder), false);

@@ -11,9 +11,13 @@ use crate::limits;
 use crate::workspace::{Tree, Workspace};
 
 /// What `commit` has in `folder`.
-pub fn folder_at(objects: &Objects, commit: &str, folder: &str) -> Option<Tree> {
+fn folder_at(objects: &Objects, commit: &str, folder: &str) -> Option<Tree> {
     let entry = objects.entry(commit, folder).ok()?.filter(|entry| entry.mode == Mode::Tree)?;
-    objects.files(&entry.id).and_then(|files| load(objects, &files)).ok()
+    files_of(objects, &entry.id)
+}
+
+fn files_of(objects: &Objects, tree: &str) -> Option<Tree> {
+    objects.files(tree).and_then(|files| load(objects, &files)).ok()
 }
 
 /// What `commit` has in the folder that `place` is, or is a link to.
@@ -28,8 +32,12 @@ pub fn folder_behind(objects: &Objects, commit: &str, place: &str) -> Option<Tre
 /// The newest committed version of `folder` for which `verify` gives something.
 pub fn find_folder<T>(workspace: &Workspace, folder: &str, verify: impl Fn(Tree) -> Option<T>) -> Option<T> {
     let objects = workspace.objects()?;
-    let commits = objects.git.commits_touching(&[workspace.head()], &[folder], limits::HISTORY_COMMITS);
-    commits.iter().find_map(|commit| verify(folder_at(objects, commit, folder)?))
+    let mut tried = FxHashSet::default();
+    let untried = |commit: &String| {
+        objects.entry(commit, folder).ok()?.filter(|entry| entry.mode == Mode::Tree && tried.insert(entry.id.clone()))
+    };
+    let commits = workspace.commits_touching(folder);
+    commits.iter().filter_map(untried).find_map(|entry| verify(files_of(objects, &entry.id)?))
 }
 
 /// Looks for each path's wanted hash among the versions that git has of those paths.

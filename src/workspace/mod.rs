@@ -9,12 +9,12 @@ mod ignore;
 mod index;
 mod large;
 mod links;
+mod past;
 mod planned;
 mod root;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
 use lockdrift_checks::path;
@@ -78,7 +78,7 @@ pub struct Workspace {
     listings: discovery::Listings,
     /// Files that a format has read, so that the evidence is of the same bytes.
     held: Mutex<FxHashMap<String, Blob>>,
-    has_missed_history: AtomicBool,
+    past: past::Past,
 }
 
 impl Workspace {
@@ -97,8 +97,8 @@ impl Workspace {
 
     fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (overlay, folders, held, listings, has_missed_history) = Default::default();
-        Self { overlay, root, view, objects, index, folders, rules, held, listings, has_missed_history }
+        let (overlay, folders, held, listings, past) = Default::default();
+        Self { overlay, root, view, objects, index, folders, rules, held, listings, past }
     }
 
     /// This work tree, as it would be after `changes`.
@@ -205,15 +205,6 @@ impl Workspace {
         // There only the index knows what may be run.
         opened.executable |= cfg!(windows) && self.tracked_blob(path).is_some_and(|(_, executable)| executable);
         Ok(opened)
-    }
-
-    /// Notes that a shallow clone kept something from being known.
-    pub fn miss_history(&self) {
-        self.has_missed_history.store(true, Ordering::Relaxed);
-    }
-
-    pub fn has_missed_history(&self) -> bool {
-        self.has_missed_history.load(Ordering::Relaxed)
     }
 
     /// The bytes of the file that `path` leads to, and where it really is. `None` if nothing is there.
