@@ -15,7 +15,7 @@ use crate::limits;
 use crate::workspace::{Root, Workspace};
 pub use append::append_waivers;
 pub use parse::rule_named;
-pub use waiver::Waiver;
+pub use waiver::{Waiver, path_of as waived_path};
 
 const USUAL_FILE: &str = "lockdrift.toml";
 

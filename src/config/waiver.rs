@@ -36,6 +36,13 @@ impl Waiver {
         self.path.as_ref().map_or("**", |path| path.glob().glob())
     }
 
+    /// The folders at the start of its pattern that have no wildcard. All that it matches lies there.
+    pub fn fixed_part(&self) -> &str {
+        let pattern = self.pattern();
+        let wildcard = pattern.find(['*', '?', '[', '{']);
+        wildcard.map_or(pattern.trim_end_matches('/'), |at| path::parent(&pattern[..=at]))
+    }
+
     /// Whether it excuses the same things. Its reason may have been reworded.
     pub fn is_same(&self, other: &Self) -> bool {
         (self.check, self.pattern(), self.until, self.digest)

@@ -1,7 +1,7 @@
 //! Finds the commit that made a file differ from its lockfile.
 
 use lockdrift_checks::diff::{self, Diff};
-use lockdrift_checks::{Cause, Content, Digest, Finding, path};
+use lockdrift_checks::{Cause, Content, Digest, Evidence, Finding, Package, path};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -32,8 +32,15 @@ enum Sound {
 }
 
 /// One answer for each of `findings`. A change that is not committed yet has none.
-pub fn find(workspace: &Workspace, audited: &Audited, findings: &[&Judged]) -> Vec<Option<Culprit>> {
-    let questions: Vec<Option<(&str, Sound)>> = findings.iter().map(|it| question(audited, &it.finding)).collect();
+pub fn find<'a>(workspace: &Workspace, audited: &'a Audited, findings: &[&'a Judged]) -> Vec<Option<Culprit>> {
+    if findings.is_empty() {
+        return Vec::new();
+    }
+    let packages = audited.project.packages_by_name();
+    let ask = |judged: &&'a Judged| {
+        question(packages.get(judged.finding.package.as_deref()?)?, &audited.evidence, &judged.finding)
+    };
+    let questions: Vec<Option<(&str, Sound)>> = findings.iter().map(ask).collect();
     let mut files: Vec<&str> = questions.iter().flatten().map(|(file, _)| *file).collect();
     let Some(objects) = workspace.objects().filter(|_| !files.is_empty()) else { return vec![None; findings.len()] };
 
@@ -52,9 +59,9 @@ pub fn find(workspace: &Workspace, audited: &Audited, findings: &[&Judged]) -> V
 }
 
 /// The file whose history explains `finding`.
-fn question<'a>(Audited { project, evidence, .. }: &'a Audited, finding: &'a Finding) -> Option<(&'a str, Sound)> {
+fn question<'a>(package: &'a Package, evidence: &Evidence, finding: &'a Finding) -> Option<(&'a str, Sound)> {
     let concerned = finding.path.as_deref()?;
-    let package = project.package(finding.package.as_ref()?)?;
+    let mut additions = package.folders.iter().flat_map(|folder| evidence.unlisted_in(&folder.path));
     let locked = package.files.iter().find(|file| path::within(&file.path, concerned));
     let is_in_the_file = *finding.location.file == *concerned;
     match (finding.facts.cause, locked) {
@@ -63,9 +70,7 @@ fn question<'a>(Audited { project, evidence, .. }: &'a Audited, finding: &'a Fin
             let hash = file.hash.or(file.source.content().map(|source| source.raw))?;
             Some((concerned, Sound::Hashed(hash)))
         }
-        (Cause::Edit, None) if evidence.unlisted.values().flatten().any(|added| added == concerned) => {
-            Some((concerned, Sound::Absent))
-        }
+        (Cause::Edit, None) if additions.any(|added| added == concerned) => Some((concerned, Sound::Absent)),
         (Cause::Edit, Some(_)) if path::within(&finding.location.file, concerned) => {
             let file = &*finding.location.file;
             Some((file, Sound::Unlike(evidence.seen(file).content()?.raw)))

@@ -3,10 +3,11 @@
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use lockdrift_checks::{Cause, Content, Finding, Level, Location, Package, Rule, path};
+use rustc_hash::FxHashMap;
 
 use super::{Audited, Judged, status};
 use crate::audit::Session;
-use crate::config::{Config, Waiver};
+use crate::config::{Config, Waiver, waived_path};
 use crate::limits;
 use crate::workspace::Workspace;
 
@@ -21,19 +22,28 @@ pub struct Waivers<'a> {
     today: Date,
     /// Whether each waiver has matched a finding.
     has_matched: Vec<bool>,
+    /// The waivers' positions, by the fixed parts of their patterns.
+    by_place: FxHashMap<&'a str, Vec<usize>>,
 }
 
 impl<'a> Waivers<'a> {
     pub fn new(session: &'a Session<'a>, config: &'a Config, workspace: &'a Workspace) -> Self {
         let today = Offset::UTC.to_datetime(jiff::Timestamp::now()).date();
-        Self { session, config, workspace, today, has_matched: vec![false; config.waivers.len()] }
+        let mut by_place: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
+        for (index, waiver) in config.waivers.iter().enumerate() {
+            by_place.entry(waiver.fixed_part()).or_default().push(index);
+        }
+        Self { session, config, workspace, today, has_matched: vec![false; config.waivers.len()], by_place }
     }
 
     pub fn judge(&mut self, rule: Rule, mut finding: Finding) -> Judged {
         self.bind_to_file(&mut finding);
         let level = self.level(rule.id, finding.level);
         let mut is_excused = false;
-        for (index, waiver) in self.config.waivers.iter().enumerate() {
+        let concerned = waived_path(&finding);
+        let places = path::ancestors(concerned).chain([concerned, ""]);
+        for &index in places.filter_map(|place| self.by_place.get(place)).flatten() {
+            let waiver = &self.config.waivers[index];
             if waiver.matches(rule.id, &finding) {
                 self.has_matched[index] = true;
                 is_excused |= self.counts(waiver);
