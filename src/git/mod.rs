@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 pub use family::Family;
-pub use objects::{Mode, NotInClone, Objects, TreeEntry};
+pub use objects::{Mode, NotInClone, Objects, TreeEntry, has_id};
 
 /// The variables that tie git to one repository, as `git rev-parse --local-env-vars` lists them,
 /// less the `GIT_CONFIG_*` ones, which may carry credentials. The first five are paths.

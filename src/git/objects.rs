@@ -50,6 +50,16 @@ pub struct TreeEntry {
     pub id: String,
 }
 
+/// Whether an object of this `kind` that holds `bytes` has `id`.
+pub fn has_id(bytes: &[u8], kind: &str, id: &str) -> bool {
+    let header = format!("{kind} {}\0", bytes.len());
+    let actual = match id.len() {
+        40 => hex(&sha1::Sha1::new().chain_update(header).chain_update(bytes).finalize()),
+        _ => hex(&sha2::Sha256::new().chain_update(header).chain_update(bytes).finalize()),
+    };
+    actual.eq_ignore_ascii_case(id)
+}
+
 /// The entries of the tree `id`, which holds `bytes`, whose names are wanted.
 fn entries_of(id: &str, mut bytes: &[u8], is_wanted: impl Fn(&[u8]) -> bool) -> io::Result<Vec<TreeEntry>> {
     let (mut entries, malformed) = (Vec::new(), || io::Error::other(format!("tree {id} is malformed")));
@@ -69,8 +79,14 @@ fn entries_of(id: &str, mut bytes: &[u8], is_wanted: impl Fn(&[u8]) -> bool) -> 
     Ok(entries)
 }
 
-const KEPT_WAYPOINTS: usize = 256;
-const LARGEST_WAYPOINT: usize = 256 << 10;
+const RECENT_BYTES: usize = 8 << 20;
+
+/// The objects that were read last, since neighbouring paths and versions share most of theirs.
+#[derive(Default)]
+struct Recent {
+    by_kind_and_id: FxHashMap<String, Arc<[u8]>>,
+    bytes: usize,
+}
 
 struct Process {
     child: Child,
@@ -90,8 +106,7 @@ impl Drop for Process {
 pub struct Objects {
     pub git: Git,
     idle: Mutex<Vec<Process>>,
-    /// The commits and trees that paths last led through, since neighbouring paths share most of them.
-    waypoints: Mutex<FxHashMap<String, Arc<[u8]>>>,
+    recent: Mutex<Recent>,
 }
 
 /// An object being read.
@@ -105,13 +120,13 @@ pub struct Object<'a> {
 
 impl Objects {
     pub fn new(git: Git) -> Self {
-        Self { git, idle: Mutex::default(), waypoints: Mutex::default() }
+        Self { git, idle: Mutex::default(), recent: Mutex::default() }
     }
 
     /// Forgets the running processes, which may not notice objects that have arrived since.
     pub fn refresh(&self) {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
-        self.waypoints.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        *self.recent.lock().unwrap_or_else(PoisonError::into_inner) = Recent::default();
     }
 
     /// Starts reading the object that `name` names.
@@ -154,12 +169,7 @@ impl Objects {
         }
         let mut bytes = Vec::with_capacity(object.size as usize);
         let complete = object.read_to_end(&mut bytes).is_ok();
-        let header = format!("{} {}\0", object.kind, bytes.len());
-        let actual = match id.len() {
-            40 => hex(&sha1::Sha1::new().chain_update(header).chain_update(&bytes).finalize()),
-            _ => hex(&sha2::Sha256::new().chain_update(header).chain_update(&bytes).finalize()),
-        };
-        if !complete || !actual.eq_ignore_ascii_case(id) {
+        if !complete || !has_id(&bytes, &object.kind, id) {
             return Err(io::Error::new(io::ErrorKind::InvalidData, format!("object {id} is damaged")));
         } else if object.kind != kind {
             return Err(io::Error::new(io::ErrorKind::NotFound, format!("{id} is not a {kind}")));
@@ -173,35 +183,37 @@ impl Objects {
         bytes.split(|byte| *byte == b'\n').nth(1).is_some_and(|line| line.starts_with(b"parent "))
     }
 
-    fn waypoint(&self, id: &str, kind: &str) -> io::Result<Arc<[u8]>> {
+    /// Like [`Self::read`], for an object that may well be wanted again.
+    pub fn read_shared(&self, id: &str, kind: &str) -> io::Result<Arc<[u8]>> {
         let key = format!("{kind} {id}");
-        let waypoints = || self.waypoints.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = waypoints().get(&key) {
+        let recent = || self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = recent().by_kind_and_id.get(&key) {
             return Ok(known.clone());
         }
         let bytes: Arc<[u8]> = self.read(id, kind)?.into();
-        let mut waypoints = waypoints();
-        if waypoints.len() == KEPT_WAYPOINTS {
-            waypoints.clear();
+        let mut recent = recent();
+        recent.bytes += key.len() + bytes.len();
+        recent.by_kind_and_id.insert(key, bytes.clone());
+        if recent.bytes > RECENT_BYTES {
+            *recent = Recent::default();
         }
-        waypoints.extend((bytes.len() <= LARGEST_WAYPOINT).then(|| (key, bytes.clone())));
         Ok(bytes)
     }
 
     fn children(&self, tree: &str) -> io::Result<Vec<TreeEntry>> {
-        entries_of(tree, &self.read(tree, "tree")?, |_| true)
+        entries_of(tree, &self.read_shared(tree, "tree")?, |_| true)
     }
 
     /// What `commit` has at `path`, reached by verified steps from the commit id.
     pub fn entry(&self, commit: &str, path: &str) -> io::Result<Option<TreeEntry>> {
-        let bytes = self.waypoint(commit, "commit")?;
+        let bytes = self.read_shared(commit, "commit")?;
         let root = bytes.get(5..5 + commit.len()).unwrap_or_default();
         let mut entry = TreeEntry { path: String::new(), mode: Mode::Tree, id: String::from_utf8_lossy(root).into() };
         for name in path.split('/').filter(|name| !name.is_empty()) {
             if entry.mode != Mode::Tree {
                 return Ok(None);
             }
-            let named = entries_of(&entry.id, &self.waypoint(&entry.id, "tree")?, |own| own == name.as_bytes())?;
+            let named = entries_of(&entry.id, &self.read_shared(&entry.id, "tree")?, |own| own == name.as_bytes())?;
             let Some(child) = named.into_iter().next() else { return Ok(None) };
             entry = child;
         }

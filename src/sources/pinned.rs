@@ -217,7 +217,7 @@ impl<'a> Commit<'a> {
 pub(super) fn load(objects: &git::Objects, files: &[TreeEntry]) -> io::Result<Tree> {
     let (mut tree, mut total) = (Tree::new(), 0);
     for file in files {
-        let bytes = objects.read(&file.id, "blob")?;
+        let bytes = objects.read_shared(&file.id, "blob")?;
         total += bytes.len() as u64;
         if total > limits::UNPACKED_BYTES {
             return Err(io::Error::other(limits::too_large(limits::UNPACKED_BYTES)));

@@ -12,12 +12,13 @@ mod links;
 mod past;
 mod planned;
 mod root;
+mod snapshot;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
-use lockdrift_checks::path;
+use lockdrift_checks::{Content, path};
 use rustc_hash::FxHashMap;
 
 use crate::document::{Document, ParseError, Syntax};
@@ -79,6 +80,10 @@ pub struct Workspace {
     /// Files that a format has read, so that the evidence is of the same bytes.
     held: Mutex<FxHashMap<String, Blob>>,
     past: past::Past,
+    /// Of files that were read before anyone asked for them.
+    summaries: Mutex<FxHashMap<String, Content>>,
+    /// For a snapshot, the files on disk.
+    work_tree: OnceLock<Box<Self>>,
 }
 
 impl Workspace {
@@ -97,8 +102,8 @@ impl Workspace {
 
     fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (overlay, folders, held, listings, past) = Default::default();
-        Self { overlay, root, view, objects, index, folders, rules, held, listings, past }
+        let (overlay, folders, held, listings, past, summaries, work_tree) = Default::default();
+        Self { overlay, root, view, objects, index, folders, rules, held, listings, past, summaries, work_tree }
     }
 
     /// This work tree, as it would be after `changes`.
@@ -195,9 +200,7 @@ impl Workspace {
         let Some(objects) = self.objects().filter(|_| self.view != View::WorkTree) else {
             return self.overlay.open(path).map_or_else(|| self.open_on_disk(path), Ok);
         };
-        let (id, executable) = self.tracked_blob(path).ok_or(io::ErrorKind::NotFound)?;
-        let object = objects.open(id)?;
-        Ok(Opened { size: object.size, executable, reader: Box::new(object) })
+        self.open_in_snapshot(objects, path)
     }
 
     fn open_on_disk(&self, path: &str) -> io::Result<Opened<'static>> {
@@ -205,6 +208,14 @@ impl Workspace {
         // There only the index knows what may be run.
         opened.executable |= cfg!(windows) && self.tracked_blob(path).is_some_and(|(_, executable)| executable);
         Ok(opened)
+    }
+
+    pub fn keep_summary(&self, path: String, content: Content) {
+        self.summaries.lock().unwrap_or_else(PoisonError::into_inner).insert(path, content);
+    }
+
+    pub fn take_summary(&self, path: &str) -> Option<Content> {
+        self.summaries.lock().unwrap_or_else(PoisonError::into_inner).remove(path)
     }
 
     /// The bytes of the file that `path` leads to, and where it really is. `None` if nothing is there.

@@ -55,7 +55,7 @@ fn of_code(text: &str) -> String {
 }
 
 fn is_substance(c: char) -> bool {
-    !c.is_whitespace() && !CODE_PUNCTUATION.contains(c)
+    c.is_ascii_alphanumeric() || !c.is_whitespace() && !CODE_PUNCTUATION.contains(c)
 }
 
 /// `text` with numbers and colours in lower case, and without the zeros and tags' slashes that say nothing.
