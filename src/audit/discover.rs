@@ -3,6 +3,7 @@
 mod records;
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use lockdrift_checks::{Doubt, Origin, Package, Project, Topic, path};
 use rayon::prelude::*;
@@ -12,6 +13,7 @@ use super::registry::FormatId;
 use super::{Remark, Scene};
 use crate::config::Config;
 use crate::error::Result;
+use crate::evidence::read_ahead;
 use crate::formats::{Context, Reader, Reading};
 use crate::workspace::View;
 use records::Records;
@@ -34,9 +36,13 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
     let (waiting, at_paths): (BTreeSet<Candidate>, BTreeSet<Candidate>) =
         at_paths(scene).into_iter().partition(needs_records);
     // The usual project is at the path itself, and is read while git lists the rest.
+    let is_read = AtomicBool::new(scene.session.settings.user);
     let (mut projects, below_paths) = std::thread::scope(|scope| {
-        let search = scope.spawn(|| below_paths(scene));
+        let search = scope.spawn(|| {
+            below_paths(scene).inspect(|_| read_ahead(scene.workspace, &scene.session.root.searched, &is_read))
+        });
         let projects = read_each(scene, config, at_paths.iter().cloned().collect(), None);
+        is_read.store(true, Ordering::Relaxed);
         (projects, search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
     let mut others = below_paths?;

@@ -3,6 +3,7 @@
 mod claims;
 mod observe;
 mod originals;
+mod read_ahead;
 mod surface;
 mod unmanaged;
 
@@ -14,6 +15,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::workspace::{Kind, Workspace};
 pub use claims::Claims;
 pub use originals::find_originals;
+pub use read_ahead::read_ahead;
 pub use surface::Surveyor;
 
 /// Folders that are one entry, not thousands, unless a lockfile lists what is in them.

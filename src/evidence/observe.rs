@@ -17,6 +17,8 @@ const KEPT_IN_ALL: usize = 64 << 20;
 /// Files that agents read whatever else is in them.
 const PROSE: [&str; 5] = [".md", ".mdc", ".txt", ".toml", "rules"];
 
+thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
+
 /// What is at a path that should be a folder or a link to one.
 pub fn place(workspace: &Workspace, path: &str) -> Seen {
     look(workspace, path, None, &|real| workspace.kind_as_folder(real))
@@ -25,6 +27,17 @@ pub fn place(workspace: &Workspace, path: &str) -> Seen {
 /// What is at a path that should be a file.
 pub fn file(workspace: &Workspace, path: &str, locked: Option<&LockedFile>) -> Seen {
     look(workspace, path, locked, &|real| workspace.kind(real))
+}
+
+/// The summary of the regular file at `path`, unless it is past `limit` or has hidden characters.
+pub fn plain_summary(workspace: &Workspace, path: &str, limit: u64) -> Option<Content> {
+    let (opened, mut hidden) = (workspace.open_file(path).ok()?, Vec::new());
+    let executable = opened.executable;
+    let examined = BUFFER.with_borrow_mut(|buffer| {
+        opened.read_into(buffer, limit)?;
+        examine(path, buffer, executable, None, &mut hidden)
+    });
+    examined.ok().filter(|_| hidden.is_empty())
 }
 
 fn look(workspace: &Workspace, path: &str, locked: Option<&LockedFile>, kind: &dyn Fn(&str) -> Option<Kind>) -> Seen {
@@ -62,11 +75,15 @@ fn read(
     locked: Option<&LockedFile>,
     hidden: &mut Vec<Hidden>,
 ) -> io::Result<Content> {
-    thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
     if let Some((bytes, executable)) =
         workspace.held(path).as_ref().and_then(|blob| Some((blob.bytes()?, blob.executable)))
     {
         return examine(path, bytes, executable, locked, hidden);
+    }
+    if let Some(content) =
+        workspace.take_summary(path).filter(|content| locked.is_none_or(|it| is_as_locked(content, it)))
+    {
+        return Ok(content);
     }
     let opened = workspace.open_file(path)?;
     let executable = opened.executable;
@@ -92,7 +109,7 @@ fn examine(
     let mut content = Content::summary(bytes, executable);
     let Some(locked) = locked else { return Ok(content) };
     let source = locked.source.content();
-    if locked.hash.is_none_or(|hash| content.has_hash(hash)) && source.is_none_or(|source| source.same_text(&content)) {
+    if is_as_locked(&content, locked) {
         return Ok(content);
     }
     let wanted = locked.hash.or(source.map(|source| source.raw));
@@ -104,6 +121,11 @@ fn examine(
         content.bytes = Some(bytes.into());
     }
     Ok(content)
+}
+
+fn is_as_locked(content: &Content, locked: &LockedFile) -> bool {
+    let source = locked.source.content();
+    locked.hash.is_none_or(|hash| content.has_hash(hash)) && source.is_none_or(|source| source.same_text(content))
 }
 
 fn is_lfs_pointer_to(bytes: &[u8], hash: Digest) -> bool {
