@@ -35,7 +35,9 @@ fail() {
 }
 exits() {
   local code=0
-  "${@:2}" >"$log" 2>&1 || code=$?
+  # The command may append to the log by name too.
+  : >"$log"
+  "${@:2}" >>"$log" 2>&1 || code=$?
   [[ $code == "$1" ]] || fail "exit $code, not $1: ${*:2}"
 }
 said() { grep -qF -- "$1" "$log" || fail "the output lacks: $1"; }
