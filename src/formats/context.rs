@@ -246,3 +246,15 @@ pub fn unsafe_path(at: &Location, package: &str, written: &str, why: &str) -> Fi
 pub fn report_records(project: &mut Project, faults: Vec<Finding>) {
     faults.into_iter().for_each(|fault| project.report(Topic::Record, fault));
 }
+
+/// Whether a lockfile has `version` 1 and a mapping of `skills`. If not, that is reported.
+pub(crate) fn has_skills_outline(root: Node<'_>, project: &mut Project) -> bool {
+    if !has_version(project, root, "version", &["1"]) {
+        return false;
+    }
+    let is_sound = root.get("skills").is_some_and(Node::is_map);
+    if !is_sound {
+        refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
+    }
+    is_sound
+}

@@ -69,7 +69,7 @@ impl Reader for ClawHub {
         }
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILES[0]));
         let lock = parsed.and_then(|parsed| context::lockfile(&mut project, parsed));
-        let lock = lock.filter(|lock| has_outline(lock.root(), &mut project));
+        let lock = lock.filter(|lock| context::has_skills_outline(lock.root(), &mut project));
 
         let locked = lock.iter().flat_map(|lock| lock.root().table("skills"));
         let placed: Vec<_> =
@@ -123,17 +123,6 @@ fn describe(context: &Context<'_>, entries: &[Entry<'_>], mut project: Project) 
     project.managed_folders.dedup();
     project.shares_its_folders = true;
     Reading::shelved(project, Directories::none(context.root), skills)
-}
-
-fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !context::has_version(project, root, "version", &["1"]) {
-        return false;
-    }
-    let is_sound = root.get("skills").is_some_and(Node::is_map);
-    if !is_sound {
-        context::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
-    }
-    is_sound
 }
 
 /// The skill that `file` is the record of.

@@ -37,7 +37,7 @@ impl Reader for SkillsCli {
             return Some(context::foreign(project, document.file()).into());
         }
         let lock = context::lockfile(&mut project, parsed);
-        let Some(lock) = lock.filter(|lock| has_outline(lock.root(), &mut project)) else {
+        let Some(lock) = lock.filter(|lock| context::has_skills_outline(lock.root(), &mut project)) else {
             return Some(project.into());
         };
 
@@ -60,17 +60,6 @@ impl Reader for SkillsCli {
         let removal = |name: &&str| Remedy::Edit(lockfile.clone(), vec!["skills".into(), (*name).into()], None);
         Some(packages.iter().map(removal).collect())
     }
-}
-
-fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !context::has_version(project, root, "version", &["1"]) {
-        return false;
-    }
-    let is_sound = root.get("skills").is_some_and(Node::is_map);
-    if !is_sound {
-        context::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
-    }
-    is_sound
 }
 
 fn is_foreign(root: Node<'_>) -> bool {
