@@ -8,7 +8,7 @@ mod waiver;
 use std::path::{Path, PathBuf};
 
 use globset::GlobSet;
-use lockdrift_checks::{Content, Level, Policy, Rule, path};
+use lockdrift_checks::{Content, Digest, Level, Policy, Rule, path};
 
 use crate::error::{Doing, Result};
 use crate::limits;
@@ -82,8 +82,7 @@ impl Config {
         for waiver in &mut waivers {
             waiver.is_new = !trusted.waivers.iter().any(|old| old.is_same(waiver));
         }
-        let text_hash = |bytes: Option<Vec<u8>>| bytes.map(|bytes| Content::summary(&bytes, false).canonical());
-        let has_changed = text_hash(bytes) != text_hash(base_bytes);
+        let has_changed = bytes.as_deref().map(text_hash) != base_bytes.as_deref().map(text_hash);
         Ok(Self { waivers, changed: has_changed.then_some(name), ..trusted })
     }
 
@@ -92,6 +91,11 @@ impl Config {
         let matches = |path: &str| self.exclude.is_match(path) || self.exclude.is_match(format!("{path}/"));
         !self.exclude.is_empty() && (matches(path) || path::ancestors(path).any(matches))
     }
+}
+
+/// The same for either kind of line end.
+fn text_hash(bytes: &[u8]) -> Digest {
+    Content::summary(bytes, false).canonical()
 }
 
 fn read(workspace: &Workspace, name: &str) -> std::io::Result<Option<Vec<u8>>> {

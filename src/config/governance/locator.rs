@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use lockdrift_checks::{Content, Finding, Location, PolicyRemark, path};
+use lockdrift_checks::{Finding, Location, PolicyRemark, path};
 
+use crate::config::text_hash;
 use crate::error::{Doing, Error, Result};
 use crate::git::Git;
 use crate::limits;
@@ -87,9 +88,8 @@ impl Locator<'_> {
         let file = |bytes| PolicyFile { name: name.to_owned(), bytes, is_as_audited: true, ..PolicyFile::default() };
         let Some(trusted) = trusted else { return Ok(own?.map(file)) };
 
-        let text_hash = |bytes: &Vec<u8>| Content::summary(bytes, false).canonical();
         let own = own.ok().flatten();
-        if own.as_ref().map(text_hash) == Some(text_hash(&trusted)) {
+        if own.as_deref().map(text_hash) == Some(text_hash(&trusted)) {
             return Ok(Some(file(trusted)));
         }
         // Merged, a broken policy would stop every later audit.
