@@ -1,6 +1,9 @@
 //! Finds characters that a model reads and a reviewer cannot see.
 
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
 
 const TAGS: RangeInclusive<char> = '\u{E0000}'..='\u{E007F}';
 const SELECTORS: RangeInclusive<char> = '\u{FE00}'..='\u{FE0F}';
@@ -49,7 +52,10 @@ fn is_selector(c: char) -> bool {
 
 /// Whether `bytes` may hold any character of interest. Almost no file does, so this is the hot path.
 fn is_suspect(bytes: &[u8]) -> bool {
-    memchr::memchr3_iter(0xE2, 0xEF, 0xF3, bytes).any(|at| match bytes[at..] {
+    // Arrows, ticks and box drawings start with 0xE2 too, so the search is for two bytes.
+    static PUNCTUATION: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| [b"\xE2\x80", b"\xE2\x81"].map(Finder::new));
+    let punctuation = PUNCTUATION.iter().flat_map(|finder| finder.find_iter(bytes));
+    punctuation.chain(memchr::memchr2_iter(0xEF, 0xF3, bytes)).any(|at| match bytes[at..] {
         [0xE2, 0x80, third, ..] => matches!(third, 0x8B..=0x8F | 0xAA..=0xAE),
         [0xE2, 0x81, third, ..] => matches!(third, 0xA0..=0xAF),
         [0xEF, 0xB8 | 0xBB | 0xBF, ..] | [0xF3, 0xA0, ..] => true,
