@@ -16,7 +16,7 @@ pub enum Kind {
     Map,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Raw {
     pub kind: Kind,
     /// Whether a scalar's text is in the document's decoded strings rather than in its source.
@@ -37,6 +37,7 @@ impl Raw {
     }
 }
 
+#[derive(Debug, PartialEq, Eq)]
 pub struct Fault {
     pub offset: usize,
     pub cause: String,

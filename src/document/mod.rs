@@ -22,6 +22,8 @@ use builder::{Builder, Fault, Raw};
 pub use edit::{Edit, append, edit};
 pub use encoding::{Encoding, decode};
 pub use node::{HeldNode, Node};
+#[cfg(any(fuzzing, test))]
+pub use yaml::compare_readings;
 
 /// The language of a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,12 +1,38 @@
 //! The only file that knows the YAML parser.
 
+mod simple;
+
 use granit_parser::{Event, Parser, ScalarStyle, StructureStyle};
 use rustc_hash::FxHashMap;
 
 use super::builder::{Builder, Fault, Kind, too_deep};
 use crate::limits;
 
-pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
+pub fn parse<'a>(text: &'a str, builder: &mut Builder<'a>) -> Result<(), Fault> {
+    if simple::parse(text, builder).is_some() {
+        return Ok(());
+    }
+    *builder = Builder::new(text);
+    parse_in_full(text, builder)
+}
+
+fn kind_of_unquoted(text: &str) -> Kind {
+    if matches!(text, "" | "~" | "null" | "Null" | "NULL") { Kind::Null } else { Kind::Plain }
+}
+
+/// Whether `text` is simple. It panics if the full parser reads such a text otherwise.
+#[cfg(any(fuzzing, test))]
+pub fn compare_readings(text: &str) -> bool {
+    let (mut quick, mut full) = (Builder::new(text), Builder::new(text));
+    if simple::parse(text, &mut quick).is_none() {
+        return false;
+    }
+    let in_full = parse_in_full(text, &mut full).and_then(|()| full.finish());
+    assert_eq!(quick.finish(), in_full, "{text:?}");
+    true
+}
+
+fn parse_in_full(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
     // Line breaks in YAML 1.1, but content in 1.2: two readers would see two documents.
     for c in ['\u{85}', '\u{2028}', '\u{2029}'] {
         if let Some(offset) = memchr::memmem::find(text.as_bytes(), c.encode_utf8(&mut [0; 4]).as_bytes()) {
@@ -39,11 +65,7 @@ pub fn parse(text: &str, builder: &mut Builder<'_>) -> Result<(), Fault> {
             Event::Scalar { value, style, tag, .. } => {
                 let is_unquoted = matches!(style, ScalarStyle::Plain { .. });
                 let plain = is_unquoted && tag.is_none_or(|tag| tag.suffix() != "str");
-                let kind = match &*value {
-                    "" | "~" | "null" | "Null" | "NULL" if plain => Kind::Null,
-                    _ if plain => Kind::Plain,
-                    _ => Kind::Text,
-                };
+                let kind = if plain { kind_of_unquoted(&value) } else { Kind::Text };
                 if is_unquoted
                     && hides_key_mark(text.get(..span.start).unwrap_or_default(), &value)
                     && builder.is_in_brackets()
