@@ -1,8 +1,12 @@
 //! `lockdrift.toml` as a plain value: what to leave out, how much each check matters, the policy, and waivers.
+//!
+//! `parse` validates the file, with each `pattern` and `waiver` in it, and `append` adds waivers to it.
+//! `governance` loads the other kind of policy, which `--policy` names.
 
 mod append;
 pub mod governance;
 mod parse;
+mod pattern;
 mod waiver;
 
 use std::path::{Path, PathBuf};

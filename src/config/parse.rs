@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 
-use globset::{Glob, GlobBuilder, GlobSet};
+use globset::{Glob, GlobSet};
 use lockdrift_checks::{CommandPattern, Digest, Level, Policy, Rule};
 
-use super::{Config, Waiver};
+use super::waiver::PathPattern;
+use super::{Config, Waiver, pattern};
 use crate::document::{Document, Node, Syntax};
 use crate::error::{Error, Result};
 
@@ -55,7 +56,8 @@ pub fn parse(rules: &[Rule], name: &str, bytes: Vec<u8>) -> Result<Config> {
         rule.map(|rule| rule.id).map_err(|error| fault(node, &error).with_help(error.help().unwrap_or_default()))
     };
 
-    let mut config = Config { exclude: globs(root, "exclude", path_glob)?.unwrap_or_default(), ..Config::default() };
+    let mut config =
+        Config { exclude: globs(root, "exclude", pattern::of_paths)?.unwrap_or_default(), ..Config::default() };
     if let Some(levels) = root.get("levels").filter(|levels| !levels.is_map()) {
         return Err(fault(levels, "`levels` must be a table"));
     }
@@ -90,20 +92,6 @@ fn table<'a>(node: Node<'a>, known: &[&str]) -> Result<Node<'a>> {
     }
 }
 
-fn path_glob(pattern: &str) -> Result<Glob, globset::Error> {
-    let pattern = pattern.replace('\\', "/");
-    GlobBuilder::new(pattern.trim_start_matches("./").trim_start_matches('/'))
-        .literal_separator(true)
-        .backslash_escape(false)
-        .build()
-}
-
-/// Hosts ignore case, and `acme/*` is meant to take in subgroups too.
-fn source_glob(pattern: &str) -> Result<Glob, globset::Error> {
-    let bare = pattern.split_once("://").map_or(pattern, |(_, rest)| rest).trim_end_matches('/');
-    GlobBuilder::new(bare.strip_suffix(".git").unwrap_or(bare)).case_insensitive(true).build()
-}
-
 fn string<'a>(node: Node<'a>, what: &str) -> Result<&'a str> {
     node.as_text()
         .filter(|_| node.value().is_string())
@@ -113,19 +101,30 @@ fn string<'a>(node: Node<'a>, what: &str) -> Result<&'a str> {
 fn globs(parent: Node<'_>, key: &str, build: fn(&str) -> Result<Glob, globset::Error>) -> Result<Option<GlobSet>> {
     let Some(list) = pattern_list(parent, key)? else { return Ok(None) };
     let glob = |item: Node<'_>| build(string(item, "a pattern")?).map_err(|error| fault(item, error));
-    GlobSet::new(list.items().map(glob).collect::<Result<Vec<_>>>()?).map(Some).map_err(|error| fault(list, error))
+    let globs = list.items().map(glob).collect::<Result<Vec<_>>>()?;
+    let set = GlobSet::new(globs).map_err(|_| too_complex(list, key))?;
+    Ok(Some(set))
+}
+
+fn too_complex(node: Node<'_>, key: &str) -> Error {
+    fault(node, format_args!("`{key}` is too long, or its braces are nested too deeply"))
+}
+
+fn path_pattern(node: Node<'_>) -> Result<PathPattern> {
+    let glob = pattern::of_paths(string(node, "`path`")?).map_err(|error| fault(node, error))?;
+    PathPattern::new(&glob).map_err(|_| too_complex(node, "path"))
 }
 
 fn policy(node: Node<'_>) -> Result<Policy> {
     let node = table(node, &POLICY_KEYS)?;
     Ok(Policy {
-        allow_sources: globs(node, "allow-sources", source_glob)?,
-        deny_sources: globs(node, "deny-sources", source_glob)?,
+        allow_sources: globs(node, "allow-sources", pattern::of_sources)?,
+        deny_sources: globs(node, "deny-sources", pattern::of_sources)?,
         allow_servers: globs(node, "allow-mcp-servers", Glob::new)?,
         require_pins: flag(node, "require-pins")?,
         require_pinned_servers: flag(node, "require-pinned-servers")?,
         allow_commands: command_patterns(node, "allow-commands")?,
-        allow_marketplaces: globs(node, "allow-marketplaces", source_glob)?,
+        allow_marketplaces: globs(node, "allow-marketplaces", pattern::of_sources)?,
         governance: None,
     })
 }
@@ -152,10 +151,10 @@ fn pattern_list<'a>(parent: Node<'a>, key: &str) -> Result<Option<Node<'a>>> {
 fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> Result<Waiver> {
     let node = table(node, &["check", "path", "reason", "until", "digest", "with-policy"])?;
     let required = |key: &str| node.get(key).ok_or_else(|| fault(node, format_args!("this waiver has no `{key}`")));
-    if string(required("reason")?, "`reason`")?.trim().is_empty() {
-        return Err(fault(required("reason")?, "`reason` is empty"));
+    let reason = required("reason")?;
+    if string(reason, "`reason`")?.trim().is_empty() {
+        return Err(fault(reason, "`reason` is empty"));
     }
-    let glob = |path: Node<'_>| path_glob(string(path, "`path`")?).map_err(|error| fault(path, error));
     let until =
         |date: Node<'_>| date.spelling().parse().map_err(|_| fault(date, "`until` must be a date, such as 2030-01-31"));
     let digest = |hash: Node<'_>| {
@@ -163,7 +162,7 @@ fn waiver(node: Node<'_>, check: &dyn Fn(Node<'_>) -> Result<&'static str>) -> R
     };
     Ok(Waiver {
         check: check(required("check")?)?,
-        path: node.get("path").map(glob).transpose()?.map(|glob| glob.compile_matcher()),
+        path: node.get("path").map(path_pattern).transpose()?,
         until: node.get("until").map(until).transpose()?,
         digest: node.get("digest").map(digest).transpose()?,
         needs_policy: flag(node, "with-policy")?,

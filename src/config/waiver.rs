@@ -1,12 +1,12 @@
 //! A standing excuse for a finding.
 
-use globset::GlobMatcher;
+use globset::{Glob, GlobSet};
 use jiff::civil::Date;
 use lockdrift_checks::{Digest, Finding, Location, path};
 
 pub struct Waiver {
     pub check: &'static str,
-    pub path: Option<GlobMatcher>,
+    pub path: Option<PathPattern>,
     /// The last day on which it holds.
     pub until: Option<Date>,
     pub digest: Option<Digest>,
@@ -15,6 +15,25 @@ pub struct Waiver {
     pub at: Location,
     /// Whether the base lacks it.
     pub is_new: bool,
+}
+
+pub struct PathPattern {
+    text: String,
+    /// A set of one, since compiling a lone glob panics if it is too complex.
+    matcher: GlobSet,
+}
+
+impl PathPattern {
+    pub(super) fn new(glob: &Glob) -> Result<Self, globset::Error> {
+        Ok(Self { text: glob.glob().to_owned(), matcher: GlobSet::new([glob])? })
+    }
+
+    /// `folder/**` covers the folder itself, and `folder` a file in it.
+    fn covers(&self, path: &str) -> bool {
+        self.matcher.is_match(path)
+            || self.matcher.is_match(format!("{path}/"))
+            || path::ancestors(path).any(|folder| self.matcher.is_match(folder))
+    }
 }
 
 /// The path that a waiver's pattern is matched against.
@@ -33,7 +52,7 @@ pub fn digests_of(finding: &Finding) -> Vec<Digest> {
 
 impl Waiver {
     pub fn pattern(&self) -> &str {
-        self.path.as_ref().map_or("**", |path| path.glob().glob())
+        self.path.as_ref().map_or("**", |path| &path.text)
     }
 
     /// The folders at the start of its pattern that have no wildcard. All that it matches lies there.
@@ -50,15 +69,8 @@ impl Waiver {
     }
 
     pub fn matches(&self, check: &str, finding: &Finding) -> bool {
-        let path = path_of(finding);
-        // `folder/**` covers a finding about the folder itself, and `folder` one about a file in it.
-        let covers = |glob: &GlobMatcher| {
-            glob.is_match(path)
-                || glob.is_match(format!("{path}/"))
-                || path::ancestors(path).any(|folder| glob.is_match(folder))
-        };
         self.check == check
             && self.digest.is_none_or(|digest| digests_of(finding).contains(&digest))
-            && self.path.as_ref().is_none_or(covers)
+            && self.path.as_ref().is_none_or(|pattern| pattern.covers(path_of(finding)))
     }
 }

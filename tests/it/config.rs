@@ -141,3 +141,15 @@ fn a_change_cannot_switch_off_its_own_audit() {
     sandbox.put(CONFIG, "[policy]\ndeny-sources = ['*/base-rules']");
     review(sandbox.committed().remove(CONFIG)).finds(&["source-policy/denied acme/base-rules", changed]);
 }
+
+#[test]
+fn a_pattern_that_is_too_complex_is_refused() {
+    let nested = format!("{}c{}", "{a,b".repeat(100), "}".repeat(100));
+    for pattern in [nested, "?".repeat(900_000)] {
+        let sandbox = Sandbox::empty();
+        sandbox.put(CONFIG, &WAIVER.replace(".claude/rules/**", &pattern));
+        sandbox.run("audit").refused("lockdrift.toml:3:8: `path` is too long, or its braces are nested too deeply");
+        sandbox.put(CONFIG, &format!("exclude = ['{pattern}']"));
+        sandbox.run("audit").refused("lockdrift.toml:1:11: `exclude` is too long");
+    }
+}
