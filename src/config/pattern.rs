@@ -11,6 +11,18 @@ pub fn of_paths(pattern: &str) -> Result<Glob, globset::Error> {
 
 /// A glob over `host/owner/repository`. Hosts ignore case, and `acme/*` is meant to take in subgroups too.
 pub fn of_sources(pattern: &str) -> Result<Glob, globset::Error> {
-    let bare = pattern.split_once("://").map_or(pattern, |(_, rest)| rest).trim_end_matches('/');
+    let name = without_transport(pattern);
+    let bare = name.trim_end_matches('/');
     GlobBuilder::new(bare.strip_suffix(".git").unwrap_or(bare)).case_insensitive(true).build()
+}
+
+/// A pattern may be copied from an address, but a source's name has no scheme or user.
+fn without_transport(pattern: &str) -> String {
+    if let Some((_, rest)) = pattern.split_once("://") {
+        return rest.strip_prefix("git@").unwrap_or(rest).to_owned();
+    }
+    match pattern.strip_prefix("git@") {
+        Some(host_and_path) => host_and_path.replacen(':', "/", 1),
+        None => pattern.to_owned(),
+    }
 }

@@ -153,3 +153,12 @@ fn a_pattern_that_is_too_complex_is_refused() {
         sandbox.run("audit").refused("lockdrift.toml:1:11: `exclude` is too long");
     }
 }
+
+#[test]
+fn a_source_is_denied_however_its_address_is_spelt() {
+    let sandbox = Sandbox::with("apm-basic");
+    for start in ["github.com/", "https://github.com/", "git@github.com:", "ssh://git@github.com/"] {
+        sandbox.put(CONFIG, &format!("[policy]\ndeny-sources = ['{start}acme/base-rules.git']"));
+        sandbox.audit().finds(&["source-policy/denied acme/base-rules"]);
+    }
+}
