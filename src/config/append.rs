@@ -6,9 +6,9 @@ use std::path::Path;
 
 use lockdrift_checks::{Finding, Rule};
 
-use super::{ConfigFile, parse, waiver};
-use crate::document;
+use super::{ConfigFile, parse, read_from_disk, waiver};
 use crate::error::{Doing, Error, Result};
+use crate::{document, limits};
 
 /// Appends a waiver for each finding of a check, bound to the content that it saw.
 pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Finding)], reason: &str) -> Result<()> {
@@ -29,11 +29,16 @@ pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Fin
         Some(metadata) if !metadata.is_file() || metadata.permissions().readonly() => {
             return Err(Error::new(format_args!("cannot write {name}: it is read-only, or not a regular file")));
         }
-        Some(_) => fs::read(&file.on_disk).doing(format_args!("read {name}"))?,
+        Some(_) => read_from_disk(&file.on_disk, limits::TOML_BYTES).doing(format_args!("read {name}"))?,
         None => Vec::new(),
     };
     let (text, encoding) = document::decode(old).map_err(|(_, cause)| cause).doing(format_args!("read {name}"))?;
     let bytes = encoding.encode(&appended(text, &tables.join("\n")));
+    if bytes.len() as u64 > limits::TOML_BYTES {
+        let cause = limits::too_large(limits::TOML_BYTES);
+        let error = Error::new(format_args!("cannot write {name}: with the new waivers, {cause}"));
+        return Err(error.with_help("waive whole folders by hand, or repair some findings first"));
+    }
     parse::parse(rules, &name, bytes.clone())
         .map_err(|error| error.with_help("write the existing waivers as `[[waive]]` tables"))?;
     replace(&file.on_disk, &bytes, metadata).doing(format_args!("write {name}"))

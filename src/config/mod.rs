@@ -9,6 +9,8 @@ mod parse;
 mod pattern;
 mod waiver;
 
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use globset::GlobSet;
@@ -68,7 +70,8 @@ impl Config {
     pub fn load(file: &ConfigFile, rules: &[Rule], audited: &Workspace, base: Option<&Workspace>) -> Result<Self> {
         let name = file.name();
         if !file.is_versioned(audited, base) {
-            let bytes = std::fs::read(&file.on_disk).doing(format_args!("read {}", file.on_disk.display()))?;
+            let bytes = read_from_disk(&file.on_disk, limits::TOML_BYTES)
+                .doing(format_args!("read {}", file.on_disk.display()))?;
             return parse::parse(rules, &name, bytes);
         }
 
@@ -102,7 +105,17 @@ fn text_hash(bytes: &[u8]) -> Digest {
     Content::summary(bytes, false).canonical()
 }
 
-fn read(workspace: &Workspace, name: &str) -> std::io::Result<Option<Vec<u8>>> {
+fn read(workspace: &Workspace, name: &str) -> io::Result<Option<Vec<u8>>> {
     let found = workspace.read(name, limits::TOML_BYTES).transpose()?;
     Ok(found.map(|(_, bytes)| bytes))
+}
+
+/// Reads a file that the user named. It may be a pipe, so its size is not known beforehand.
+fn read_from_disk(file: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(file)?.take(limit + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limit {
+        return Err(io::Error::other(limits::too_large(limit)));
+    }
+    Ok(bytes)
 }

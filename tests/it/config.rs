@@ -162,3 +162,15 @@ fn a_source_is_denied_however_its_address_is_spelt() {
         sandbox.audit().finds(&["source-policy/denied acme/base-rules"]);
     }
 }
+
+#[test]
+fn a_configuration_is_at_most_one_mib() {
+    let largest = format!("#{}", " ".repeat((1 << 20) - 1));
+    let sandbox = edited();
+    sandbox.put(CONFIG, &largest).audit().finds(&[EDITED]);
+    sandbox.run("accept --reason ours").refused("with the new waivers, it is over the limit of 1 MiB");
+    assert!(sandbox.read(CONFIG) == largest);
+    sandbox.append(CONFIG, " ").run("audit").refused("lockdrift.toml: it is over the limit of 1 MiB");
+    sandbox.rename(CONFIG, "../outside.toml");
+    sandbox.run("audit --config ../outside.toml").refused("outside.toml: it is over the limit of 1 MiB");
+}

@@ -220,3 +220,31 @@ fn restore_leaves_out_what_a_blocking_policy_forbids_and_accept_waives_it() {
     sandbox.report("restore --online --policy apm-policy.yml").all_verified();
     sandbox.audit().is_clean();
 }
+
+#[test]
+fn a_policy_is_at_most_one_mib_wherever_it_comes_from() {
+    const TOO_LARGE: &str = "it is over the limit of 1 MiB";
+    let largest = format!("{DENY_REVIEW}\n#{}", " ".repeat((1 << 20) - DENY_REVIEW.len() - 2));
+    let too_large = format!("{largest} ");
+    let sandbox = basic();
+    sandbox.put(FILE, &largest).report(AUDIT).finds(&[REVIEW_DENIED]);
+    sandbox.put(FILE, &too_large).run(AUDIT).refused(&format!("{FILE}: {TOO_LARGE}"));
+    sandbox.commit().run(AUDIT).refused(&format!("{FILE}: {TOO_LARGE}"));
+    sandbox.put("child.yml", &format!("extends: {FILE}"));
+    sandbox
+        .run("audit --policy child.yml")
+        .refused(&format!("child.yml:1:1: cannot read the policy {FILE}: {TOO_LARGE}"));
+    publish(&sandbox, "team/policies", &too_large);
+    sandbox.run("audit --online --policy team/policies").refused(&format!("team/policies/{FILE}: {TOO_LARGE}"));
+}
+
+#[test]
+fn a_chain_holds_five_policies() {
+    let sandbox = basic();
+    for number in 1..6 {
+        sandbox.put(&format!("{number}.yml"), &format!("extends: {}.yml", number + 1));
+    }
+    sandbox.put("6.yml", DENY_REVIEW);
+    sandbox.report("audit --policy 2.yml").finds(&[REVIEW_DENIED]);
+    sandbox.run("audit --policy 1.yml").refused("5.yml:1:1: a chain holds 5 policies at most");
+}

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use lockdrift_checks::{Finding, Location, PolicyRemark, path};
 
-use crate::config::text_hash;
+use crate::config::{read_from_disk, text_hash};
 use crate::error::{Doing, Error, Result};
 use crate::git::Git;
 use crate::limits;
@@ -63,7 +63,7 @@ impl Locator<'_> {
             return self.versioned(name)?.ok_or("there is no such file").doing(reading);
         }
         let bytes = match &name {
-            _ if may_be_outside => std::fs::read(written).doing(reading)?,
+            _ if may_be_outside => read_from_disk(Path::new(written), limits::POLICY_BYTES).doing(reading)?,
             Some(name) => read(self.audited, name)?.ok_or("there is no such file").doing(reading)?,
             None => return Err("it is outside the repository").doing(reading),
         };
