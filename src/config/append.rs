@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use lockdrift_checks::{Finding, Rule};
+use rustc_hash::FxHashSet;
 
 use super::{ConfigFile, parse, read_from_disk, waiver};
 use crate::error::{Doing, Error, Result};
@@ -12,13 +13,9 @@ use crate::{document, limits};
 
 /// Appends a waiver for each finding of a check, bound to the content that it saw.
 pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Finding)], reason: &str) -> Result<()> {
-    let mut tables = Vec::new();
-    for (rule, finding) in findings {
-        let table = table_for(rule, finding, reason);
-        if !tables.contains(&table) {
-            tables.push(table);
-        }
-    }
+    let mut tables: Vec<String> = findings.iter().map(|(rule, finding)| table_for(rule, finding, reason)).collect();
+    let mut seen = FxHashSet::default();
+    tables.retain(|table| seen.insert(table.clone()));
     if tables.is_empty() {
         return Ok(());
     }

@@ -86,9 +86,7 @@ impl Config {
         // Were a broken base fatal, no pull request could mend it.
         let trusted = parse::parse(rules, &name, base_bytes.clone().unwrap_or_default()).unwrap_or_default();
         let mut waivers = own.waivers;
-        for waiver in &mut waivers {
-            waiver.is_new = !trusted.waivers.iter().any(|old| old.is_same(waiver));
-        }
+        waiver::mark_new(&mut waivers, &trusted.waivers);
         let has_changed = bytes.as_deref().map(text_hash) != base_bytes.as_deref().map(text_hash);
         Ok(Self { waivers, changed: has_changed.then_some(name), ..trusted })
     }

@@ -3,6 +3,7 @@
 use globset::{Glob, GlobSet};
 use jiff::civil::Date;
 use lockdrift_checks::{Digest, Finding, Location, path};
+use rustc_hash::FxHashSet;
 
 pub struct Waiver {
     pub check: &'static str,
@@ -50,6 +51,24 @@ pub fn digests_of(finding: &Finding) -> Vec<Digest> {
     vec![Digest::of(parts.join("\0").as_bytes())]
 }
 
+/// What a waiver excuses. Its reason is no part of that, and may be reworded.
+#[derive(PartialEq, Eq, Hash)]
+struct Scope<'a> {
+    check: &'a str,
+    pattern: &'a str,
+    until: Option<Date>,
+    digest: Option<Digest>,
+}
+
+/// Marks each of `waivers` that the base lacks.
+pub fn mark_new(waivers: &mut [Waiver], at_base: &[Waiver]) {
+    let known: FxHashSet<Scope<'_>> = at_base.iter().map(Waiver::scope).collect();
+    for waiver in waivers {
+        let is_known = known.contains(&waiver.scope());
+        waiver.is_new = !is_known;
+    }
+}
+
 impl Waiver {
     pub fn pattern(&self) -> &str {
         self.path.as_ref().map_or("**", |path| &path.text)
@@ -62,10 +81,8 @@ impl Waiver {
         wildcard.map_or(pattern.trim_end_matches('/'), |at| path::parent(&pattern[..=at]))
     }
 
-    /// Whether it excuses the same things. Its reason may have been reworded.
-    pub fn is_same(&self, other: &Self) -> bool {
-        (self.check, self.pattern(), self.until, self.digest)
-            == (other.check, other.pattern(), other.until, other.digest)
+    fn scope(&self) -> Scope<'_> {
+        Scope { check: self.check, pattern: self.pattern(), until: self.until, digest: self.digest }
     }
 
     pub fn matches(&self, check: &str, finding: &Finding) -> bool {

@@ -1,6 +1,7 @@
 //! Merges a chain of policies, by APM's rules.
 
 use lockdrift_checks::{Finding, Governance, ManifestRules, NameLists, PolicyRemark, UnmanagedRules};
+use rustc_hash::FxHashSet;
 
 use super::parse::Layer;
 
@@ -17,7 +18,7 @@ pub fn chain(mut layers: Vec<Layer>) -> Governance {
 fn lost_patterns(parent: &Governance, child: &Layer) -> Vec<PolicyRemark> {
     let pairs = [(&parent.packages, &child.rules.packages), (&parent.servers, &child.rules.servers)];
     let both = pairs.into_iter().filter_map(|(parent, child)| parent.allow.as_ref().zip(child.allow.as_ref()));
-    let lost = both.flat_map(|(parent, child)| child.iter().filter(|pattern| !parent.contains(pattern)));
+    let lost = both.flat_map(|(parent, child)| missing_from(parent, child));
     let remark = |pattern: &String| {
         let message = format!("the policy's pattern `{pattern}` admits nothing, as the one that it extends lacks it");
         let finding = Finding::warning("policy-dead-pattern", &child.at, message).path(&child.at.file).key(pattern);
@@ -72,14 +73,25 @@ fn manifest_rules(parent: ManifestRules, child: ManifestRules) -> ManifestRules 
     }
 }
 
-fn union(parent: Vec<String>, mut child: Vec<String>) -> Vec<String> {
-    child.retain(|item| !parent.contains(item));
-    [parent, child].concat()
+/// Those of `items` that `list` lacks.
+fn missing_from<'a>(list: &'a [String], items: &'a [String]) -> impl Iterator<Item = &'a String> {
+    let listed: FxHashSet<&String> = list.iter().collect();
+    items.iter().filter(move |item| !listed.contains(item))
 }
 
+fn union(parent: Vec<String>, child: Vec<String>) -> Vec<String> {
+    let added = missing_from(&parent, &child).cloned().collect();
+    [parent, added].concat()
+}
+
+/// `None` admits everything.
 fn intersection(parent: Option<Vec<String>>, child: Option<Vec<String>>) -> Option<Vec<String>> {
     match (parent, child) {
-        (Some(parent), Some(child)) => Some(parent.into_iter().filter(|item| child.contains(item)).collect()),
+        (Some(mut parent), Some(child)) => {
+            let in_child: FxHashSet<String> = child.into_iter().collect();
+            parent.retain(|item| in_child.contains(item));
+            Some(parent)
+        }
         (parent, child) => parent.or(child),
     }
 }
