@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use globset::{Glob, GlobSet};
-use lockdrift_checks::{CommandPattern, Digest, Level, Policy, Rule};
+use lockdrift_checks::{CommandPattern, Digest, Level, Location, Policy, Rule};
 
 use super::waiver::PathPattern;
 use super::{Config, Waiver, pattern};
@@ -42,14 +42,21 @@ pub fn rule_named(rules: &[Rule], name: &str) -> Result<Rule> {
     Err(Error::new(format_args!("there is no check `{name}`")).with_help(help))
 }
 
+/// `cause`, after the place that it is about.
+pub fn placed(at: &Location, cause: impl Display) -> String {
+    format!("{}:{}:{}: {cause}", at.file, at.line, at.column)
+}
+
 pub fn fault(node: Node<'_>, cause: impl Display) -> Error {
-    let at = node.at();
-    Error::new(format_args!("{}:{}:{}: {cause}", at.file, at.line, at.column))
+    Error::new(placed(&node.at(), cause))
+}
+
+pub fn document(name: &str, bytes: Vec<u8>, syntax: Syntax) -> Result<Document> {
+    Document::parse(name, bytes, syntax).map_err(|error| Error::new(placed(&error.at, &error.cause)))
 }
 
 pub fn parse(rules: &[Rule], name: &str, bytes: Vec<u8>) -> Result<Config> {
-    let document = Document::parse(name, bytes, Syntax::Toml)
-        .map_err(|error| Error::new(format_args!("{name}:{}:{}: {}", error.at.line, error.at.column, error.cause)))?;
+    let document = document(name, bytes, Syntax::Toml)?;
     let root = table(document.root(), &["exclude", "levels", "policy", "waive"])?;
     let check = |node: Node<'_>| {
         let rule = rule_named(rules, node.spelling());
@@ -81,15 +88,13 @@ pub fn parse(rules: &[Rule], name: &str, bytes: Vec<u8>) -> Result<Config> {
 
 /// `node`, if it is a table with none but the `known` keys.
 fn table<'a>(node: Node<'a>, known: &[&str]) -> Result<Node<'a>> {
-    match node.entries().find(|(key, _)| !known.contains(&key.spelling())) {
-        _ if !node.is_map() => Err(fault(node, "this must be a table")),
-        Some((key, _)) => {
-            let guess = nearest(key.spelling(), known.iter().copied());
-            Err(fault(key, format_args!("unknown key `{}`", key.spelling()))
-                .with_help(format_args!("did you mean `{guess}`?")))
-        }
-        None => Ok(node),
+    if !node.is_map() {
+        return Err(fault(node, "this must be a table"));
     }
+    let Some((key, _)) = node.entries().find(|(key, _)| !known.contains(&key.spelling())) else { return Ok(node) };
+    let guess = nearest(key.spelling(), known.iter().copied());
+    let error = fault(key, format_args!("unknown key `{}`", key.spelling()));
+    Err(error.with_help(format_args!("did you mean `{guess}`?")))
 }
 
 fn string<'a>(node: Node<'a>, what: &str) -> Result<&'a str> {

@@ -1,13 +1,17 @@
 //! APM's `apm-policy.yml`, as `--policy` names it.
 //!
-//! The `locator` reads each file of the chain, `parse` takes its rules, and `merge` lets a child only tighten them.
+//! The `locator` reads each file of the chain. `parse` takes its rules from its typed `fields`, with `remarks` on
+//! what can have no effect, and `merge` lets a child only tighten its parent.
 
+mod fields;
 mod locator;
 mod merge;
 mod parse;
+mod remarks;
 
 use lockdrift_checks::{Governance, Stance};
 
+use super::parse::placed;
 use crate::error::{Error, Result};
 pub use locator::Locator;
 use locator::PolicyFile;
@@ -22,7 +26,7 @@ pub fn load(locator: &Locator<'_>, reference: &str) -> Result<Option<Governance>
     while let Some(file) = files.get(chain.len()) {
         let layer = parse(&file.name, file.bytes.clone(), file.is_as_audited)?;
         if let Some((at, reference)) = &layer.extends {
-            let at_its_line = |cause: &str| format!("{}:{}:{}: {cause}", at.file, at.line, at.column);
+            let at_its_line = |cause: &str| placed(at, cause);
             if files.len() == LONGEST_CHAIN {
                 return Err(Error::new(at_its_line(&format!("a chain holds {LONGEST_CHAIN} policies at most"))));
             }
