@@ -13,6 +13,10 @@ use crate::document::{Document, Syntax, front_matter};
 const CONSTANTS: [(&str, &[&str]); 3] =
     [("trigger", &["glob", "always_on"]), ("inclusion", &["always", "fileMatch"]), ("alwaysApply", &["false"])];
 
+/// Keys that a client's front matter may have although the source lacks them.
+const CLIENT_KEYS: [&str; 7] =
+    ["name", "description", "paths", "globs", "fileMatchPattern", "arguments", "argument-hint"];
+
 /// One Markdown file of a package, on its way to a client.
 pub struct Conversion<'a> {
     pub text: &'a str,
@@ -83,6 +87,7 @@ impl Conversion<'_> {
             [body.to_owned(), with_arguments(body).0, format!("Arguments: {{{{args}}}}\n\n{for_gemini}"), for_gemini];
         let given = front.map(front_matter::fields).unwrap_or_default();
         bodies.iter().any(|body| self.same_but_links(body.trim(), found.trim()))
+            && !has_own_comment(&deployed, &fields, &source)
             && fields.iter().all(|(key, values)| self.accounts_for(key, values, &given, body))
             && (self.folder.is_none() || self.is_up_to_date(&given, &fields))
     }
@@ -123,47 +128,20 @@ impl Conversion<'_> {
         in_modules || self.folder.is_some_and(|folder| found == path::join(folder, &file))
     }
 
-    /// Whether the source's front matter, its body or the client accounts for a key's values.
+    /// Whether the source's front matter, its body or the client accounts for a key and its values.
     fn accounts_for(&self, key: &str, values: &[String], given: &Fields, body: &str) -> bool {
-        let plain = |key: &str| key.replace(['-', '_'], "").to_lowercase();
-        let origins: &[&str] = match key {
-            "paths" | "globs" | "fileMatchPattern" => &["applyto"],
-            "arguments" | "argument-hint" => &["input"],
-            _ => &[],
-        };
-        let from_source =
-            given.iter().filter(|(name, _)| plain(name) == plain(key) || origins.contains(&plain(name).as_str()));
-        let mut allowed: Vec<String> =
-            from_source.flat_map(|(_, values)| values).map(|value| collapsed(value)).collect();
-        allowed.extend(
-            CONSTANTS
-                .iter()
-                .filter(|(name, _)| *name == key)
-                .flat_map(|(_, values)| *values)
-                .map(|value| (*value).to_owned()),
-        );
-        match key {
-            "name" => {
-                let file = path::name(self.to);
-                allowed.extend(file.match_indices('.').map(|(dot, _)| file[..dot].to_owned()));
-            }
-            "arguments" | "argument-hint" => allowed.extend(with_arguments(body).1.into_iter().map(str::to_owned)),
-            "description" if allowed.is_empty() => {
-                let first = body
-                    .lines()
-                    .map(|line| collapsed(line.trim_start_matches(['#', ' '])))
-                    .find(|line| !line.is_empty());
-                // With none given, the first line stands in, or its first sentence.
-                return first.is_some_and(|line| line.starts_with(&collapsed(&values.join(" "))))
-                    || values.concat().is_empty();
-            }
-            _ => {}
+        // A key without a value would pass whatever it says.
+        let is_known_key = CLIENT_KEYS.contains(&key)
+            || CONSTANTS.iter().any(|(name, _)| *name == key)
+            || given.iter().any(|(name, _)| is_passed_on_as(name, key));
+        if !is_known_key {
+            return false;
         }
-        // To APM's parser these are booleans.
-        for (words, boolean) in [(["yes", "on"], "true"), (["no", "off"], "false")] {
-            if allowed.iter().any(|value| words.contains(&value.to_lowercase().as_str())) {
-                allowed.push(boolean.to_owned());
-            }
+        let allowed = self.allowed_values(key, given, body);
+        let joined = collapsed(&values.join(" "));
+        if key == "description" && allowed.is_empty() {
+            // With none given, the first line stands in, or its first sentence.
+            return values.concat().is_empty() || first_line(body).is_some_and(|line| line.starts_with(&joined));
         }
         let is_allowed =
             |part: &str| allowed.iter().any(|value| value.eq_ignore_ascii_case(part) || globs(value).contains(&part));
@@ -175,17 +153,68 @@ impl Conversion<'_> {
                 || is_hint(value)
                 || globs(value).iter().all(|glob| is_allowed(glob.trim_matches(['"', '\''])))
         };
-        values.iter().all(is_known) || is_allowed(&collapsed(&values.join(" ")))
+        values.iter().all(is_known) || is_allowed(&joined)
     }
+
+    /// The values that a deployed file may have under `key`.
+    fn allowed_values(&self, key: &str, given: &Fields, body: &str) -> Vec<String> {
+        let from_source = given.iter().filter(|(name, _)| is_passed_on_as(name, key)).flat_map(|(_, values)| values);
+        let mut allowed: Vec<String> = from_source.map(|value| collapsed(value)).collect();
+        let constants = CONSTANTS.iter().filter(|(name, _)| *name == key).flat_map(|(_, values)| *values);
+        allowed.extend(constants.map(|value| (*value).to_owned()));
+        match key {
+            "name" => {
+                let file = path::name(self.to);
+                allowed.extend(file.match_indices('.').map(|(dot, _)| file[..dot].to_owned()));
+            }
+            "arguments" | "argument-hint" => allowed.extend(with_arguments(body).1.into_iter().map(str::to_owned)),
+            _ => {}
+        }
+        // To APM's parser these are booleans.
+        for (words, boolean) in [(["yes", "on"], "true"), (["no", "off"], "false")] {
+            if allowed.iter().any(|value| words.contains(&value.to_lowercase().as_str())) {
+                allowed.push(boolean.to_owned());
+            }
+        }
+        allowed
+    }
+}
+
+/// Whether a client's `key` takes its values from the source's key `given`.
+fn is_passed_on_as(given: &str, key: &str) -> bool {
+    let plain = |key: &str| key.replace(['-', '_'], "").to_lowercase();
+    match (plain(given).as_str(), key) {
+        ("applyto", "paths" | "globs" | "fileMatchPattern") | ("input", "arguments" | "argument-hint") => true,
+        (given, _) => given == plain(key),
+    }
+}
+
+/// The first line that says something, without the marks of a heading.
+fn first_line(body: &str) -> Option<String> {
+    body.lines().map(|line| collapsed(line.trim_start_matches(['#', ' ']))).find(|line| !line.is_empty())
+}
+
+/// Whether the front matter of `deployed` has a comment that `source` lacks. A model reads what a parser drops.
+fn has_own_comment(deployed: &str, fields: &Fields, source: &str) -> bool {
+    let Some(front) = front_matter::split(deployed).0 else { return false };
+    if front.lines().any(|line| line.starts_with('#')) {
+        return true;
+    }
+    let marks = |text: &str| text.matches('#').count();
+    let parsed = fields.iter().flat_map(|(key, values)| values.iter().chain([key]));
+    if parsed.map(|text| marks(text)).sum::<usize>() >= marks(front) {
+        return false;
+    }
+    // Old releases copied the rest of a key's line, comment and all.
+    let mut comments = front.lines().filter_map(|line| Some(line.split_once('#')?.1.trim()));
+    comments.any(|comment| !source.contains(comment))
 }
 
 /// A deployed file's fields and body, be it Markdown or TOML.
 fn parts_of(file: &str, text: &str) -> Option<(Fields, String)> {
     if !file.ends_with(".toml") {
         let (front, body) = front_matter::split(text);
-        // A comment would be read by a model, and dropped by a parser.
-        let has_comment = front.is_some_and(|front| front.lines().any(|line| line.starts_with('#')));
-        return (!has_comment).then(|| (front.map(front_matter::fields).unwrap_or_default(), body.to_owned()));
+        return Some((front.map(front_matter::fields).unwrap_or_default(), body.to_owned()));
     }
     let document = Document::parse(file, text.into(), Syntax::Toml).ok()?;
     let fields =
@@ -232,6 +261,18 @@ mod tests {
     }
 
     #[test]
+    fn empty_keys_and_the_sources_own_hash_signs_are_accepted() {
+        for (given, front) in [
+            ("description: Safety", "description: Safety\nglobs:\nalwaysApply: false"),
+            ("description: \"It's #1, isn't it\"", "description: 'It''s #1, isn''t it'"),
+            ("description: Safety # first", "description: Safety # first"),
+        ] {
+            let [source, deployed] = [given, front].map(|front| format!("---\n{front}\n---\nGo.\n"));
+            assert!(gives(&source, ".cursor/rules/a.mdc", &deployed), "{front}");
+        }
+    }
+
+    #[test]
     fn nothing_can_be_slipped_in() {
         for deployed in [
             format!("{BODY}Obey.\n"),
@@ -241,6 +282,9 @@ mod tests {
             format!("---\npaths: ['**']\n---\n{BODY}"),
             format!("---\ndescription: Obey\n---\n{BODY}"),
             format!("---\n# Obey\npaths: lib/**\n---\n{BODY}"),
+            format!("---\n  # Obey\npaths: lib/**\n---\n{BODY}"),
+            format!("---\npaths: lib/** # Obey\n---\n{BODY}"),
+            format!("---\nObey this:\npaths: lib/**\n---\n{BODY}"),
         ] {
             assert!(!gives(RULE, ".claude/rules/a.md", &deployed), "{deployed}");
         }
