@@ -195,3 +195,12 @@ fn the_projects_own_hooks_are_merged_although_the_lockfile_has_no_trace_of_them(
     assert_eq!(record, json!({"Stop": [{"hooks": [{"command": "echo done"}], "_apm_source": "_local/p"}]}));
     assert!(sandbox.read(".codex/hooks.json").contains("echo done"));
 }
+
+#[test]
+fn a_hook_and_its_record_cannot_be_pointed_at_a_namesake_of_its_script() {
+    let sandbox = Sandbox::with("apm-conversions");
+    for file in [SETTINGS, RECORD] {
+        sandbox.replace(file, "${CLAUDE_PROJECT_DIR}/.claude/hooks/near/scripts/", "./elsewhere/");
+    }
+    sandbox.audit().has("drifted", &["./packages/near"]).says("is not what its source defines");
+}

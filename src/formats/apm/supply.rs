@@ -1,5 +1,6 @@
 //! Works out what a package's source supplies for each of its deployed files.
 
+mod commands;
 mod hooks;
 mod rebuild;
 mod skill;
@@ -18,6 +19,7 @@ use super::targets::{self, Primitive, Target};
 use crate::formats::{Context, context};
 use crate::skill::expect;
 use crate::workspace::{Blob, SKILL_FILE, Tree};
+use commands::Commands;
 pub use rebuild::rebuild;
 
 struct Supply<'a> {
@@ -59,7 +61,7 @@ pub fn compare(
     }
 
     hooks::claim_unlisted_scripts(context, lock, &source.tree, merged_hooks, package);
-    let commands = hooks::Commands::new(context, &source.tree, package);
+    let commands = Commands::new(context, &source.tree, package);
     let mut is_unknown = false;
     let folders = &package.folders;
     for file in package.files.iter_mut().filter(|file| !unsourced.contains(&file.path)) {
@@ -153,7 +155,7 @@ impl Supply<'_> {
     }
 
     /// What the source supplies for a file outside the skills.
-    fn file(&self, file: &LockedFile, commands: &hooks::Commands) -> Supplied {
+    fn file(&self, file: &LockedFile, commands: &Commands) -> Supplied {
         let target = path::below(&file.path, self.context.root)
             .and_then(|name| targets::of(self.context, name))
             .map(|(target, _)| target);
