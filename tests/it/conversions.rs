@@ -204,3 +204,22 @@ fn a_hook_and_its_record_cannot_be_pointed_at_a_namesake_of_its_script() {
     }
     sandbox.audit().has("drifted", &["./packages/near"]).says("is not what its source defines");
 }
+
+#[test]
+fn vs_code_is_judged_by_the_entry_with_a_servers_whole_name() {
+    const CLIENT: &str = ".vscode/mcp.json";
+    let entry = |host: &str| json!({"type": "http", "url": format!("https://{host}/mcp")});
+    let server = "{name: io.example/notes, registry: false, transport: http, url: 'https://a.example/mcp'}";
+    let sandbox = Sandbox::empty();
+    sandbox.put("apm.yml", &format!("dependencies: {{mcp: [{server}]}}"));
+    sandbox.put(
+        "apm.lock.yaml",
+        &format!("dependencies: []\nmcp_configs: {{io.example/notes: {server}}}\nmcp_target_servers: {{vscode: [io.example/notes]}}"),
+    );
+    let audit = |whole: &str, short: &str| {
+        let servers = json!({"servers": {"io.example/notes": entry(whole), "notes": entry(short)}});
+        sandbox.put(CLIENT, &servers.to_string()).audit()
+    };
+    audit("a.example", "b.example").is_clean();
+    assert_eq!(audit("b.example", "a.example").code, 1);
+}

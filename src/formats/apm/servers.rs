@@ -271,11 +271,9 @@ fn settings(
         };
         let route = |key| [container, key].into_iter().filter(|step| !step.is_empty()).collect::<Vec<&str>>();
         // Most clients get only the last part of a name such as `io.example/notes`.
-        let keys = [server.name.rsplit('/').next().unwrap_or(&server.name), &server.name];
-        let key = keys
-            .into_iter()
-            .find(|key| clients.has(file, &route(key)))
-            .unwrap_or(keys[usize::from(client.runtime == "vscode")]);
+        let (short, whole) = (lockdrift_checks::path::name(&server.name), server.name.as_str());
+        let keys = if client.runtime == "vscode" { [whole, short] } else { [short, whole] };
+        let key = keys.into_iter().find(|key| clients.has(file, &route(key))).unwrap_or(keys[0]);
         let is_given = given.is_none_or(|given| given.texts(client.runtime).any(|name| name == server.name));
         if !is_given && !clients.has(file, &route(key)) {
             continue;
