@@ -1,14 +1,22 @@
 //! Hooks that APM merges into a client's settings, with a record of them beside it.
+//!
+//! Each record names its package by a mark. `pairing` finds the loaded hook that it stands for.
+
+mod pairing;
+
+use std::cell::OnceCell;
 
 use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Origin, Package, Project, Shape, Topic, path};
-use serde_json::Value;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependency::Kind;
+use super::entry::Entry;
 use super::{Lock, OWN, identity};
 pub use crate::agents::SOURCE_KEY;
 use crate::agents::{self, Primitive, Section, SettingsReader};
 use crate::document::{Node, ParseError};
 use crate::formats::Context;
+use pairing::Unpaired;
 
 /// Where APM merges hooks for each client.
 pub fn sections() -> impl Iterator<Item = Section> {
@@ -22,24 +30,60 @@ pub fn record_beside(settings: &str) -> String {
     path::join(path::parent(settings), "apm-hooks.json")
 }
 
-/// The package that a record's source stands for.
-pub fn owner(lock: &Lock, source: &str) -> Option<String> {
-    let by_key = lock.entries.iter().find(|entry| entry.key.eq_ignore_ascii_case(source));
-    let by_mark = || lock.entries.iter().find(|entry| identity::mark(entry) == source);
-    let by_folder = || lock.entries.iter().find(|entry| entry.kind == Kind::Local && entry.repository == source);
-    let by_name = || lock.entries.iter().find(|entry| entry.name() == source || path::name(&entry.key) == source);
-    by_key
-        .or_else(by_mark)
-        .or_else(by_folder)
-        .or_else(by_name)
-        .map(|entry| entry.key.clone())
-        .or_else(|| source.starts_with("_local").then(|| OWN.to_owned()))
+/// Tells which package the mark on a hook stands for.
+pub struct Owners<'a> {
+    lock: &'a Lock,
+    /// Filled when the first mark is met, as most projects have none.
+    index: OnceCell<OwnerIndex<'a>>,
+}
+
+/// The packages' keys, by each name that some release marks hooks with.
+#[derive(Default)]
+struct OwnerIndex<'a> {
+    by_lowercase_key: FxHashMap<String, &'a str>,
+    by_other_name: FxHashMap<String, &'a str>,
+}
+
+impl<'a> OwnerIndex<'a> {
+    fn new(entries: &'a [Entry]) -> Self {
+        let mut index = Self::default();
+        for entry in entries {
+            index.by_lowercase_key.entry(entry.key.to_ascii_lowercase()).or_insert(&entry.key);
+        }
+        let marks = entries.iter().map(|entry| (identity::mark(entry), entry));
+        let local = entries.iter().filter(|entry| entry.kind == Kind::Local);
+        let folders = local.map(|entry| (entry.repository.clone(), entry));
+        let names = entries
+            .iter()
+            .flat_map(|entry| [entry.name(), path::name(&entry.key)].map(|name| (name.to_owned(), entry)));
+        // The more telling kind of name comes first, and wins.
+        for (name, entry) in marks.chain(folders).chain(names) {
+            index.by_other_name.entry(name).or_insert(&entry.key);
+        }
+        index
+    }
+}
+
+impl<'a> Owners<'a> {
+    pub fn new(lock: &'a Lock) -> Self {
+        Self { lock, index: OnceCell::new() }
+    }
+
+    /// The package whose mark `hook` has.
+    pub fn of(&self, hook: Node<'_>) -> Option<&'a str> {
+        let mark = hook.text(SOURCE_KEY)?;
+        let index = self.index.get_or_init(|| OwnerIndex::new(&self.lock.entries));
+        let locked = index.by_lowercase_key.get(&mark.to_ascii_lowercase()).or_else(|| index.by_other_name.get(mark));
+        locked.copied().or_else(|| mark.starts_with("_local").then_some(OWN))
+    }
 }
 
 /// A hook without APM's mark, which clients do not get.
 pub fn unmarked(item: Node<'_>) -> Located {
     let mut located = item.located(item);
-    located.value.as_object_mut().map(|fields| fields.shift_remove(SOURCE_KEY));
+    if let Some(fields) = located.value.as_object_mut() {
+        fields.shift_remove(SOURCE_KEY);
+    }
     located
 }
 
@@ -51,12 +95,13 @@ struct Record {
 }
 
 pub fn read(context: &Context<'_>, settings: &SettingsReader<'_>, lock: &Lock, project: &mut Project) {
+    let owners = Owners::new(lock);
     for section in sections() {
         if let Some(ParseError { at, cause, .. }) = settings.fault(&record_beside(section.file)) {
             let finding = Finding::error("malformed", &at, format!("{} cannot be read: {cause}", at.file));
             project.report(Topic::Record, finding.path(&at.file));
         }
-        let hooks = paired(settings, section, lock);
+        let hooks = paired(settings, section, &owners);
         if !hooks.is_empty() && !matches!(settings.found(section.file, &[]), Found::Ignored) {
             project.hooks.extend(hooks);
         }
@@ -76,13 +121,14 @@ fn add_own_package(context: &Context<'_>, lock: &Lock, project: &mut Project) {
 }
 
 /// The hooks that one client loads, each with its record, and then the records that are left over.
-pub fn paired(settings: &SettingsReader<'_>, section: Section, lock: &Lock) -> Vec<Hook> {
+pub fn paired(settings: &SettingsReader<'_>, section: Section, owners: &Owners<'_>) -> Vec<Hook> {
     let file = settings.path(section.file);
-    let mut hooks = loaded_hooks(settings, section, lock, &file);
-    let mut records = records(settings, section, lock);
+    let mut hooks = loaded_hooks(settings, section, owners, &file);
+    let mut records = records(settings, section, owners);
+    let mut unpaired = Unpaired::new(&hooks);
     // Exact matches pair off first, so that an edited hook is left with its own record.
-    records.retain(|record| !pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
-    records.retain(|record| !pair_off(record, &mut hooks, &Shape::Any));
+    records.retain(|record| !unpaired.pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
+    records.retain(|record| !unpaired.pair_off(record, &mut hooks, &Shape::Any));
     for record in records {
         let mut hook = Hook::new(&record.event, &file);
         hook.record = Some(record.hook);
@@ -93,11 +139,7 @@ pub fn paired(settings: &SettingsReader<'_>, section: Section, lock: &Lock) -> V
     hooks
 }
 
-fn marked_owner(lock: &Lock, item: Node<'_>) -> Option<String> {
-    owner(lock, item.text(SOURCE_KEY)?)
-}
-
-fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, file: &str) -> Vec<Hook> {
+fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, owners: &Owners<'_>, file: &str) -> Vec<Hook> {
     let document = settings.document(section.file);
     let Some(events) = document.as_ref().and_then(|document| document.root().get(section.key)) else {
         return Vec::new();
@@ -106,7 +148,7 @@ fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, fi
     for (event, item) in agents::hook_items(events) {
         let mut hook = Hook::new(event, file);
         // Old releases marked the hook itself, and kept no record.
-        hook.package = marked_owner(lock, item);
+        hook.package = owners.of(item).map(str::to_owned);
         hook.loaded = Some(unmarked(item));
         hook.is_in_agent_file = true;
         hooks.push(hook);
@@ -114,34 +156,25 @@ fn loaded_hooks(settings: &SettingsReader<'_>, section: Section, lock: &Lock, fi
     hooks
 }
 
-fn records(settings: &SettingsReader<'_>, section: Section, lock: &Lock) -> Vec<Record> {
+fn records(settings: &SettingsReader<'_>, section: Section, owners: &Owners<'_>) -> Vec<Record> {
     let Some(document) = settings.document(&record_beside(section.file)) else { return Vec::new() };
     let record = |(event, item): (&str, Node<'_>)| Record {
         event: event.to_owned(),
-        package: marked_owner(lock, item),
+        package: owners.of(item).map(str::to_owned),
         hook: unmarked(item),
     };
     agents::hook_items(document.root()).map(record).collect()
 }
 
-/// Gives `record` to the likest loaded hook that has none yet and fits `shape`. Returns whether there was one.
-fn pair_off(record: &Record, hooks: &mut [Hook], shape: &Shape) -> bool {
-    let fits = |hook: &Hook| hook.loaded.as_ref().is_some_and(|loaded| shape.accepts(&loaded.value));
-    let candidates = hooks.iter_mut().filter(|hook| hook.event == record.event && hook.record.is_none() && fits(hook));
-    let likeness = |hook: &&mut Hook| hook.loaded.as_ref().map(|found| shared_start(&found.value, &record.hook.value));
-    let Some(hook) = candidates.rev().max_by_key(likeness) else { return false };
-    hook.record = Some(record.hook.clone());
-    hook.package.clone_from(&record.package);
-    true
-}
-
 fn doubt_unrecorded_hooks(context: &Context<'_>, project: &mut Project) {
     let scripts_folder = context.path(&agents::CLAUDE.folder_for(Primitive::Hook).unwrap_or_default());
+    let owned = project.hooks.iter().filter_map(|hook| Some((hook.file.as_str(), hook.package.as_deref()?)));
+    let recorded: FxHashSet<(&str, &str)> = owned.collect();
     for package in &mut project.packages {
         let files = package.files.iter().map(|file| file.path.as_str());
         let scripts = files.filter(|file| path::within(file, &scripts_folder));
         let Some(file) = native_settings(context, scripts) else { continue };
-        if project.hooks.iter().any(|hook| hook.file == file && hook.package.as_ref() == Some(&package.name)) {
+        if recorded.contains(&(file.as_str(), package.name.as_str())) {
             continue;
         }
         let reason = format!("its hook scripts are deployed, but nothing records which hooks in {file} are its own");
@@ -154,8 +187,4 @@ pub fn native_settings<'a>(context: &Context<'_>, mut paths: impl Iterator<Item 
     let file = context.settings().path(agents::CLAUDE_SETTINGS);
     let is_due = || context.workspace.exists(&file) || !context.workspace.may_be_absent(&file, false);
     (paths.any(|path| path::within(path, path::parent(&file))) && is_due()).then_some(file)
-}
-
-fn shared_start(a: &Value, b: &Value) -> usize {
-    a.to_string().bytes().zip(b.to_string().bytes()).take_while(|(a, b)| a == b).count()
 }

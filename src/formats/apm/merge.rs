@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::Lock;
 use super::entry::Entry;
-use super::hooks::{self, SOURCE_KEY};
+use super::hooks::{self, Owners, SOURCE_KEY};
 use super::identity::Identity;
 use super::render::Installed;
 use super::render::hooks::{Client, Merged};
@@ -66,8 +66,9 @@ pub fn expect(
     project: &mut Project,
 ) {
     let settings = context.settings();
+    let owners = Owners::new(lock);
     let mut destinations: Vec<Destination> =
-        hooks::sections().filter_map(|section| Destination::read(&settings, lock, section)).collect();
+        hooks::sections().filter_map(|section| Destination::read(&settings, &owners, section)).collect();
     for (index, package) in project.packages.iter_mut().enumerate() {
         let definitions = definitions.get(index).and_then(Option::as_ref);
         let entry = lock.entries.get(index);
@@ -106,14 +107,14 @@ impl Case<'_> {
 }
 
 impl Destination {
-    fn read(settings: &SettingsReader<'_>, lock: &Lock, section: Section) -> Option<Self> {
+    fn read(settings: &SettingsReader<'_>, owners: &Owners<'_>, section: Section) -> Option<Self> {
         let (client, record_file) = (Client::holding(section.file)?, hooks::record_beside(section.file));
         Some(Self {
             client,
             section,
             file: settings.path(section.file),
             record_file: settings.path(&record_file),
-            hooks: hooks::paired(settings, section, lock),
+            hooks: hooks::paired(settings, section, owners),
             lacks_version: client == Client::Cursor && !settings.has(section.file, &["version"]),
             is_unreadable: settings.fault(section.file).or(settings.fault(&record_file)).is_some(),
         })

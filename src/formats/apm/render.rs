@@ -10,7 +10,7 @@ mod links;
 mod matter;
 mod older;
 mod plugin;
-mod python;
+pub mod python;
 mod rule;
 mod yaml;
 

@@ -50,9 +50,14 @@ pub fn escaped_json(json: &str, is_escaped: fn(char) -> bool) -> String {
     escaped
 }
 
+/// `json` with the escapes that Python uses by default.
+pub fn in_ascii(json: &str) -> String {
+    escaped_json(json, |c| c > '~')
+}
+
 /// JSON in ASCII, indented by two spaces.
 pub fn json(value: &Value) -> String {
-    escaped_json(&format!("{value:#}"), |c| c > '~')
+    in_ascii(&format!("{value:#}"))
 }
 
 /// A table of the `toml` package, which leaves out nulls.
