@@ -44,6 +44,13 @@ impl Contents {
     }
 }
 
+/// The regular files of `tree` that are `place` or lie below it: each one's path, and its path from there.
+pub fn files_below<'a>(tree: &'a Tree, place: &str) -> impl Iterator<Item = (&'a str, &'a str)> {
+    let near = tree.range(place.to_owned()..).take_while(move |(file, _)| file.starts_with(place));
+    let files = near.filter(|(_, item)| item.blob().is_some());
+    files.filter_map(move |(file, _)| Some((file.as_str(), path::below(file, place)?)))
+}
+
 /// Whether `tree` has a package's `content_hash`.
 pub fn has_content_hash(tree: &Tree, hash: Digest) -> bool {
     let is_hashed = |name: &str| name != ".apm-pin" && !name.split('/').any(|part| part == "__pycache__");

@@ -7,6 +7,7 @@ use lockdrift_checks::path;
 use serde_json::Value;
 
 use crate::document::{Document, Syntax};
+use crate::formats::apm::contents::files_below;
 use crate::formats::apm::{MANIFEST, manifest};
 use crate::workspace::{Item, SKILL_FILE, Tree};
 
@@ -61,9 +62,7 @@ impl Staged {
 
     fn copy(&mut self, tree: &Tree, part: &str, place: &str) {
         let is_one_skill = part == "skills" && tree.contains_key(&path::join(place, SKILL_FILE));
-        let files = tree.iter().filter(|(file, item)| item.blob().is_some() && !path::within(file, ".apm"));
-        for (file, _) in files {
-            let Some(inside) = path::below(file, place) else { continue };
+        for (file, inside) in files_below(tree, place).filter(|(file, _)| !path::within(file, ".apm")) {
             let name = if inside.is_empty() { path::name(file) } else { inside };
             let copy = match (part, name.strip_suffix(".md")) {
                 ("hooks", _) if inside.is_empty() => HOOKS.to_owned(),
@@ -72,8 +71,8 @@ impl Staged {
                 _ if is_one_skill => format!(".apm/skills/{}/{name}", path::name(place)),
                 _ => format!(".apm/{part}/{name}"),
             };
-            self.copies.entry(file.clone()).or_default().push(copy.clone());
-            self.originals.insert(copy, file.clone());
+            self.copies.entry(file.to_owned()).or_default().push(copy.clone());
+            self.originals.insert(copy, file.to_owned());
         }
     }
 

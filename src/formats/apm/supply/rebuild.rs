@@ -2,7 +2,8 @@
 
 use lockdrift_checks::{Content, LockedFile, line_ends, path};
 
-use super::{Supply, stem};
+use super::Supply;
+use super::names::{original_stems, stem};
 use crate::formats::apm::render::Installed;
 use crate::formats::apm::render::hooks::{self, Client};
 use crate::formats::apm::targets::{self, Primitive, Target};
@@ -11,7 +12,7 @@ use crate::workspace::Tree;
 /// The contents that `source` may have become as `file`. Links stay as they are, since its place is not known here.
 pub fn rebuild(source: &Tree, file: &LockedFile) -> Vec<Content> {
     let (installed, target) = (Installed::new(source), targets::at_any_depth(&file.path));
-    let wanted = [stem(&file.path), stem(&file.path).trim_end_matches("-apm")];
+    let wanted = original_stems(&file.path);
     let mut contents = Vec::new();
     for (from, item) in source.iter().filter(|(name, _)| source.len() == 1 || wanted.contains(&stem(name))) {
         let Some(blob) = item.blob() else { continue };
