@@ -93,6 +93,10 @@ struct Graph<'a> {
     askers: Vec<Vec<(usize, Dependency)>>,
     /// `resolved_by` has no host or subfolder before version 3, so a name may fit several entries.
     by_name: FxHashMap<String, Vec<usize>>,
+    /// How many entries' sources are not at hand.
+    unread: usize,
+    /// Whether all that any entry asks for is known.
+    is_complete: bool,
 }
 
 /// Sets each package's requirement, and holds the entries against `manifests`, those of the sources at hand.
@@ -126,6 +130,8 @@ impl<'a> Graph<'a> {
             asks: Vec::new(),
             askers: vec![Vec::new(); lock.entries.len()],
             by_name: FxHashMap::default(),
+            unread: 0,
+            is_complete: true,
         };
         for (index, (entry, manifest)) in lock.entries.iter().zip(manifests).enumerate() {
             let asks = manifest.as_ref().map(|manifest| Asks::of(entry, manifest, &finder));
@@ -134,6 +140,8 @@ impl<'a> Graph<'a> {
                     graph.askers[child].push((index, ask.dependency.clone()));
                 }
             }
+            graph.unread += usize::from(asks.is_none());
+            graph.is_complete &= asks.as_ref().is_some_and(|all| all.is_complete);
             graph.asks.push(asks);
             for name in [entry.key.as_str(), &entry.repository].into_iter().chain(entry.record().text("repo_url")) {
                 graph.by_name.entry(name.to_lowercase()).or_default().push(index);
@@ -165,8 +173,8 @@ impl<'a> Graph<'a> {
         let may_have_lost_parent =
             !self.lock.since([0, 22, 0]) && record.get("resolved_ref").is_some() && record.get("resolved_by").is_none();
         let is_unexplained = parents.is_empty() && !declared.is_empty() && !declared.contains(&entries[index].key);
-        let another_is_unread = || self.asks.iter().enumerate().any(|(other, asks)| other != index && asks.is_none());
-        if may_have_lost_parent && is_unexplained && another_is_unread() {
+        let another_is_unread = self.unread > usize::from(self.asks[index].is_none());
+        if may_have_lost_parent && is_unexplained && another_is_unread {
             return Requirement::Untraceable;
         }
         Requirement::DeclaredOr(parents)
@@ -187,8 +195,7 @@ impl<'a> Graph<'a> {
     /// A transitive package must be locked at a ref that one of its parents asks for.
     fn unrequested_ref(&self, index: usize, package: &Package) -> Option<Finding> {
         let entry = &self.lock.entries[index];
-        let is_all_known = self.asks.iter().all(|asks| asks.as_ref().is_some_and(|all| all.is_complete));
-        if !is_all_known || entry.record().get("replacement").is_some() {
+        if !self.is_complete || entry.record().get("replacement").is_some() {
             return None;
         }
         let is_answered =

@@ -6,16 +6,24 @@ use rustc_hash::FxHashMap;
 use super::Lock;
 use super::dependency::{self, Dependency, Kind};
 use super::entry::Entry;
-use crate::document::Node;
+use crate::document::{Node, front_matter};
 use crate::formats::admits;
 use crate::git;
 use crate::sources::without_credentials;
 
+fn groups(manifest: Node<'_>) -> impl Iterator<Item = Node<'_>> {
+    ["dependencies", "devDependencies"].into_iter().filter_map(move |group| manifest.get(group))
+}
+
 /// The items of one kind (`apm`, `mcp` or `lsp`), those for development included.
 pub fn items<'a>(manifest: Node<'a>, kind: &'a str) -> impl Iterator<Item = Node<'a>> {
-    let groups = ["dependencies", "devDependencies"].into_iter().filter_map(move |group| manifest.get(group));
     // The tool passes over anything else without a word.
-    groups.flat_map(move |group| group.list(kind)).filter(|item| item.is_map() || item.as_text().is_some())
+    groups(manifest).flat_map(move |group| group.list(kind)).filter(|item| item.is_map() || item.as_text().is_some())
+}
+
+/// The names in `targets`, which is a list or one comma-separated text. There is at least one, which may be empty.
+pub fn target_names(targets: Node<'_>) -> Vec<String> {
+    front_matter::scalars(targets).join(",").split(',').map(|name| name.trim().to_owned()).collect()
 }
 
 /// Finds the entry that answers a dependency.
@@ -59,49 +67,35 @@ fn spelt_one_way(key: &str) -> String {
 
 pub fn declare(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
     // A slip in the outline must not make every package an orphan.
-    for group in ["dependencies", "devDependencies"].into_iter().filter_map(|name| manifest.get(name)) {
-        let is_list = |node: Node<'_>| node.is_list() || node.is_map() && node.entries().next().is_none();
-        if !(group.is_map() && group.get("apm").is_none_or(is_list)
-            || group.is_list() && group.items().next().is_none())
-        {
-            let finding = Finding::unreadable(&group.at_key("apm"), "dependencies must be a list under the key `apm`");
-            project.report(Topic::Manifest, finding);
-            project.declarations = None;
-            return;
-        }
+    if let Some(group) = groups(manifest).find(|group| !has_sound_outline(*group)) {
+        let finding = Finding::unreadable(&group.at_key("apm"), "dependencies must be a list under the key `apm`");
+        project.report(Topic::Manifest, finding);
+        project.declarations = None;
+        return;
     }
     let finder = Finder::new(lock);
+    let rules = replacement_rules(manifest);
     let mut declarations = Vec::new();
     for item in items(manifest, "apm") {
-        let Some(dependency) = Dependency::from_item(item).filter(|dependency| dependency.kind != Kind::Sibling) else {
+        let Some(mut dependency) = Dependency::from_item(item).filter(|it| it.kind != Kind::Sibling) else {
             let shown = without_credentials(item.as_text().or(item.text("git")).unwrap_or("this item"));
-            project.report(
-                Topic::Manifest,
-                Finding::unreadable(&item.at(), format!("{shown} is not a dependency that APM can read")).key(shown),
-            );
+            let finding = Finding::unreadable(&item.at(), format!("{shown} is not a dependency that APM can read"));
+            project.report(Topic::Manifest, finding.key(shown));
             continue;
         };
-        let mut skills: Vec<String> = item.texts("skills").map(|name| name.trim().to_owned()).collect();
-        skills.sort();
-        skills.dedup();
+        let skills = selected_skills(item);
         let entry = finder.find(&dependency).map(|(_, entry)| entry);
-        let rule = manifest
-            .list("replace")
-            .find(|rule| replaced_key(*rule).as_ref() == Some(&dependency.key))
-            .map(Node::value);
-        let meaning = format!(
-            "{dependency:?} {skills:?} {:?} {:?} {rule:?}",
-            item.text("alias"),
-            item.texts("targets").collect::<Vec<_>>()
-        );
+        let rule = rules.get(&dependency.key).map(|rule| rule.value());
+        let targets: Vec<&str> = item.texts("targets").collect();
+        let meaning = format!("{dependency:?} {skills:?} {:?} {targets:?} {rule:?}", item.text("alias"));
         let mut declaration = Declaration::new(entry.map_or(&dependency.key, |entry| &entry.key), item.at(), &meaning);
         declaration.skills = Some(skills).filter(|skills| !skills.is_empty());
         if let Some(entry) = entry {
             // Once a default registry is set, a plain string may stand for one of its packages.
-            let may_be_registry =
-                item.as_text().is_some() && manifest.get("registries").is_some() && entry.kind == Kind::Registry;
-            let kind = if may_be_registry { Kind::Registry } else { dependency.kind };
-            terms(&mut declaration, &Dependency { kind, ..dependency }, entry);
+            if item.as_text().is_some() && manifest.get("registries").is_some() && entry.kind == Kind::Registry {
+                dependency.kind = Kind::Registry;
+            }
+            terms(&mut declaration, &dependency, entry);
             if let Some(term) = declaration.terms.last_mut() {
                 term.at = ["ref", "version"].iter().find_map(|key| item.get(key)).map(Node::at);
             }
@@ -109,11 +103,27 @@ pub fn declare(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
         declarations.push(declaration);
     }
     project.declarations = Some(declarations);
-    replacements(manifest, lock, project);
+    check_replacements(&rules, lock, project);
 
     let choices = ["targets", "target", "includes", "replace", "allowExecutables"]
         .map(|key| manifest.get(key).map(Node::value).unwrap_or_default().to_string());
     project.choices = Some(Digest::of(choices.concat().as_bytes()));
+}
+
+/// An empty list and an empty mapping stand for each other.
+fn has_sound_outline(group: Node<'_>) -> bool {
+    if group.is_list() {
+        return group.items().next().is_none();
+    }
+    let is_list = |node: Node<'_>| node.is_list() || node.is_map() && node.entries().next().is_none();
+    group.is_map() && group.get("apm").is_none_or(is_list)
+}
+
+fn selected_skills(item: Node<'_>) -> Vec<String> {
+    let mut skills: Vec<String> = item.texts("skills").map(|name| name.trim().to_owned()).collect();
+    skills.sort();
+    skills.dedup();
+    skills
 }
 
 /// Whether `entry` is locked as `dependency` asks.
@@ -123,7 +133,13 @@ pub fn has_ref_of(entry: &Entry, dependency: &Dependency) -> bool {
     declaration.terms.iter().all(|term| term.declared == term.locked)
 }
 
+/// Adds what `dependency` asks for, each beside what `entry` has.
 fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) {
+    source_terms(declaration, dependency, entry);
+    version_term(declaration, dependency, entry);
+}
+
+fn source_terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) {
     let record = entry.record();
     let noun = |kind| match kind {
         Kind::Local => "local",
@@ -140,7 +156,10 @@ fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) 
             declaration.term("port", dependency.port.map(|port| port.to_string()).as_deref(), Some(port));
         }
     }
+}
 
+fn version_term(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) {
+    let record = entry.record();
     let (declared, locked, version) = (dependency.reference.as_deref(), entry.requested(), record.text("version"));
     let is_commit = |name: &str| entry.commit.as_ref().is_some_and(|commit| commit.starts_with(&name.to_lowercase()));
     let looks_like_commit = |name: &str| {
@@ -176,20 +195,25 @@ fn terms(declaration: &mut Declaration, dependency: &Dependency, entry: &Entry) 
     }
 }
 
-fn replaced_key(rule: Node<'_>) -> Option<String> {
-    Some(Dependency::from_item(rule.get("for")?)?.key)
+/// The first rule of `replace` for each package's key.
+fn replacement_rules(manifest: Node<'_>) -> FxHashMap<String, Node<'_>> {
+    let mut rules = FxHashMap::default();
+    for rule in manifest.list("replace") {
+        if let Some(replaced) = rule.get("for").and_then(Dependency::from_item) {
+            rules.entry(replaced.key).or_insert(rule);
+        }
+    }
+    rules
 }
 
 /// A replacement redirects a package at any depth, so each must be the manifest's own.
-fn replacements(manifest: Node<'_>, lock: &Lock, project: &mut Project) {
-    let rules: Vec<(String, Node<'_>)> =
-        manifest.list("replace").filter_map(|rule| Some((replaced_key(rule)?, rule))).collect();
+fn check_replacements(rules: &FxHashMap<String, Node<'_>>, lock: &Lock, project: &mut Project) {
     let describe = |source: Option<Node<'_>>| {
         let dependency = source.and_then(Dependency::from_item)?;
         Some(spelt_one_way(&dependency.key) + &dependency.reference.map(|name| format!("#{name}")).unwrap_or_default())
     };
     for entry in &lock.entries {
-        let rule = rules.iter().find(|(key, _)| *key == entry.key).map(|(_, rule)| *rule);
+        let rule = rules.get(&entry.key).copied();
         let (declared, locked) = (
             describe(rule.and_then(|rule| rule.get("with"))),
             describe(entry.record().dig(&["replacement", "source"])),
