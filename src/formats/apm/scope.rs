@@ -2,8 +2,9 @@
 
 use lockdrift_checks::{Finding, Package, Project, Topic, path};
 
+use super::manifest::target_names;
 use crate::agents::{self, Agent};
-use crate::document::{Node, front_matter};
+use crate::document::Node;
 use crate::formats::Context;
 
 /// The clients with a folder of their own, each with the names that `targets` may give it.
@@ -24,12 +25,12 @@ fn has_files_in(project: &Project, folder: &str) -> bool {
 
 pub fn note_untargeted_clients(context: &Context<'_>, manifest: Node<'_>, project: &mut Project) {
     let Some((key, value)) = manifest.entry("targets").or(manifest.entry("target")) else { return };
-    let written = front_matter::scalars(value).join(",").to_lowercase();
-    let named: Vec<&str> = written.split(',').map(str::trim).collect();
-    if named.iter().any(|name| ["", "all", "minimal"].contains(name)) {
+    let named: Vec<String> = target_names(value).iter().map(|name| name.to_lowercase()).collect();
+    let is_named = |name: &&str| named.iter().any(|it| it == name);
+    if ["", "all", "minimal"].iter().any(is_named) {
         return;
     }
-    for (agent, names) in CLIENTS.iter().filter(|(_, names)| !names.iter().any(|name| named.contains(name))) {
+    for (agent, names) in CLIENTS.iter().filter(|(_, names)| !names.iter().any(is_named)) {
         let folder = context.path(agent.folder);
         if has_files_in(project, &folder) {
             let message = format!("the lockfile has files for {}, which is not among the manifest's targets", names[0]);

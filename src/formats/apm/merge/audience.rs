@@ -1,11 +1,13 @@
 //! Which clients APM gives a package's hooks to.
 
 use lockdrift_checks::{Package, path};
+use rustc_hash::FxHashSet;
 
 use crate::agents::SHARED_SKILLS;
-use crate::document::{Node, front_matter};
+use crate::document::Node;
 use crate::formats::Context;
 use crate::formats::apm::entry::Entry;
+use crate::formats::apm::manifest::target_names;
 use crate::formats::apm::render::hooks::Client;
 use crate::formats::apm::targets::{self, Primitive};
 
@@ -14,14 +16,13 @@ pub struct Audience<'a> {
     /// The manifest's targets, if it limits them.
     named: Option<Vec<Client>>,
     /// The clients that the lockfile has files for.
-    served: Vec<Client>,
+    served: FxHashSet<Client>,
     needs_approval: bool,
 }
 
 impl<'a> Audience<'a> {
     pub fn new(context: &'a Context<'a>, manifest: Option<Node<'_>>, packages: &[Package]) -> Self {
-        let mut served: Vec<Client> = packages.iter().flat_map(|package| clients_of(context, package, None)).collect();
-        served.dedup();
+        let served = packages.iter().flat_map(|package| clients_of(context, package, None)).collect();
         let has = |key: &&str| manifest.is_some_and(|manifest| manifest.get(key).is_some());
         let needs_approval = ["executables", "allowExecutables"].iter().any(has);
         Self { context, named: manifest.and_then(Self::named_in), served, needs_approval }
@@ -29,8 +30,8 @@ impl<'a> Audience<'a> {
 
     /// The clients that a project's or a package's manifest is limited to.
     pub fn named_in(manifest: Node<'_>) -> Option<Vec<Client>> {
-        let written = front_matter::scalars(manifest.get("targets").or(manifest.get("target"))?).join(",");
-        let names: Vec<String> = written.split(',').map(|name| name.trim().to_lowercase()).collect();
+        let written = target_names(manifest.get("targets").or(manifest.get("target"))?);
+        let names: Vec<String> = written.iter().map(|name| name.to_lowercase()).collect();
         let is_unlimited = names.iter().any(|name| name.is_empty() || name == "all");
         (!is_unlimited).then(|| names.iter().filter_map(|name| Client::named(name)).collect())
     }

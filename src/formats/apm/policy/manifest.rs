@@ -1,10 +1,11 @@
 //! What a policy asks of `apm.yml` itself.
 
 use lockdrift_checks::{Digest, Finding, Governance, Level, Location};
-use serde_json::Value;
 use sha2::Digest as _;
 
-use crate::document::{Node, front_matter};
+use crate::document::Node;
+use crate::formats::apm::manifest::target_names;
+use crate::formats::apm::render::python;
 use crate::git;
 
 /// A rule that is broken.
@@ -35,7 +36,7 @@ fn breach(manifest: Node<'_>, code: &'static str, key: &str, what: String) -> Br
 
 fn fields(governance: &Governance, manifest: Node<'_>) -> Vec<Breach> {
     let rules = &governance.manifest;
-    let has = |key: &str| manifest.get(key).is_some_and(|node| !is_blank(&node.value()));
+    let has = |key: &str| manifest.get(key).is_some_and(|node| python::is_truthy(&node.value()));
     let mut breaches = Vec::new();
     for key in rules.required_fields.iter().filter(|key| !has(key)) {
         breaches.push(breach(manifest, "policy-field", key, format!("the policy requires the field `{key}`")));
@@ -53,17 +54,6 @@ fn fields(governance: &Governance, manifest: Node<'_>) -> Vec<Breach> {
         breaches.push(Breach { key, ..breach(manifest, "policy-registry", "registries", what) });
     }
     breaches
-}
-
-fn is_blank(value: &Value) -> bool {
-    match value {
-        Value::Null => true,
-        Value::Bool(flag) => !flag,
-        Value::Number(number) => number.as_f64() == Some(0.0),
-        Value::String(text) => text.is_empty(),
-        Value::Array(items) => items.is_empty(),
-        Value::Object(entries) => entries.is_empty(),
-    }
 }
 
 fn compilation(governance: &Governance, manifest: Node<'_>) -> Vec<Breach> {
@@ -84,15 +74,17 @@ fn compilation(governance: &Governance, manifest: Node<'_>) -> Vec<Breach> {
 }
 
 fn targets(governance: &Governance, manifest: Node<'_>, key: &str) -> Option<Breach> {
-    let written = front_matter::scalars(manifest.get(key)?).join(",");
-    let declared: Vec<&str> = written.split(',').map(str::trim).filter(|name| !name.is_empty()).collect();
-    declared.first()?;
+    let mut declared = target_names(manifest.get(key)?);
+    declared.retain(|name| !name.is_empty());
+    if declared.is_empty() {
+        return None;
+    }
     let what = match (&governance.manifest.enforced_target, &governance.manifest.allowed_targets) {
-        (Some(enforced), _) if declared.contains(&enforced.as_str()) => return None,
+        (Some(enforced), _) if declared.contains(enforced) => return None,
         (Some(enforced), _) => format!("the policy enforces the target `{enforced}`, which `{key}` lacks"),
         (None, allowed) => {
             let allowed = allowed.as_ref()?;
-            let unlisted = declared.iter().find(|name| !allowed.iter().any(|it| it == *name))?;
+            let unlisted = declared.iter().find(|name| !allowed.contains(name))?;
             format!("`compilation.target.allow` does not list the target `{unlisted}`")
         }
     };

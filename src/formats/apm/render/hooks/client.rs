@@ -4,7 +4,7 @@ use lockdrift_checks::path;
 
 use crate::agents::{self, Agent};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Client {
     Antigravity,
     Claude,
@@ -59,6 +59,13 @@ const KIRO_EVENTS: Events = &[
     ("PostTaskExec", &["PostTaskExecution", "postTaskExecution"]),
 ];
 
+struct Row {
+    agent: &'static Agent,
+    /// APM's names for it.
+    names: &'static [&'static str],
+    events: Events,
+}
+
 impl Client {
     pub const ALL: [Self; 8] = [
         Self::Antigravity,
@@ -71,8 +78,8 @@ impl Client {
         Self::Windsurf,
     ];
 
-    fn row(self) -> (&'static Agent, &'static [&'static str], Events) {
-        match self {
+    fn row(self) -> Row {
+        let (agent, names, events): (_, &[&str], Events) = match self {
             Self::Antigravity => (&agents::UNIVERSAL, &["antigravity"], &[]),
             Self::Claude => (&agents::CLAUDE, &["claude"], CLAUDE_EVENTS),
             Self::Codex => (&agents::CODEX, &["codex"], &[]),
@@ -81,27 +88,28 @@ impl Client {
             Self::Gemini => (&agents::GEMINI, &["gemini"], GEMINI_EVENTS),
             Self::Kiro => (&agents::KIRO, &["kiro"], KIRO_EVENTS),
             Self::Windsurf => (&agents::WINDSURF, &["windsurf"], &[]),
-        }
+        };
+        Row { agent, names, events }
     }
 
     /// The client that APM calls so.
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|client| client.row().1.contains(&name))
+        Self::ALL.into_iter().find(|client| client.row().names.contains(&name))
     }
 
     /// The client whose folder holds `file`, a path from the project.
     pub fn holding(file: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|client| path::within(file, client.row().0.folder))
+        Self::ALL.into_iter().find(|client| path::within(file, client.row().agent.folder))
     }
 
     /// Where the scripts of the package `name` go, from the project.
     pub fn scripts_folder(self, name: &str) -> String {
         let hooks = if self == Self::Copilot { "hooks/scripts" } else { "hooks" };
-        format!("{}/{hooks}/{name}", self.row().0.folder)
+        format!("{}/{hooks}/{name}", self.row().agent.folder)
     }
 
     pub(super) fn event(self, written: &str) -> &str {
-        let known = self.row().2.iter().find(|(_, others)| others.contains(&written));
+        let known = self.row().events.iter().find(|(_, others)| others.contains(&written));
         known.map_or(written, |(name, _)| name)
     }
 }
