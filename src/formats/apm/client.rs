@@ -58,6 +58,31 @@ pub struct Renderer<'a> {
     pub may_keep_old_keys: bool,
 }
 
+/// Where in an entry a string stands, which decides what becomes of its variables.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Env,
+    Header,
+    /// The command, its arguments, the address and any further key.
+    Argument,
+}
+
+/// The keys of a declaration that APM converts for each client.
+const USUAL_KEYS: [&str; 12] = [
+    "name",
+    "transport",
+    "registry",
+    "version",
+    "package",
+    "command",
+    "args",
+    "env",
+    "url",
+    "headers",
+    "tools",
+    "enabled",
+];
+
 fn text(value: &str) -> Shape {
     Shape::Scalar(value.into())
 }
@@ -74,6 +99,16 @@ fn variables(value: &str) -> (Vec<&str>, Vec<&str>) {
     }
     pieces.push(rest);
     (pieces, names)
+}
+
+/// The reverse of [`variables`], with `opening` in place of `${`. An input of VS Code has one spelling only.
+fn with_variables(pieces: &[&str], names: &[&str], opening: &str) -> String {
+    let mut joined = String::new();
+    for (piece, name) in pieces.iter().zip(names) {
+        let opening = if name.starts_with("input:") { "${" } else { opening };
+        joined.extend([*piece, opening, *name, "}"]);
+    }
+    joined + pieces.last().copied().unwrap_or_default()
 }
 
 /// `value` with each variable of the older form `<NAME>` as `${NAME}`.
@@ -97,64 +132,47 @@ fn with_old_keys(mut fields: Vec<(String, Shape)>, is_remote: bool) -> Shape {
 
 impl Renderer<'_> {
     /// A string with its variables in any client's spelling, this client's first.
-    fn value(&self, value: &str, is_argument: bool) -> Shape {
+    fn value(&self, value: &str, place: Place) -> Shape {
         let modern = with_modern_variables(value);
         let (pieces, names) = variables(&modern);
         if names.is_empty() {
             return text(value);
         }
-        let spelt = |open: &str| {
-            let spell = |name: &&str| {
-                if name.starts_with("input:") { format!("${{{name}}}") } else { format!("{open}{name}}}") }
-            };
-            text(
-                &pieces
-                    .iter()
-                    .zip(names.iter().map(spell).chain([String::new()]))
-                    .map(|(piece, name)| format!("{piece}{name}"))
-                    .collect::<String>(),
-            )
-        };
+        let spelt = |opening: &str| text(&with_variables(&pieces, &names, opening));
         let own = match self.runtime {
             "opencode" => spelt("{env:"),
             "cursor" => spelt("${env:"),
-            "vscode" if !is_argument => spelt("${env:"),
+            "vscode" if place != Place::Argument => spelt("${env:"),
             _ => text(&modern),
         };
         let owned = |texts: &[&str]| texts.iter().map(|text| (*text).to_owned()).collect();
         // These clients get the installing user's values, so each teammate's file is different.
         let is_filled_in = ["antigravity", "claude", "codex", "gemini", "windsurf"].contains(&self.runtime)
-            && (!is_argument || modern != value);
+            && (place != Place::Argument || modern != value);
         let resolved = (self.may_be_resolved || is_filled_in).then(|| Shape::FilledIn(owned(&pieces), owned(&names)));
         Shape::OneOf([own, text(value), spelt("${"), spelt("${env:")].into_iter().chain(resolved).collect())
     }
 
-    fn table(&self, declared: &Value, is_env: bool) -> Shape {
-        let field = |(key, value): (&String, &Value)| {
-            let literal = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-            let shape = if value.is_string() {
-                self.value(&literal, false)
-            } else {
-                Shape::OneOf(vec![text(&literal), Shape::of(value)])
-            };
-            // These clients get a reference in place of a literal, which might be a secret.
-            let hidden = text(&format!("${{{key}}}"));
-            let shape = match self.runtime {
-                "copilot" | "kiro" if is_env && literal.contains("${") => Shape::OneOf(vec![shape, hidden]),
-                "copilot" | "kiro" if is_env => Shape::OneOf(vec![hidden, shape]),
-                _ => shape,
-            };
-            (
-                key.clone(),
-                if value.is_null() || literal.is_empty() {
-                    Shape::OneOf(vec![shape, text("")]).optional()
-                } else {
-                    shape
-                },
-            )
-        };
-        let fields: Vec<_> = declared.as_object().into_iter().flatten().map(field).collect();
+    /// The mapping of `env` or of `headers`.
+    fn table(&self, declared: &Value, place: Place) -> Shape {
+        let entries = declared.as_object().into_iter().flatten();
+        let fields: Vec<_> = entries.map(|(key, value)| (key.clone(), self.table_value(key, value, place))).collect();
         if fields.is_empty() { Shape::Map(fields).optional() } else { Shape::Map(fields) }
+    }
+
+    fn table_value(&self, key: &str, value: &Value, place: Place) -> Shape {
+        let literal = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        let mut shape = if value.is_string() {
+            self.value(&literal, place)
+        } else {
+            Shape::OneOf(vec![text(&literal), Shape::of(value)])
+        };
+        // These clients get a reference in place of a literal, which might be a secret.
+        if place == Place::Env && matches!(self.runtime, "copilot" | "kiro") {
+            let reference = text(&format!("${{{key}}}"));
+            shape = Shape::OneOf(if literal.contains("${") { vec![shape, reference] } else { vec![reference, shape] });
+        }
+        if value.is_null() || literal.is_empty() { Shape::OneOf(vec![shape, text("")]).optional() } else { shape }
     }
 
     pub fn mcp(&self, declared: &Value) -> Shape {
@@ -177,26 +195,13 @@ impl Renderer<'_> {
             ("enabled", only_for("opencode", enabled)),
         ]);
 
-        let known = [
-            "name",
-            "transport",
-            "registry",
-            "version",
-            "package",
-            "command",
-            "args",
-            "env",
-            "url",
-            "headers",
-            "tools",
-            "enabled",
-        ];
         let mut fields: Vec<(String, Shape)> = fields.into_iter().map(|(key, shape)| (key.to_owned(), shape)).collect();
         // Further keys reach some clients and not others.
-        for (key, value) in declared.as_object().into_iter().flatten().filter(|(key, _)| !known.contains(&key.as_str()))
+        for (key, value) in
+            declared.as_object().into_iter().flatten().filter(|(key, _)| !USUAL_KEYS.contains(&key.as_str()))
         {
             fields.retain(|(other, _)| other != key);
-            fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, true)).usual()));
+            fields.push((key.clone(), Shape::from_strings(value, &|value| self.value(value, Place::Argument)).usual()));
         }
         if self.runtime != "claude" {
             return Shape::Map(fields);
@@ -223,12 +228,12 @@ impl Renderer<'_> {
             .strip_prefix(".agents/skills/")
             .filter(|_| self.runtime == "claude")
             .map(|rest| text(&format!(".claude/skills/{rest}")));
-        let command = Shape::OneOf(moved.into_iter().chain([self.value(written, true)]).collect());
-        let argument = |value| Shape::from_strings(value, &|value| self.value(value, true));
+        let command = Shape::OneOf(moved.into_iter().chain([self.value(written, Place::Argument)]).collect());
+        let argument = |value| Shape::from_strings(value, &|value| self.value(value, Place::Argument));
         let args: Vec<Shape> = declared["args"].as_array().into_iter().flatten().map(argument).collect();
         let kind = self
             .kind(if matches!(self.runtime, "copilot" | "opencode") { "local" } else { "stdio" }, &["stdio", "local"]);
-        let env = self.table(&declared["env"], true);
+        let env = self.table(&declared["env"], Place::Env);
         match self.runtime {
             "opencode" => vec![kind, ("command", Shape::List([vec![command], args].concat())), ("environment", env)],
             _ if args.is_empty() => {
@@ -249,20 +254,17 @@ impl Renderer<'_> {
             "antigravity" | "gemini" if transport != "sse" => "httpUrl",
             _ => "url",
         };
-        let address = self.value(declared["url"].as_str().unwrap_or_default(), true);
-        let mut fields =
-            vec![self.kind(own, &["http", "sse", "streamable-http", "remote"]), (address_key, address.clone())];
-        if self.runtime == "windsurf" {
+        let address = self.value(declared["url"].as_str().unwrap_or_default(), Place::Argument);
+        let mut fields = vec![self.kind(own, &["http", "sse", "streamable-http", "remote"])];
+        match self.runtime {
             // APM writes `url`, and the client's own name for it is `serverUrl`.
-            fields.pop();
-            fields.extend([("url", address.clone().usual()), ("serverUrl", address.optional())]);
+            "windsurf" => fields.extend([("url", address.clone().usual()), ("serverUrl", address.optional())]),
+            _ => fields.push((address_key, address)),
         }
-        let headers = &declared["headers"];
-        if self.runtime != "codex" {
-            fields.push(("headers", self.table(headers, false)));
-            return fields;
+        match self.runtime {
+            "codex" => fields.extend(self.codex_headers(&declared["headers"])),
+            _ => fields.push(("headers", self.table(&declared["headers"], Place::Header))),
         }
-        fields.extend(self.codex_headers(headers));
         fields
     }
 
@@ -277,7 +279,7 @@ impl Renderer<'_> {
                 (["", ""], [name]) => from_env.push((key.clone(), text(name).usual())),
                 _ => {}
             }
-            let shape = self.value(value, false);
+            let shape = self.value(value, Place::Header);
             literal.push((key.clone(), if names.is_empty() { shape.usual() } else { shape.optional() }));
         }
         let table =
