@@ -87,8 +87,8 @@ static LAUNCHERS: [Launcher; 6] = [
         registry: Registry::Images,
         naming: "",
         values: Values::AfterAllBut(
-            "-d -i -t -P -q -it -ti -id -itd -dit --detach --interactive --tty --publish-all --quiet --rm --init \
-             --privileged --read-only --no-healthcheck",
+            "-d -i -t -P -q --detach --interactive --tty --publish-all --quiet --rm --init --privileged \
+             --read-only --no-healthcheck",
         ),
         prefers_installed: false,
     },
@@ -107,13 +107,8 @@ pub fn launched_by(commands: &[CommandLine]) -> impl Iterator<Item = Launched> {
 
 /// The package that the program and arguments `words` fetch, if they are a launcher's.
 pub fn launched_package(words: &[String]) -> Option<Launched> {
-    let (program, arguments) = words.split_first()?;
+    let (program, arguments) = behind_wrappers(words).split_first()?;
     let program = program_name(program);
-    if program == "cmd" || program == "env" {
-        let is_preamble =
-            |word: &&String| word.starts_with('-') || word.contains('=') || word.starts_with('/') && word.len() == 2;
-        return launched_package(&arguments[arguments.iter().take_while(is_preamble).count()..]);
-    }
     LAUNCHERS.iter().find_map(|launcher| {
         let mut spellings = launcher.spellings.iter().map(|spelling| spelling.split(' '));
         spellings.find_map(|mut spelling| {
@@ -123,9 +118,48 @@ pub fn launched_package(words: &[String]) -> Option<Launched> {
     })
 }
 
+/// `words` from the program that any leading `cmd` and `env` start.
+fn behind_wrappers(mut words: &[String]) -> &[String] {
+    while let [program, arguments @ ..] = words
+        && matches!(program_name(program).as_str(), "cmd" | "env")
+    {
+        words = behind_options(arguments);
+    }
+    words
+}
+
+/// `arguments` of `cmd` or `env`, less its own options and assignments.
+fn behind_options(mut arguments: &[String]) -> &[String] {
+    let is_own = |word: &str| word.starts_with('-') || word.contains('=') || word.starts_with('/') && word.len() == 2;
+    loop {
+        arguments = match arguments {
+            [option, _, rest @ ..] if is_among("-u --unset -C --chdir", option) => rest,
+            [word, rest @ ..] if is_own(word) => rest,
+            _ => return arguments,
+        };
+    }
+}
+
+fn is_among(options: &str, option: &str) -> bool {
+    options.split_whitespace().any(|known| known == option)
+}
+
+impl Values {
+    fn follows(&self, option: &str) -> bool {
+        match self {
+            Self::After(options) => is_among(options, option),
+            Self::AfterAllBut(switches) => {
+                // Short switches can be joined, as in `-it`.
+                let is_switch = |letter: char| is_among(switches, &format!("-{letter}"));
+                let are_joined = option.len() > 2 && option.chars().skip(1).all(is_switch);
+                !is_among(switches, option) && !are_joined
+            }
+        }
+    }
+}
+
 impl Launcher {
     fn read(&self, mut subcommands: &[&str], arguments: &[String]) -> Option<Launched> {
-        let is_among = |list: &str, option: &str| list.split_whitespace().any(|known| known == option);
         let mut named: Vec<&str> = Vec::new();
         let mut words = arguments.iter().map(String::as_str);
         while let Some(word) = words.next() {
@@ -141,14 +175,8 @@ impl Launcher {
                 }
             } else if is_among(self.naming, option) {
                 named.extend(attached.or_else(|| words.next()));
-            } else if attached.is_none() && word != "--" {
-                let takes_value = match self.values {
-                    Values::After(options) => is_among(options, option),
-                    Values::AfterAllBut(switches) => !is_among(switches, option),
-                };
-                if takes_value {
-                    words.next();
-                }
+            } else if attached.is_none() && word != "--" && self.values.follows(option) {
+                words.next();
             }
         }
         let all = named.into_iter().filter(|_| subcommands.is_empty()).map(|specifier| self.launched(specifier));
@@ -207,6 +235,9 @@ mod tests {
             ("uvx --from git+https://h/r@v1.0 a", "git+https://h/r@v1.0", false),
             ("pipx run --spec a==1.* a", "a==1.*", false),
             ("docker run -i --rm -e T -v a:b acme/mcp:1 x@sha256:0", "acme/mcp:1", false),
+            ("docker run -di a:1", "a:1", false),
+            ("docker run -dp 80:80 a:1", "a:1", false),
+            ("env -u A B=1 npx a", "a", false),
             ("podman run --pull=never a@sha256:00", "a@sha256:00", true),
         ] {
             assert_eq!(read(line), Some((package.to_owned(), is_pinned)), "{line}");
@@ -214,5 +245,10 @@ mod tests {
         for line in ["node server.js", "npm run mcp", "docker exec a b", "uv run a", "npx"] {
             assert_eq!(read(line), None, "{line}");
         }
+    }
+
+    #[test]
+    fn wrappers_may_be_any_number() {
+        assert_eq!(read(&format!("{}npx a", "env ".repeat(100_000))), Some(("a".to_owned(), false)));
     }
 }
