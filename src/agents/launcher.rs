@@ -3,7 +3,7 @@
 use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::path;
 
-use super::scripts;
+use super::is_shell;
 use crate::git;
 
 /// The package that a command fetches.
@@ -102,7 +102,7 @@ pub fn program_name(word: &str) -> String {
 
 /// Each package that `commands` fetch.
 pub fn launched_by(commands: &[CommandLine]) -> impl Iterator<Item = Launched> {
-    commands.iter().flat_map(scripts::programs_through_shells).filter_map(|words| launched_package(&words))
+    commands.iter().flat_map(programs_through_shells).filter_map(|words| launched_package(&words))
 }
 
 /// The package that the program and arguments `words` fetch, if they are a launcher's.
@@ -116,6 +116,29 @@ pub fn launched_package(words: &[String]) -> Option<Launched> {
             launcher.read(&spelling.collect::<Vec<_>>(), arguments)
         })
     })
+}
+
+/// Each program that `line` starts, and those that it has a shell start.
+fn programs_through_shells(line: &CommandLine) -> Vec<Vec<String>> {
+    let mut programs = Vec::new();
+    for words in line.programs().map(without_preamble) {
+        let arguments = arguments_of_shell(&words).or_else(|| arguments_of_shell(behind_wrappers(&words)));
+        for argument in arguments.unwrap_or_default() {
+            programs.extend(CommandLine::Shell(argument.clone()).programs().map(without_preamble));
+        }
+        programs.push(words);
+    }
+    programs
+}
+
+fn arguments_of_shell(words: &[String]) -> Option<&[String]> {
+    let (program, arguments) = words.split_first()?;
+    is_shell(&program_name(program)).then_some(arguments)
+}
+
+/// `words` less the assignments and the `exec` that a shell takes before a program.
+fn without_preamble(words: Vec<String>) -> Vec<String> {
+    words.into_iter().skip_while(|word| word.contains('=') || word == "exec").collect()
 }
 
 /// `words` from the program that any leading `cmd` and `env` start.
@@ -244,6 +267,15 @@ mod tests {
         }
         for line in ["node server.js", "npm run mcp", "docker exec a b", "uv run a", "npx"] {
             assert_eq!(read(line), None, "{line}");
+        }
+    }
+
+    #[test]
+    fn the_package_is_found_in_what_a_shell_is_told_to_run() {
+        for line in ["sh -c 'exec npx a'", "sh -c 'A=1 npx a'", "env A=1 sh -c 'npx a'", "cmd /c 'npx a'"] {
+            let commands = [CommandLine::Shell(line.to_owned())];
+            let packages: Vec<String> = launched_by(&commands).map(|launched| launched.specifier).collect();
+            assert_eq!(packages, ["a"], "{line}");
         }
     }
 

@@ -48,18 +48,6 @@ pub fn started_by(workspace: &Arc<Workspace>, commands: &[CommandLine], mut fold
     scripts
 }
 
-/// Each program that `line` starts, and those that it has a shell start.
-pub fn programs_through_shells(line: &CommandLine) -> Vec<Vec<String>> {
-    let mut programs = Vec::new();
-    for words in line.programs() {
-        if words.first().is_some_and(|program| is_shell(&program_name(program))) {
-            programs.extend(words[1..].iter().flat_map(|word| CommandLine::Shell(word.clone()).programs()));
-        }
-        programs.push(words.into_iter().skip_while(|word| word.contains('=') || word == "exec").collect());
-    }
-    programs
-}
-
 /// `line` as a shell splits it, and cut at every mark, which also reaches into quotes and substitutions.
 fn readings(line: &CommandLine) -> Vec<Vec<String>> {
     let text = line.text().replace(['"', '\''], "");
