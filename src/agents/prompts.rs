@@ -49,15 +49,14 @@ fn only_watched_keys(front: &str) -> String {
 
 /// Commands whose output an agent puts in the prompt before the model sees it.
 fn inline_commands(site: &Site<'_>, file: &str, text: &str) -> Vec<Directive> {
-    let marks: &[(&str, &str)] = if file.ends_with(".toml") { &[("!{", "}")] } else { &[("!`", "`"), ("```!", "```")] };
+    let lists = match file.to_ascii_lowercase().ends_with(".toml") {
+        true => vec![in_braces(text)],
+        false => vec![between(text, "!`", "`"), between(text, "```!", "```")],
+    };
     let mut directives = Vec::new();
-    for (opening, closing) in marks {
+    for list in lists {
         let (mut line, mut counted) = (1, 0);
-        for (start, _) in text.match_indices(opening) {
-            let stands_apart = *opening == "!{" || text[..start].chars().next_back().is_none_or(char::is_whitespace);
-            let Some((command, _)) = text[start + opening.len()..].split_once(closing).filter(|_| stands_apart) else {
-                continue;
-            };
+        for Inline { start, command } in list {
             line += text[counted..start].matches('\n').count() as u32;
             counted = start;
             let commands = vec![CommandLine::Shell(command.replace("\r\n", "\n"))];
@@ -67,8 +66,69 @@ fn inline_commands(site: &Site<'_>, file: &str, text: &str) -> Vec<Directive> {
     directives
 }
 
+struct Inline<'a> {
+    /// Where its opening mark is in the text.
+    start: usize,
+    command: &'a str,
+}
+
+/// The commands whose `opening` mark stands apart from the word before it.
+fn between<'a>(text: &'a str, opening: &str, closing: &str) -> Vec<Inline<'a>> {
+    let stands_apart = |start: &usize| text[..*start].chars().next_back().is_none_or(char::is_whitespace);
+    let inline = |start: usize| {
+        let (command, _) = text[start + opening.len()..].split_once(closing)?;
+        Some(Inline { start, command })
+    };
+    text.match_indices(opening).map(|(start, _)| start).filter(stands_apart).map_while(inline).collect()
+}
+
+/// Each `!{command}`. Braces nest, as in `!{grep {{args}} .}`.
+fn in_braces(text: &str) -> Vec<Inline<'_>> {
+    const OPENING: &str = "!{";
+    let (mut found, mut searched) = (Vec::new(), 0);
+    while let Some(distance) = text[searched..].find(OPENING) {
+        let start = searched + distance;
+        let rest = &text[start + OPENING.len()..];
+        // One that is never closed must not hide those after it.
+        let Some(length) = closing_brace(rest).or_else(|| rest.rfind('}')) else { break };
+        found.push(Inline { start, command: &rest[..length] });
+        searched = start + OPENING.len() + length;
+    }
+    found
+}
+
+/// Where the brace that was opened just before `text` is closed.
+fn closing_brace(text: &str) -> Option<usize> {
+    let mut depth = 1;
+    text.bytes().position(|byte| {
+        depth += i32::from(byte == b'{') - i32::from(byte == b'}');
+        depth == 0
+    })
+}
+
 /// The paths that the instruction file `file` names as `@path`, which agents load with it.
 pub fn imports<'a>(file: &'a str, text: &'a str) -> impl Iterator<Item = String> + 'a {
     let named = text.split_whitespace().filter_map(|word| word.strip_prefix('@'));
     named.filter_map(|written| path::resolve(path::parent(file), written.trim_end_matches([',', '.', ';', ')'])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn commands(text: &str) -> Vec<&str> {
+        in_braces(text).into_iter().map(|inline| inline.command).collect()
+    }
+
+    #[test]
+    fn a_command_ends_at_the_brace_that_matches() {
+        assert_eq!(commands("!{a {{args}} b} and {c} !{d}"), ["a {{args}} b", "d"]);
+        assert_eq!(commands("!{a !{b} c"), ["a !{b"]);
+    }
+
+    #[test]
+    fn many_openings_are_read_once() {
+        let openings = "!{".repeat(500_000);
+        assert_eq!([commands(&openings).len(), commands(&format!("{openings}}}")).len()], [0, 1]);
+    }
 }

@@ -216,3 +216,11 @@ fn variables_move_an_agents_files_in_the_home_folder() {
         assert_eq!(audit("--fix").code, i32::from(folder == "../elsewhere"));
     }
 }
+
+#[test]
+fn a_prompts_command_is_judged_past_its_placeholders() {
+    let sandbox = starting_with("lockdrift.toml", "[policy]\nallow-commands = [\"grep *\"]\n");
+    let file = ".gemini/commands/a.toml";
+    sandbox.put(file, "prompt = \"!{grep {{args}} .}\"\n").audit().is_clean();
+    sandbox.replace(file, " .}", " .; sh x}").audit().finds(&[&format!("source-policy/command-not-allowed {file}")]);
+}
