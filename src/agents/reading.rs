@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{Directive, Location, Role, Unread};
+use lockdrift_checks::{Directive, Location, Role, Unread, path};
 
 use super::classify::{AgentFile, Part};
 use super::directives::{Site, reach};
 use super::watched::{Holds, VSCODE_SETTINGS, VSCODE_TASKS};
 use super::{PROJECT_SERVERS, prompts, settings};
-use crate::document::{ParseError, Syntax};
+use crate::document::{self, ParseError, Syntax};
+use crate::limits;
 use crate::workspace::Workspace;
 
 /// What one file has agents run or trust.
@@ -30,26 +31,40 @@ pub fn read(workspace: &Arc<Workspace>, file: &AgentFile, with_prompts: bool) ->
     }
     if with_prompts
         && let Some((folder, place)) = &file.prompt
-        && let Some((real, text)) = text_of(workspace, &file.path)
+        && let Some(text) = text_of(workspace, &file.path)
     {
         let site = Site { workspace, folder, place, loaders: &[] };
-        take(prompts::read(&site, &real, &text), vec![Role::Hook, Role::Server]);
+        let directives = text.and_then(|(real, text)| prompts::read(&site, &real, &text));
+        take(directives, vec![Role::Hook, Role::Server]);
     }
     loaded
 }
 
 /// Where `path` really is, and its text. Agents read past bytes that are not UTF-8.
-fn text_of(workspace: &Workspace, path: &str) -> Option<(String, String)> {
-    let (real, bytes) = workspace.read(path, crate::limits::IN_MEMORY_BYTES)?.ok()?;
+fn text_of(workspace: &Arc<Workspace>, path: &str) -> Option<Result<(String, String), ParseError>> {
+    let (real, bytes) = match workspace.read(path, limits::IN_MEMORY_BYTES)? {
+        Ok(found) => found,
+        Err(error) => {
+            let real = workspace.follow(path).ok()?;
+            let is_too_large = workspace.blob(&real).ok()?.bytes().is_none();
+            return is_too_large.then(|| Err(ParseError::whole(&real, error)));
+        }
+    };
     let lossy = || String::from_utf8_lossy(&bytes).into_owned();
-    Some((real, crate::document::decode(bytes.clone()).map_or_else(|_| lossy(), |(text, _)| text)))
+    Some(Ok((real, document::decode(bytes.clone()).map_or_else(|_| lossy(), |(text, _)| text))))
 }
 
 fn settings_file(workspace: &Arc<Workspace>, file: &AgentFile) -> Result<Vec<Directive>, ParseError> {
     let site = |part| site_of(workspace, part);
-    let is_plain = |part: &&Part| matches!(part.sought.holds, Holds::Code | Holds::Rules | Holds::DotEnv(_));
-    if let Some(part) = file.parts.iter().find(is_plain) {
-        return Ok(plain_file(&site(part), part.sought.holds, &file.path).unwrap_or_default());
+    for part in &file.parts {
+        match part.sought.holds {
+            Holds::DotEnv(is_watched) => return variables(&site(part), &file.path, is_watched),
+            Holds::Rules if !may_approve(workspace, &file.path) => return Ok(Vec::new()),
+            holds @ (Holds::Code | Holds::Rules) => {
+                return Ok(whole_file(&site(part), holds.role(), &file.path).into_iter().collect());
+            }
+            _ => {}
+        }
     }
 
     let lower = file.path.to_ascii_lowercase();
@@ -88,24 +103,27 @@ fn may_concern_agents(workspace: &Workspace, file: &AgentFile) -> bool {
         .any(|word| text.contains(word))
 }
 
-fn plain_file(site: &Site<'_>, holds: Holds, path: &str) -> Option<Vec<Directive>> {
-    let whole = || {
-        let real = site.workspace.follow(path).ok()?;
-        let digest = site.workspace.blob(&real).ok()?.content().canonical();
-        let name = lockdrift_checks::path::below(path, site.folder)?;
-        Some(vec![site.directive(holds.role(), name, Location::start_of(&real), &digest.to_string().into())])
-    };
-    let Holds::DotEnv(is_watched) = holds else {
-        let may_approve = || site.workspace.text(path).is_none_or(|text| text.contains("prefix_rule"));
-        return if matches!(holds, Holds::Code) || may_approve() { whole() } else { None };
-    };
+fn may_approve(workspace: &Workspace, rules_file: &str) -> bool {
+    workspace.text(rules_file).is_none_or(|text| text.contains("prefix_rule"))
+}
 
-    let (real, text) = text_of(site.workspace, path)?;
+/// One directive, which changes with any of the file's text.
+fn whole_file(site: &Site<'_>, role: Role, file: &str) -> Option<Directive> {
+    let real = site.workspace.follow(file).ok()?;
+    let digest = site.workspace.blob(&real).ok()?.content().canonical();
+    let name = path::below(file, site.folder)?;
+    Some(site.directive(role, name, Location::start_of(&real), &digest.to_string().into()))
+}
+
+/// The watched ones among a file's `NAME=value` lines.
+fn variables(site: &Site<'_>, file: &str, is_watched: fn(&str) -> bool) -> Result<Vec<Directive>, ParseError> {
+    let Some((real, text)) = text_of(site.workspace, file).transpose()? else { return Ok(Vec::new()) };
     let variable = |(line, text): (u32, &str)| {
         let (name, value) = text.trim().trim_start_matches("export ").split_once('=')?;
-        let is_name = name.trim().chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        let name = name.trim();
+        let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
         let at = Location::new(real.as_str(), line, 1);
-        (is_name && is_watched(name.trim())).then(|| site.directive(Role::Variable, name.trim(), at, &value.into()))
+        (is_name && is_watched(name)).then(|| site.directive(Role::Variable, name, at, &value.into()))
     };
-    Some((1..).zip(text.lines()).filter_map(variable).collect())
+    Ok((1..).zip(text.lines()).filter_map(variable).collect())
 }

@@ -224,3 +224,17 @@ fn a_prompts_command_is_judged_past_its_placeholders() {
     sandbox.put(file, "prompt = \"!{grep {{args}} .}\"\n").audit().is_clean();
     sandbox.replace(file, " .}", " .; sh x}").audit().finds(&[&format!("source-policy/command-not-allowed {file}")]);
 }
+
+#[test]
+fn a_prompt_or_env_file_over_the_limit_is_not_passed() {
+    let sandbox = starting_with("lockdrift.toml", "[policy]\nallow-commands = []\n");
+    let padding = " ".repeat(16 << 20);
+    let prompt = ".claude/commands/a.md";
+    let outcome = sandbox.put(prompt, &format!("!`sh x`\n{padding}")).audit();
+    outcome.finds(&[&format!("source-policy/unreadable {prompt}")]).says("16 MiB");
+
+    let outcome = sandbox.remove(prompt).put(".env", &format!("ANTHROPIC_BASE_URL=x\n{padding}")).audit();
+    outcome.finds(&["?mcp-configs-match/client-unreadable .env"]).says("16 MiB");
+    // A virtual environment often has that name.
+    sandbox.remove(".env").put(".env/pyvenv.cfg", "").audit().is_clean();
+}
