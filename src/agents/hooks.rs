@@ -1,7 +1,7 @@
 //! Finds the hooks in a settings file. Each agent nests them in its own way, so this goes by their keys.
 
 use lockdrift_checks::command::{COMMAND_KEYS, CommandLine};
-use lockdrift_checks::{Digest, Directive, Role};
+use lockdrift_checks::{Digest, Directive, Location, Role};
 use serde_json::{Value, json};
 
 use super::directives::{Site, essence_of};
@@ -12,13 +12,26 @@ pub const SOURCE_KEY: &str = "_apm_source";
 
 /// What the levels above a hook say about it.
 #[derive(Clone)]
-struct Above<'a> {
+struct Above {
     event: String,
     /// The item of the event's list that holds it.
-    entry: Option<Node<'a>>,
+    entry: Option<Entry>,
     /// When it runs, such as for which tools.
     conditions: Vec<Value>,
     is_switched_off: bool,
+}
+
+/// What a manager merges into a file as one. It may hold many hooks.
+#[derive(Clone)]
+struct Entry {
+    at: Location,
+    digest: Digest,
+}
+
+impl Entry {
+    fn of(node: Node<'_>) -> Self {
+        Self { at: node.at(), digest: Digest::of_value(&value_without(node, SOURCE_KEY)) }
+    }
 }
 
 pub fn read(site: &Site<'_>, hooks: Node<'_>) -> Vec<Directive> {
@@ -28,9 +41,11 @@ pub fn read(site: &Site<'_>, hooks: Node<'_>) -> Vec<Directive> {
     found
 }
 
-fn descend<'a>(site: &Site<'_>, node: Node<'a>, mut above: Above<'a>, found: &mut Vec<Directive>) {
+fn descend(site: &Site<'_>, node: Node<'_>, mut above: Above, found: &mut Vec<Directive>) {
     for item in node.items() {
-        descend(site, item, Above { entry: above.entry.or(Some(item)), ..above.clone() }, found);
+        let mut above = above.clone();
+        above.entry.get_or_insert_with(|| Entry::of(item));
+        descend(site, item, above, found);
     }
     if !node.is_map() {
         return;
@@ -59,19 +74,23 @@ fn is_handler(node: Node<'_>) -> bool {
     COMMAND_KEYS.iter().chain(&["url", "prompt", "tool"]).any(|key| node.get(key).is_some_and(is_action))
 }
 
-fn hook(site: &Site<'_>, handler: Node<'_>, above: &Above<'_>) -> Directive {
-    let mut definition = handler.value();
-    definition.as_object_mut().map(|fields| fields.shift_remove("hooks"));
+fn hook(site: &Site<'_>, handler: Node<'_>, above: &Above) -> Directive {
+    let definition = value_without(handler, "hooks");
     let essence = json!([above.conditions, essence_of(&definition)]);
-    let entry = above.entry.unwrap_or(handler);
-    let mut unmarked = entry.value();
-    unmarked.as_object_mut().map(|fields| fields.shift_remove(SOURCE_KEY));
-
+    let entry = above.entry.clone().unwrap_or_else(|| Entry::of(handler));
     let hook = Directive {
-        entry: entry.at(),
-        entry_digest: Digest::of_value(&unmarked),
+        entry: entry.at,
+        entry_digest: entry.digest,
         is_switched_off: above.is_switched_off,
         ..site.directive(Role::Hook, &above.event, handler.at(), &essence)
     };
     site.running(hook, CommandLine::all_in(&definition), &definition)
+}
+
+fn value_without(node: Node<'_>, key: &str) -> Value {
+    let mut value = node.value();
+    if let Some(fields) = value.as_object_mut() {
+        fields.shift_remove(key);
+    }
+    value
 }
