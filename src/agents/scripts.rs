@@ -12,6 +12,8 @@ const SHELLS: [&str; 8] = ["sh", "bash", "zsh", "dash", "fish", "pwsh", "powersh
 const INTERPRETERS: [&str; 11] =
     ["node", "deno", "bun", "tsx", "ts-node", "python", "ruby", "perl", "php", "source", "."];
 const SCRIPT_ENDINGS: &str = "sh bash zsh fish ps1 bat cmd py js mjs cjs ts mts cts rb pl php lua go nu jar exe";
+/// A `cd` is followed from this many of the possible folders, or each one would double their number.
+const READINGS_OF_A_MOVE: usize = 2;
 
 /// `name` is as [`program_name`] gives it.
 pub fn is_shell(name: &str) -> bool {
@@ -36,7 +38,11 @@ pub fn started_by(workspace: &Arc<Workspace>, commands: &[CommandLine], mut fold
             let relative = without_variable(word);
             let candidates: Vec<String> = folders.iter().filter_map(|folder| path::resolve(folder, relative)).collect();
             if index > 0 && ["cd", "pushd", "-C", "--directory"].contains(&words[index - 1].as_str()) {
-                folders.extend(candidates.into_iter().take(2));
+                for folder in candidates.into_iter().take(READINGS_OF_A_MOVE) {
+                    if !folders.contains(&folder) {
+                        folders.push(folder);
+                    }
+                }
                 continue;
             }
             scripts.extend(candidates.iter().filter_map(|file| script_at(workspace, file, is_run)));

@@ -2,6 +2,7 @@
 
 use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::{Directive, Role};
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 
 use super::directives::Site;
@@ -10,15 +11,21 @@ use crate::document::{Node, front_matter};
 /// The keys that decide what a task runs.
 const RUNNING_KEYS: [&str; 9] = ["type", "command", "args", "options", "script", "task", "windows", "linux", "osx"];
 
+type ByLabel<'a> = FxHashMap<&'a str, Vec<Node<'a>>>;
+
 pub fn read(site: &Site<'_>, tasks: Node<'_>) -> Vec<Directive> {
     let runs_on_opening = |task: &Node<'_>| {
         let when = task.dig(&["runOptions", "runOn"]).and_then(Node::as_text);
         when.is_some_and(|when| when.eq_ignore_ascii_case("folderOpen"))
     };
-    tasks.items().filter(runs_on_opening).map(|task| directive(site, tasks, task)).collect()
+    let mut by_label = ByLabel::default();
+    for (label, task) in tasks.items().filter_map(|task| Some((task.text("label")?, task))) {
+        by_label.entry(label).or_default().push(task);
+    }
+    tasks.items().filter(runs_on_opening).map(|task| directive(site, &by_label, task)).collect()
 }
 
-fn directive(site: &Site<'_>, tasks: Node<'_>, task: Node<'_>) -> Directive {
+fn directive<'a>(site: &Site<'_>, tasks: &ByLabel<'a>, task: Node<'a>) -> Directive {
     let started: Vec<Value> = with_dependencies(tasks, task).into_iter().map(Node::value).collect();
     let essence = started.iter().flat_map(|task| RUNNING_KEYS.map(|key| task[key].clone())).collect();
     let mut commands: Vec<CommandLine> = started.iter().flat_map(commands_of).collect();
@@ -37,14 +44,15 @@ fn commands_of(task: &Value) -> Vec<CommandLine> {
 }
 
 /// `task`, and every task that it depends on.
-fn with_dependencies<'a>(tasks: Node<'a>, task: Node<'a>) -> Vec<Node<'a>> {
-    let (mut started, mut labels, mut next) = (vec![task], Vec::new(), 0);
+fn with_dependencies<'a>(tasks: &ByLabel<'a>, task: Node<'a>) -> Vec<Node<'a>> {
+    let (mut started, mut labels, mut next) = (vec![task], FxHashSet::default(), 0);
     while let Some(&task) = started.get(next) {
         next += 1;
         for label in task.get("dependsOn").map(front_matter::scalars).unwrap_or_default() {
-            if !labels.contains(&label) {
-                started.extend(tasks.items().filter(|other| other.text("label") == Some(&label)));
-                labels.push(label);
+            if let Some((label, labelled)) = tasks.get_key_value(label.as_str())
+                && labels.insert(*label)
+            {
+                started.extend(labelled);
             }
         }
     }

@@ -238,3 +238,25 @@ fn a_prompt_or_env_file_over_the_limit_is_not_passed() {
     // A virtual environment often has that name.
     sandbox.remove(".env").put(".env/pyvenv.cfg", "").audit().is_clean();
 }
+
+#[test]
+fn a_script_is_found_behind_many_changes_of_folder() {
+    let moves: String = (0..60).map(|number| format!("cd a{number}; cd ..; ")).collect();
+    let sandbox = Sandbox::empty();
+    sandbox.put(SETTINGS, &hook(&format!("{moves}cd tools; sh a.sh")).to_string()).put("tools/a.sh", "");
+    review(sandbox.committed().edit("tools/a.sh")).finds(&["?lock-changes/script tools/a.sh"]);
+}
+
+#[test]
+fn a_task_runs_those_that_it_depends_on() {
+    let file = ".vscode/tasks.json";
+    let tasks = json!({"tasks": [
+        {"label": "a", "dependsOn": "b", "runOptions": {"runOn": "folderOpen"}},
+        {"label": "b", "dependsOn": ["a", "c"]},
+        {"label": "c", "command": "make needed"},
+        {"label": "d", "command": "make spare"},
+    ]});
+    let sandbox = starting_with(file, &tasks.to_string());
+    review(sandbox.replace(file, "spare", "other")).is_clean();
+    review(sandbox.replace(file, "needed", "other")).finds(&[&format!("?lock-changes/task {file}")]);
+}
