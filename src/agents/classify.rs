@@ -12,10 +12,17 @@ pub struct AgentFile {
     pub path: String,
     /// What it holds as a settings file, if it is one.
     pub(super) parts: Vec<Part>,
-    /// For a skill, agent or command: the folder that it applies to, and its path in the agent's own.
-    pub(super) prompt: Option<(String, String)>,
+    pub(super) prompt: Option<Prompt>,
     /// Whether it is a file such as `AGENTS.md`, which may import others.
     pub is_instruction_file: bool,
+}
+
+/// A skill, agent or command.
+pub(super) struct Prompt {
+    /// The folder that it applies to.
+    pub folder: String,
+    /// Its path in the agent's subfolder.
+    pub place: String,
 }
 
 /// One watched value of a file.
@@ -32,15 +39,21 @@ pub(super) struct Sought {
     pub loaders: Vec<&'static Agent>,
 }
 
+impl Sought {
+    fn is_same_value(&self, route: &str, holds: Holds) -> bool {
+        self.route == route && self.holds.role() == holds.role()
+    }
+}
+
 static SOUGHT: LazyLock<Vec<Sought>> = LazyLock::new(|| {
     let mut all: Vec<Sought> = Vec::new();
     for agent in super::all() {
-        let mut add = |Section { file, key }: Section, holds: Holds| match all
-            .iter_mut()
-            .find(|known| known.file == file && known.route == key && known.holds.role() == holds.role())
-        {
-            Some(known) => known.loaders.push(agent),
-            None => all.push(Sought { file, route: key, holds, loaders: vec![agent] }),
+        let mut add = |Section { file, key }: Section, holds: Holds| {
+            let is_same = |known: &Sought| known.file == file && known.is_same_value(key, holds);
+            match all.iter_mut().find(|known| is_same(known)) {
+                Some(known) => known.loaders.push(agent),
+                None => all.push(Sought { file, route: key, holds, loaders: vec![agent] }),
+            }
         };
         agent.servers.iter().chain(&agent.home_servers).for_each(|section| add(*section, Holds::Servers));
         agent.language_servers.iter().for_each(|section| add(*section, Holds::LanguageServers));
@@ -70,9 +83,7 @@ pub fn classify(path: &str) -> Option<AgentFile> {
     let mut parts: Vec<Part> = Vec::new();
     if !lower.ends_with(".md") {
         for sought in SOUGHT.iter() {
-            let is_known = parts
-                .iter()
-                .any(|part| part.sought.route == sought.route && part.sought.holds.role() == sought.holds.role());
+            let is_known = parts.iter().any(|part| part.sought.is_same_value(sought.route, sought.holds));
             parts.extend(folder_of(sought.file).filter(|_| !is_known).map(|folder| Part { folder, sought }));
         }
     }
@@ -84,9 +95,10 @@ pub fn classify(path: &str) -> Option<AgentFile> {
     if parts.is_empty() && in_subfolder.is_none() && !is_instruction_file {
         return None;
     }
-    let prompt = in_subfolder
-        .filter(|inside| inside.is_prompt())
-        .map(|Inside { folder_length, rest, .. }| (path[..folder_length].to_owned(), rest.to_owned()));
+    let prompt = in_subfolder.filter(|inside| inside.is_prompt()).map(|Inside { folder_length, rest, .. }| Prompt {
+        folder: path[..folder_length].to_owned(),
+        place: rest.to_owned(),
+    });
     Some(AgentFile { path: path.to_owned(), parts, prompt, is_instruction_file })
 }
 
@@ -117,8 +129,9 @@ impl Inside<'_> {
 }
 
 fn in_subfolder(lower: &str) -> Option<Inside<'_>> {
-    let dotted = lower.match_indices('.').map(|(at, _)| at).filter(|at| *at == 0 || lower.as_bytes()[at - 1] == b'/');
-    dotted.into_iter().find_map(|start| {
+    let mut dotted =
+        lower.match_indices('.').map(|(at, _)| at).filter(|at| *at == 0 || lower.as_bytes()[at - 1] == b'/');
+    dotted.find_map(|start| {
         super::all().find_map(|agent| {
             let below = lower[start..].strip_prefix(agent.folder)?.strip_prefix('/')?;
             let (subfolder, rest) = below.split_once('/')?;

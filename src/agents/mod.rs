@@ -2,8 +2,11 @@
 //!
 //! `table` is the one place that spells those paths, and a new agent is a row there; `watched` lists the
 //! settings of theirs that matter. `classify` says what a path is to the agents, and `reading` turns such
-//! a file into `directives`: what it has them run or trust. `settings` serves the formats, which compare
-//! single entries. What a package manager does differently from an agent stays with that manager.
+//! a file into `directives`: what it has them run or trust. `hooks`, `tasks`, `marketplace` and `prompts` each
+//! read one kind, and `scripts` and `launcher` say what a command starts and fetches.
+//!
+//! `settings` serves the formats, which compare single entries, and `relocation` finds the files that the user
+//! has moved. What a package manager does differently from an agent stays with that manager.
 
 mod classify;
 mod directives;

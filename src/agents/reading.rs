@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use lockdrift_checks::{Directive, Location, Role, Unread, path};
 
-use super::classify::{AgentFile, Part};
+use super::classify::{AgentFile, Part, Prompt};
 use super::directives::{Site, reach};
 use super::watched::{Holds, VSCODE_SETTINGS, VSCODE_TASKS};
 use super::{PROJECT_SERVERS, prompts, settings};
@@ -30,7 +30,7 @@ pub fn read(workspace: &Arc<Workspace>, file: &AgentFile, with_prompts: bool) ->
         take(settings_file(workspace, file), file.parts.iter().map(|part| part.sought.holds.role()).collect());
     }
     if with_prompts
-        && let Some((folder, place)) = &file.prompt
+        && let Some(Prompt { folder, place }) = &file.prompt
         && let Some(text) = text_of(workspace, &file.path)
     {
         let site = Site { workspace, folder, place, loaders: &[] };
