@@ -119,3 +119,8 @@ fn restore_and_policy_and_the_home_folder() {
     sandbox.unpack("gh-skill-basic", "../home").report("audit --user").all_verified();
     sandbox.edit(&format!("../home/{BIRDS}")).report("audit --user").has("drifted", &["bird-count"]);
 }
+
+#[test]
+fn a_file_that_is_too_large_to_hold_keeps_its_record() {
+    basic().append(BIRDS, &" ".repeat(16 << 20)).audit().has("drifted", &["bird-count"]);
+}

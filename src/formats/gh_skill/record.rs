@@ -10,7 +10,7 @@ use crate::formats::context;
 use crate::limits;
 use crate::skill::{FolderHash, GitSource, Mismatch, Provenance, Skill, tree_id};
 use crate::sources::Remote;
-use crate::workspace::{SKILL_FILE, Workspace};
+use crate::workspace::{Kind, SKILL_FILE, Workspace};
 
 const ID: &str = "github-tree-sha";
 
@@ -19,7 +19,10 @@ pub struct Record(HeldNode);
 impl Record {
     /// The record in `file`, or why it cannot be read. `None` if it has none.
     pub fn at(workspace: &Workspace, file: &str) -> Option<Result<Self, ParseError>> {
-        let (real, bytes) = workspace.read(file, limits::IN_MEMORY_BYTES)?.ok()?;
+        let (real, bytes) = match workspace.read(file, limits::IN_MEMORY_BYTES)? {
+            Ok(found) => found,
+            Err(_) => start_of_large_file(workspace, file)?,
+        };
         // A file that was saved in another way must not lose its record unnoticed.
         let is_utf16 = matches!(bytes[..], [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
         let bytes = if is_utf16 { document::decode(bytes).ok()?.0.into_bytes() } else { bytes };
@@ -138,4 +141,17 @@ impl Record {
             });
         }
     }
+}
+
+/// Where `file` really is, and as much of it as may be held. Padding must not make a skill lose its record.
+fn start_of_large_file(workspace: &Workspace, file: &str) -> Option<(String, Vec<u8>)> {
+    let real = workspace.follow(file).ok().filter(|real| workspace.kind(real) == Some(Kind::File))?;
+    let mut start = Vec::new();
+    let mut keep = |piece: &[u8]| {
+        if (start.len() as u64) < limits::IN_MEMORY_BYTES {
+            start.extend_from_slice(piece);
+        }
+    };
+    workspace.stream(&real, &mut keep).ok()?;
+    Some((real, start))
 }
