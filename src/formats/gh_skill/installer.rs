@@ -46,8 +46,8 @@ impl Installer for GhInstaller {
 
     fn has_same_meaning(&self, written: &Tree, other: &Tree) -> bool {
         let is_same_page = |name: &String| {
-            let Some((((page, found), (original, meaning)), (_, outer))) =
-                read(written, name).zip(read(other, name)).zip(read(written, SKILL_FILE))
+            let (Some((page, found)), Some((original, meaning)), Some((_, outer))) =
+                (read(written, name), read(other, name), read(written, SKILL_FILE))
             else {
                 return false;
             };

@@ -8,8 +8,8 @@ mod page;
 mod rebuild;
 mod record;
 
-use lockdrift_checks::{Finding, Location, Manager, Origin, Package, Project, Topic, path};
-use rustc_hash::FxHashSet;
+use lockdrift_checks::{Finding, Location, Manager, Package, Project, Topic, path};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Reader, Reading, context};
 use crate::agents;
@@ -60,16 +60,18 @@ impl Reader for GhSkill {
             directories.filter(|folder| root_of_directory(folder).is_some()).map(str::to_owned).collect();
         project.managed_folders.dedup();
 
-        let (mut skills, mut identities): (Vec<Skill>, Vec<_>) = Default::default();
+        let mut skills: Vec<Skill> = Vec::new();
+        let (mut indices, mut names) = (FxHashMap::default(), FxHashSet::default());
         for (file, record) in &records {
             let (copy, folder) = (path::parent(file), path::name(path::parent(file)));
             let identity = (folder, record.as_ref().ok().map(Record::identity));
-            let index = identities.iter().position(|known| *known == identity).unwrap_or(skills.len());
+            let index = *indices.entry(identity).or_insert(skills.len());
             if index == skills.len() {
-                let (package, skill) = described(&unused_name(&project, folder, copy), file, record.as_ref().ok());
+                // Agents are updated one at a time, so two packages may have one folder's name.
+                let name = if names.insert(folder) { folder } else { copy };
+                let (package, skill) = described(name, file, record.as_ref().ok());
                 project.packages.push(package);
                 skills.push(skill);
-                identities.push(identity);
             }
             skills[index].record_files.push(file.to_string());
             if let Whereabouts::Exactly(copies) = &mut skills[index].whereabouts {
@@ -107,19 +109,11 @@ fn described(name: &str, file: &str, record: Option<&Record>) -> (Package, Skill
     skill.whereabouts = Whereabouts::Exactly(Vec::new());
     skill.is_self_recorded = true;
     let Some(record) = record else {
-        return (
-            Package::new(name, Location::start_of(file), Origin::Remote("an unknown repository".to_owned())),
-            skill,
-        );
+        return (Package::new(name, Location::start_of(file), record::unknown_origin()), skill);
     };
     let mut package = record.package(name);
     record.describe_rewriting(&mut package, &mut skill);
     (package, skill)
-}
-
-/// Agents are updated one at a time, so two packages may have one folder's name. The later goes by its path.
-fn unused_name(project: &Project, folder: &str, copy: &str) -> String {
-    if project.package(folder).is_none() { folder.to_owned() } else { copy.to_owned() }
 }
 
 /// The folder that holds the agent's dot-folder, if `directory` is an agent's for skills.

@@ -42,10 +42,9 @@ impl Recipe for RewrittenTreeId {
                 else {
                     return false;
                 };
-                pages
-                    .iter()
-                    .zip(&guesses)
-                    .for_each(|((name, _), guess)| objects.put(name, &Blob::new(guess.as_bytes(), false)));
+                for ((name, _), guess) in pages.iter().zip(&guesses) {
+                    objects.put(name, &Blob::new(guess.as_bytes(), false));
+                }
                 objects.has_id(hash) && pages.iter().zip(&guesses).all(is_faithful)
             })
         })
@@ -123,19 +122,29 @@ impl<'a> Draft<'a> {
 
 /// `blocks` in their order number `number`, if they have that many.
 fn permutation(blocks: &[String], mut number: usize) -> Option<String> {
-    let (mut rest, mut text) = (blocks.to_vec(), String::new());
-    while !rest.is_empty() {
+    let mut rest: Vec<&str> = blocks.iter().map(String::as_str).collect();
+    let mut text = String::new();
+    while number > 0 && !rest.is_empty() {
         let choices = rest.len();
-        text += &rest.remove(number % choices);
+        text += rest.remove(number % choices);
         number /= choices;
     }
-    (number == 0).then_some(text)
+    (number == 0).then(|| text + &rest.concat())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::skill::recipe::samples::tree_of;
+
+    #[test]
+    fn the_orders_that_are_tried_are_all_those_of_four_keys() {
+        let blocks = ["a", "b", "c", "d"].map(str::to_owned);
+        let orders: std::collections::BTreeSet<String> =
+            (0..ORDERS).filter_map(|number| permutation(&blocks, number)).collect();
+        assert_eq!(orders.len(), ORDERS);
+        assert_eq!(permutation(&blocks, ORDERS), None);
+    }
 
     #[test]
     fn a_source_is_rebuilt_only_from_what_it_was_installed_as() {

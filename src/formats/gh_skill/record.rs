@@ -16,6 +16,18 @@ const ID: &str = "github-tree-sha";
 
 pub struct Record(HeldNode);
 
+/// What the records of one package's copies have in common.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Identity {
+    repository: Option<String>,
+    folder: Option<String>,
+    id: Option<String>,
+}
+
+pub fn unknown_origin() -> Origin {
+    Origin::Remote("an unknown repository".to_owned())
+}
+
 impl Record {
     /// The record in `file`, or why it cannot be read. `None` if it has none.
     pub fn at(workspace: &Workspace, file: &str) -> Option<Result<Self, ParseError>> {
@@ -51,7 +63,7 @@ impl Record {
         self.0.node()
     }
 
-    pub fn at_id(&self) -> Location {
+    fn at_id(&self) -> Location {
         self.node().at_key(ID)
     }
 
@@ -77,9 +89,8 @@ impl Record {
         self.node().text("github-ref")
     }
 
-    /// What copies of one package have in common.
-    pub fn identity(&self) -> (Option<String>, Option<String>, Option<String>) {
-        (self.repository().map(|remote| remote.identity()), self.folder(), self.id())
+    pub fn identity(&self) -> Identity {
+        Identity { repository: self.repository().map(|remote| remote.identity()), folder: self.folder(), id: self.id() }
     }
 
     pub fn faults(&self, name: &str) -> Vec<Finding> {
@@ -100,8 +111,7 @@ impl Record {
     }
 
     pub fn package(&self, name: &str) -> Package {
-        let origin =
-            self.repository().map_or(Origin::Remote("an unknown repository".to_owned()), |remote| remote.origin());
+        let origin = self.repository().map_or_else(unknown_origin, |remote| remote.origin());
         let mut package = Package::new(name, self.at_id(), origin);
         let reference = self.reference().unwrap_or_default();
         package.pin.id = self.id();
