@@ -111,10 +111,9 @@ impl<'a> Entry<'a> {
             hashes.lists_all |= listed.clone().next().is_some();
             let card = record.dig(&["verification", "card"]).filter(|card| card.get("sha256").is_some());
             for item in record.get("skillFile").into_iter().chain(card).chain(listed) {
-                // The registry replaces a published file of either name, and goes on listing it.
-                let is_new = |name: &String| name != META && hashes.files.iter().all(|(known, _)| known != name);
-                let file = self.listed_file(item, faults).filter(|(name, _)| is_new(name));
-                hashes.files.extend(file);
+                if let Some((name, hash)) = self.listed_file(item, faults) {
+                    hashes.add_file(name, hash);
+                }
             }
         }
         hashes
@@ -122,8 +121,10 @@ impl<'a> Entry<'a> {
 
     fn listed_file(&self, item: Node<'_>, faults: &mut Vec<Finding>) -> Option<(String, Digest)> {
         let written = item.text("path").unwrap_or_default();
-        let name = context::safe_path(written)
-            .map_err(|why| faults.push(context::unsafe_path(&item.at_key("path"), self.name, written, why)));
+        let name = context::safe_path(written);
+        if let Err(why) = name {
+            faults.push(context::unsafe_path(&item.at_key("path"), self.name, written, why));
+        }
         name.ok().zip(context::hash_at(item, "sha256", self.name, faults))
     }
 

@@ -1,13 +1,13 @@
 //! All the hashes that are recorded of one skill. Each must match.
 
 use lockdrift_checks::Digest;
-use serde_json::Value;
+use rustc_hash::FxHashSet;
 
-use super::installer::{CARD, META, is_record_folder};
+use super::installer::{CARD, META, is_generated_meta, is_record_folder};
 use super::recipes;
 use crate::skill::recipe::{self, File};
 use crate::skill::{FileList, Recipe};
-use crate::workspace::{Blob, Item, Tree};
+use crate::workspace::{Item, Tree};
 
 #[derive(Clone, Debug, Default)]
 pub struct Hashes {
@@ -15,7 +15,9 @@ pub struct Hashes {
     pub content_hash: Option<Digest>,
     pub file_tree: Option<Digest>,
     /// By name: the main file, the card, and what the registry lists.
-    pub files: Vec<(String, Digest)>,
+    files: Vec<(String, Digest)>,
+    /// The names in `files`.
+    listed: FxHashSet<String>,
     /// Whether `files` has all but the generated ones.
     pub lists_all: bool,
     /// The work tree's, which `file_tree` may cover and git does not keep.
@@ -23,6 +25,14 @@ pub struct Hashes {
 }
 
 impl Hashes {
+    /// Of two hashes for one file, the first holds.
+    pub fn add_file(&mut self, name: String, hash: Digest) {
+        // The registry replaces a published file of this name, and goes on listing it.
+        if name != META && self.listed.insert(name.clone()) {
+            self.files.push((name, hash));
+        }
+    }
+
     /// The one by which history is asked since when they are recorded. `None` if there is none at all.
     pub fn foremost(&self) -> Option<Digest> {
         self.fingerprint.or(self.file_tree).or(self.content_hash).or(self.files.first().map(|(_, hash)| *hash))
@@ -40,7 +50,7 @@ impl Hashes {
     }
 
     fn is_listed(&self, name: &str) -> bool {
-        self.files.iter().any(|(listed, _)| listed == name)
+        self.listed.contains(name)
     }
 
     /// The files that the hashes of the whole folder see, if those match.
@@ -78,22 +88,6 @@ impl Hashes {
     }
 }
 
-/// Whether `blob` has the form of the file that the registry generates, which leaves no room for instructions.
-pub fn is_generated_meta(blob: &Blob) -> bool {
-    let Some(Value::Object(fields)) = blob.bytes().and_then(|bytes| serde_json::from_slice(bytes).ok()) else {
-        return false;
-    };
-    let is_word =
-        |value: &Value| value.is_number() || value.as_str().is_some_and(|text| !text.contains(char::is_whitespace));
-    let keys = ["ownerId", "slug", "version", "publishedAt"];
-    // A repeated key would hide its first value from the parser.
-    let has_each_once = |key: &&str| {
-        blob.bytes().is_some_and(|bytes| memchr::memmem::find_iter(bytes, format!("\"{key}\"").as_bytes()).count() == 1)
-    };
-    let has_no_escape = blob.bytes().is_some_and(|bytes| !bytes.contains(&b'\\'));
-    fields.len() == keys.len() && fields.values().all(is_word) && keys.iter().all(has_each_once) && has_no_escape
-}
-
 impl Recipe for Hashes {
     fn covers(&self, name: &str) -> bool {
         !is_record_folder(name.split('/').next().unwrap_or(name))
@@ -104,8 +98,11 @@ impl Recipe for Hashes {
     }
 
     fn proven_part(&self, mut tree: Tree, _: &str) -> Option<Tree> {
-        let hashed = self.has_listed_files(&tree).then(|| self.hashed_files(&tree))??;
-        let is_hashed = |name: &str| hashed.iter().any(|file| file.name == name) || self.is_listed(name);
+        if !self.has_listed_files(&tree) {
+            return None;
+        }
+        let hashed: FxHashSet<String> = self.hashed_files(&tree)?.into_iter().map(|file| file.name).collect();
+        let is_hashed = |name: &str| hashed.contains(name) || self.is_listed(name);
         if tree.get(META).is_some_and(|meta| !is_hashed(META) && !meta.blob().is_some_and(is_generated_meta)) {
             return None;
         }
@@ -136,14 +133,12 @@ impl Recipe for Hashes {
     fn file_list(&self, copy: &Tree) -> Option<FileList> {
         self.files.first()?;
         let mut files: Vec<_> = self.files.iter().map(|(name, hash)| (name.clone(), Some(*hash))).collect();
-        let has_meta = copy.get(META).and_then(Item::blob).is_some_and(is_generated_meta);
-        let has_unlisted_card = copy.contains_key(CARD) && !self.is_listed(CARD);
-        files.extend(
-            [(META, has_meta), (CARD, has_unlisted_card)]
-                .into_iter()
-                .filter(|(_, has)| *has)
-                .map(|(name, _)| (name.to_owned(), None)),
-        );
+        if copy.get(META).and_then(Item::blob).is_some_and(is_generated_meta) {
+            files.push((META.to_owned(), None));
+        }
+        if copy.contains_key(CARD) && !self.is_listed(CARD) {
+            files.push((CARD.to_owned(), None));
+        }
         Some(FileList { files, is_complete: self.lists_all })
     }
 }

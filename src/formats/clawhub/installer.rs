@@ -1,6 +1,7 @@
 //! What ClawHub's installers make of a download.
 
-use super::hashes::is_generated_meta;
+use serde_json::Value;
+
 use crate::skill::{Installer, Unhashed};
 use crate::workspace::{Blob, Item, Tree};
 
@@ -12,6 +13,18 @@ pub const CARD: &str = "skill-card.md";
 
 pub fn is_record_folder(name: &str) -> bool {
     RECORD_FOLDERS.contains(&name)
+}
+
+/// Whether `blob` has the form of the file that the registry generates, which leaves no room for instructions.
+pub fn is_generated_meta(blob: &Blob) -> bool {
+    const KEYS: [&str; 4] = ["ownerId", "slug", "version", "publishedAt"];
+    let Some(bytes) = blob.bytes().filter(|bytes| !bytes.contains(&b'\\')) else { return false };
+    let Ok(Value::Object(fields)) = serde_json::from_slice(bytes) else { return false };
+    let is_word =
+        |value: &Value| value.is_number() || value.as_str().is_some_and(|text| !text.contains(char::is_whitespace));
+    // A repeated key would hide its first value from the parser.
+    let appears_once = |key: &&str| memchr::memmem::find_iter(bytes, format!("\"{key}\"").as_bytes()).count() == 1;
+    fields.len() == KEYS.len() && fields.values().all(is_word) && KEYS.iter().all(appears_once)
 }
 
 pub struct ClawHubInstaller;

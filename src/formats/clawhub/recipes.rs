@@ -98,6 +98,15 @@ mod tests {
     }
 
     #[test]
+    fn only_its_start_says_whether_a_file_without_an_ending_is_text() {
+        let with_nul_at = |place: usize| {
+            let bytes = [vec![b'a'; place], vec![0]].concat();
+            File { name: "run".to_owned(), blob: crate::workspace::Blob::new(bytes, false) }
+        };
+        assert!(!is_text(&with_nul_at(SAMPLE_BYTES - 1)) && is_text(&with_nul_at(SAMPLE_BYTES)));
+    }
+
+    #[test]
     fn the_fingerprint_has_blind_spots() {
         let is_left_out = left_out_of_fingerprint(&tree_of(&[(".clawhubignore", "*.log\ndata/\n")]));
         assert!(["a/.env", "node_modules/a", "a/b.log", "data/a.md"].into_iter().all(&is_left_out));
