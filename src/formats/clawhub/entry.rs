@@ -70,6 +70,15 @@ impl<'a> Entry<'a> {
         (package, skill)
     }
 
+    /// What makes its entry in the lock unusable.
+    pub fn fault_in_lock(&self) -> Option<Finding> {
+        if self.folder.is_none() {
+            return Some(context::unsafe_path(&self.at, self.name, self.name, "is not a skill's name"));
+        }
+        let is_malformed = !self.locked?.is_map();
+        is_malformed.then(|| context::bad_record("malformed", &self.at, self.name, "its record is not a mapping"))
+    }
+
     fn slug(&self) -> &'a str {
         self.origin
             .and_then(|origin| origin.text("slug"))

@@ -10,6 +10,7 @@ mod recipes;
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockdrift_checks::{Finding, Location, Manager, Project, Topic, path};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Reader, Reading, context};
 use crate::document::{Document, Node, ParseError, Syntax};
@@ -71,37 +72,48 @@ impl Reader for ClawHub {
         let lock = parsed.and_then(|parsed| context::lockfile(&mut project, parsed));
         let lock = lock.filter(|lock| context::has_skills_outline(lock.root(), &mut project));
 
-        let locked = lock.iter().flat_map(|lock| lock.root().table("skills"));
-        let placed: Vec<_> =
-            locked.map(|(key, record)| (key, record, folder_of(context, key.spelling(), &folders))).collect();
-        folders.extend(placed.iter().filter_map(|(_, _, folder)| folder.clone()));
+        let by_name = by_name(&folders);
+        let records = lock.iter().flat_map(|lock| lock.root().table("skills"));
+        let mut entries: Vec<Entry<'_>> = records
+            .map(|(key, record)| {
+                let (name, at) = (key.spelling(), key.at());
+                Entry { name, at, folder: folder_of(context, name, &by_name), locked: Some(record), origin: None }
+            })
+            .collect();
+        folders.extend(entries.iter().filter_map(|entry| entry.folder.clone()));
         let origins = read_origins(context.workspace, &folders, &mut project);
-        let origin_of = |folder: &str| Some(origins.get(folder)?.1.as_ref()?.root());
-
-        let mut entries = Vec::new();
-        for (key, record, folder) in placed {
-            let (name, at) = (key.spelling(), key.at());
-            if folder.is_none() {
-                project.report(Topic::Record, context::unsafe_path(&at, name, name, "is not a skill's name"));
-            } else if !record.is_map() {
-                project
-                    .report(Topic::Record, context::bad_record("malformed", &at, name, "its record is not a mapping"));
-            }
-            entries.push(Entry {
-                name,
-                at,
-                origin: folder.as_deref().and_then(origin_of),
-                folder,
-                locked: Some(record),
-            });
-        }
-        for (folder, (at, _)) in &origins {
-            if entries.iter().all(|entry| entry.folder.as_ref() != Some(folder)) {
-                let (origin, name) = (origin_of(folder), unused_name(&entries, folder, origin_of(folder)));
-                entries.push(Entry { name, at: at.clone(), folder: Some(folder.clone()), locked: None, origin });
-            }
-        }
+        context::report_records(&mut project, entries.iter().filter_map(Entry::fault_in_lock).collect());
+        join_origins(&mut entries, &origins);
         Some(describe(context, &entries, project))
+    }
+}
+
+/// A skill's `origin.json`.
+struct OriginFile {
+    at: Location,
+    /// `None` if it is broken.
+    document: Option<Document>,
+}
+
+impl OriginFile {
+    fn root(&self) -> Option<Node<'_>> {
+        self.document.as_ref().map(Document::root)
+    }
+}
+
+/// Gives each locked entry the record in its folder, and adds an entry for each other record.
+fn join_origins<'a>(entries: &mut Vec<Entry<'a>>, origins: &'a BTreeMap<String, OriginFile>) {
+    for entry in entries.iter_mut() {
+        entry.origin = entry.folder.as_ref().and_then(|folder| origins.get(folder)?.root());
+    }
+    let locked: FxHashSet<String> = entries.iter().filter_map(|entry| entry.folder.clone()).collect();
+    let mut names: FxHashSet<&str> = entries.iter().map(|entry| entry.name).collect();
+    for (folder, file) in origins.iter().filter(|(folder, _)| !locked.contains(*folder)) {
+        let origin = file.root();
+        let slug = origin.and_then(|origin| origin.text("slug")).unwrap_or(path::name(folder));
+        let name = if names.contains(slug) { folder.as_str() } else { slug };
+        names.insert(name);
+        entries.push(Entry { name, at: file.at.clone(), folder: Some(folder.clone()), locked: None, origin });
     }
 }
 
@@ -150,8 +162,19 @@ fn in_skills_folder(context: &Context<'_>) -> Vec<String> {
     skills.into_iter().chain(owners.into_iter().flat_map(inside)).collect()
 }
 
+/// The first of `folders` for each name, which may start with its owner's.
+fn by_name(folders: &[String]) -> FxHashMap<&str, &str> {
+    let mut named = FxHashMap::default();
+    for folder in folders {
+        if let Some(name) = path::below(folder, directory_of(folder)) {
+            named.entry(name).or_insert(folder.as_str());
+        }
+    }
+    named
+}
+
 /// Where the skill `key` is, given the `recorded` folders, or else should be. `None` if that is unsafe.
-fn folder_of(context: &Context<'_>, key: &str, recorded: &[String]) -> Option<String> {
+fn folder_of(context: &Context<'_>, key: &str, recorded: &FxHashMap<&str, &str>) -> Option<String> {
     let name = if key.starts_with("skills-sh:") { path::name(key) } else { key };
     let levels = if name.starts_with('@') { 2 } else { 1 };
     context::safe_path(name)
@@ -163,20 +186,19 @@ fn folder_of(context: &Context<'_>, key: &str, recorded: &[String]) -> Option<St
     let is_a_skill = |folder: &str| {
         origin_in(context.workspace, folder).is_some() || context.workspace.exists(&format!("{folder}/SKILL.md"))
     };
-    let elsewhere = || recorded.iter().find(|folder| path::below(folder, directory_of(folder)) == Some(name)).cloned();
-    Some(match () {
-        () if context.workspace.exists(&usual) => usual,
-        () if is_a_skill(&beside) => beside,
-        () => elsewhere().unwrap_or(if is_in_skills_folder { beside } else { usual }),
-    })
+    if context.workspace.exists(&usual) {
+        Some(usual)
+    } else if is_a_skill(&beside) {
+        Some(beside)
+    } else if let Some(elsewhere) = recorded.get(name) {
+        Some((*elsewhere).to_owned())
+    } else {
+        Some(if is_in_skills_folder { beside } else { usual })
+    }
 }
 
-/// By folder, where its record is, and the record unless it is broken. That is reported.
-fn read_origins(
-    workspace: &Workspace,
-    folders: &[String],
-    project: &mut Project,
-) -> BTreeMap<String, (Location, Option<Document>)> {
+/// The record in each of `folders` that has one. Any that is broken is reported.
+fn read_origins(workspace: &Workspace, folders: &[String], project: &mut Project) -> BTreeMap<String, OriginFile> {
     let mut origins = BTreeMap::new();
     for folder in folders.iter().collect::<BTreeSet<_>>() {
         let Some(parsed) = origin_in(workspace, folder).and_then(|file| workspace.document(&file, Some(Syntax::Json)))
@@ -197,13 +219,7 @@ fn read_origins(
                 Finding::unreadable(at, format!("{} cannot be read: {cause}", at.file)).path(&at.file),
             );
         }
-        origins.insert(folder.clone(), (at, checked.ok()));
+        origins.insert(folder.clone(), OriginFile { at, document: checked.ok() });
     }
     origins
-}
-
-/// A skill without a lock entry goes by its slug, or if that is taken by its folder.
-fn unused_name<'a>(entries: &[Entry<'_>], folder: &'a str, origin: Option<Node<'a>>) -> &'a str {
-    let slug = origin.and_then(|origin| origin.text("slug")).unwrap_or(path::name(folder));
-    if entries.iter().any(|entry| entry.name == slug) { folder } else { slug }
 }
