@@ -147,3 +147,12 @@ fn accepting_a_folder_in_place_of_a_link_holds_for_its_content_only() {
         ["content-integrity/redirected .claude/skills/diagram-tips"]
     );
 }
+
+#[test]
+fn skills_that_are_no_mapping_are_refused() {
+    let sandbox = basic();
+    sandbox.put(LOCK, "lockfileVersion: '0.1'\nskills: [diagram-tips]\n");
+    sandbox.audit().finds(&["lockfile-exists/unreadable skills-lock.yaml"]);
+    sandbox.put(MANIFEST, r#"{"installDir": ".agents/skills", "skills": {}}"#);
+    sandbox.audit().finds(&["lockfile-exists/unreadable skills-lock.yaml"]);
+}

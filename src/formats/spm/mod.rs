@@ -49,7 +49,7 @@ impl Reader for Spm {
             return Some(context::foreign(project, document.file()).into());
         }
         let Some(lock) = context::lockfile(&mut project, parsed) else { return Some(project.into()) };
-        if !context::has_version(&mut project, lock.root(), "lockfileVersion", &["0.1"]) {
+        if !has_outline(lock.root(), &mut project) {
             return Some(project.into());
         }
         if manifest.is_none() {
@@ -76,6 +76,17 @@ impl Reader for Spm {
         let edit = |file: &String, name: &str| Remedy::Edit(file.clone(), vec!["skills".into(), name.into()], None);
         Some(files.flat_map(|file| packages.iter().map(move |name| edit(file, name))).collect())
     }
+}
+
+fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
+    if !context::has_version(project, root, "lockfileVersion", &["0.1"]) {
+        return false;
+    }
+    let is_sound = root.get("skills").is_none_or(Node::is_map);
+    if !is_sound {
+        context::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
+    }
+    is_sound
 }
 
 fn without_lockfile(context: &Context<'_>, mut project: Project, manifest: Node<'_>) -> Option<Project> {
