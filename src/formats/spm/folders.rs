@@ -1,6 +1,7 @@
 //! The install folder, the folders that link into it, and what is in them that is not locked.
 
 use lockdrift_checks::{Finding, Leftover, Location, Project, Remedy, Topic, path};
+use rustc_hash::FxHashSet;
 
 use super::digest::MARKER;
 use crate::agents::SHARED_SKILLS;
@@ -56,8 +57,10 @@ impl Folders {
             project.managed_folders.iter().flat_map(|folder| context.workspace.names_in(folder)).collect();
         names.sort();
         names.dedup();
-        let is_locked = |name: &str| project.packages.iter().any(|package| path::within(&package.name, name));
-        let unlocked = names.iter().filter(|name| *name != SELF_SKILL && !is_locked(name));
+        // A name with a `/` is installed below the folder of its first part.
+        let locked: FxHashSet<&str> =
+            project.packages.iter().filter_map(|package| package.name.split('/').next()).collect();
+        let unlocked = names.iter().filter(|name| *name != SELF_SKILL && !locked.contains(name.as_str()));
         let leftovers = unlocked.filter_map(|name| self.leftover(context.workspace, install, name, &project.at));
         project.leftovers = leftovers.collect();
     }

@@ -1,6 +1,7 @@
 //! Holds `skills.json` against the lockfile, as a frozen install does and a little further.
 
 use lockdrift_checks::{Content, Declaration, Digest, Finding, Project, Topic, path};
+use rustc_hash::FxHashMap;
 
 use super::source;
 use super::specifier::{Kind, Specifier};
@@ -36,6 +37,11 @@ pub fn is_lockless(root: Node<'_>) -> bool {
 }
 
 pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, project: &mut Project) {
+    compare_settings(manifest, lock, project);
+    compare_skills(context, manifest, lock, project);
+}
+
+fn compare_settings(manifest: Node<'_>, lock: Node<'_>, project: &mut Project) {
     let settings = |root: Node<'_>, or: Node<'_>| {
         // The published example of a lockfile has no `linkTargets`.
         let targets = if root.entry("linkTargets").is_some() { root } else { or };
@@ -53,9 +59,17 @@ pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, projec
             project.report(Topic::Manifest, finding.help(format!("if the manifest is right, {}", project.relock())));
         }
     }
-    for (key, _) in
-        manifest.table("patchedSkills").filter(|(key, _)| manifest.dig(&["skills", key.spelling()]).is_none())
-    {
+}
+
+/// The values in the mapping under `key`, but for null ones.
+fn by_name<'a>(root: Node<'a>, key: &str) -> FxHashMap<&'a str, Node<'a>> {
+    root.table(key).filter(|(_, value)| !value.is_null()).map(|(name, value)| (name.spelling(), value)).collect()
+}
+
+fn compare_skills(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, project: &mut Project) {
+    let (skills, patches) = (by_name(manifest, "skills"), by_name(manifest, "patchedSkills"));
+    let records = by_name(lock, "skills");
+    for (key, _) in manifest.table("patchedSkills").filter(|(key, _)| !skills.contains_key(key.spelling())) {
         let message = format!("`patchedSkills` names {}, which is not a skill", key.spelling());
         project.report(Topic::Manifest, Finding::unreadable(&key.at(), message).key(key.spelling()));
     }
@@ -63,9 +77,9 @@ pub fn compare(context: &Context<'_>, manifest: Node<'_>, lock: Node<'_>, projec
     let mut declarations = Vec::new();
     for (key, value) in manifest.table("skills") {
         let (name, text) = (key.spelling(), value.as_text().unwrap_or_default());
-        let patch = manifest.get("patchedSkills").and_then(|patches| patches.text(name));
+        let patch = patches.get(name).and_then(|patch| patch.as_text());
         let mut declaration = Declaration::new(name, value.at(), &format!("{text} {patch:?}"));
-        match (Specifier::parse(text), lock.dig(&["skills", name])) {
+        match (Specifier::parse(text), records.get(name).copied()) {
             (Ok(declared), Some(record)) => {
                 specifier_terms(&mut declaration, &declared, record);
                 patch_terms(context, &mut declaration, patch, record);

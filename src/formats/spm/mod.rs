@@ -1,4 +1,7 @@
 //! skills-package-manager: `skills.json` and `skills-lock.yaml`, with no hash of installed files.
+//!
+//! `manifest` holds each declared `specifier` against the lockfile. `source` reads where an entry comes from, and
+//! `installed` says what its copy should hold, given its `patch` or an old `digest`. `folders` has the places.
 
 mod digest;
 mod folders;
