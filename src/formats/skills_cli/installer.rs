@@ -6,6 +6,9 @@ use crate::document::front_matter;
 use crate::skill::{Installer, Unhashed};
 use crate::workspace::{Item, SKILL_FILE, Tree, Workspace, same_files};
 
+/// The tool cuts a folder's name here.
+const NAME_BYTES: usize = 255;
+
 pub struct SkillsInstaller;
 
 /// The folder that a skill of this name is installed in.
@@ -14,7 +17,7 @@ pub fn folder_name(name: &str) -> String {
     let kept = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '.' || c == '_';
     let joined = lower.split(|c| !kept(c)).filter(|run| !run.is_empty()).collect::<Vec<_>>().join("-");
     let trimmed = joined.trim_matches(['.', '-']);
-    if trimmed.is_empty() { "unnamed-skill".to_owned() } else { trimmed[..trimmed.len().min(255)].to_owned() }
+    if trimmed.is_empty() { "unnamed-skill".to_owned() } else { trimmed[..trimmed.len().min(NAME_BYTES)].to_owned() }
 }
 
 impl Installer for SkillsInstaller {
@@ -87,5 +90,6 @@ mod tests {
         ] {
             assert_eq!(folder_name(name), folder);
         }
+        assert_eq!(folder_name(&"aé".repeat(NAME_BYTES)).len(), NAME_BYTES);
     }
 }

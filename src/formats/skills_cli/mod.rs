@@ -1,4 +1,7 @@
 //! Vercel's `skills`: `skills-lock.json`, with one hash per source folder.
+//!
+//! Each `entry` becomes a skill, with the recipes in `hash` and the `installer`'s way of copying. If `package.json`
+//! asks for skills, `manifest` pairs each `source` there with the entries.
 
 pub(super) mod entry;
 pub(super) mod hash;
