@@ -85,3 +85,10 @@ fn the_managers_cache_is_a_source() {
     sandbox.git("clone -q --mirror https://github.com/acme/capa-skills.git ../home/.capa/cache/git/github/acme/capa-skills/mirror");
     sandbox.audit().is_clean().has("unverified", &["release-kit"]);
 }
+
+#[test]
+fn a_skill_whose_id_names_no_folder_is_not_passed_over() {
+    let sandbox = Sandbox::empty();
+    sandbox.put(MANIFEST, "skills:\n- {id: ../notes, type: inline, def: {content: Go.}}\n");
+    sandbox.audit().is_clean().has("unverified", &["../notes"]).says("cannot name a folder");
+}

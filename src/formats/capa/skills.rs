@@ -42,8 +42,7 @@ pub fn describe(
     let folders = providers::skill_folders(context, manifest, &ids);
     let filter = Filter::of(manifest);
 
-    let never_locked: Vec<_> =
-        declared.iter().filter(|(id, item)| is_id(id) && !manifest::is_git_hosted(*item)).collect();
+    let never_locked: Vec<_> = declared.iter().filter(|(_, item)| !manifest::is_git_hosted(*item)).collect();
     let (mut packages, mut faults) = (Vec::new(), Vec::new());
     for entry in entries {
         let mut described = locked(entry, manifest, &mut faults);
@@ -152,6 +151,11 @@ fn unlocked(context: &Context<'_>, id: &str, item: Node<'_>, folders: &[String])
     let (id, from_git) = (id.to_owned(), "declare it from a git repository");
     let mut source = None;
     let supply = match item.text("type") {
+        _ if !is_id(&id) => {
+            let help = "give it an id of letters, digits, `.`, `_` and `-`";
+            package.doubt(Doubt::new("its id cannot name a folder, so its copies were not looked for", help));
+            Supply::Nothing
+        }
         Some("inline") => Supply::Inline { id, text: field("content").to_owned() },
         Some("local") => {
             let folder = context.local(field("path"));
