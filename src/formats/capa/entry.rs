@@ -1,12 +1,13 @@
 //! The lockfile's entries.
 
 use lockdrift_checks::Finding;
+use rustc_hash::FxHashSet;
 
 use super::repo::{self, Request};
 use crate::document::Node;
 use crate::formats::context;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Section {
     Skills,
     Plugins,
@@ -61,8 +62,12 @@ impl<'a> Entry<'a> {
 }
 
 pub fn read_all<'a>(lock: Node<'a>, manifest: Option<Node<'a>>, faults: &mut Vec<Finding>) -> Vec<Entry<'a>> {
+    let declared = manifest.into_iter().flat_map(|root| root.list("skills"));
+    let own_skills = declared.filter(|item| item.text("type") != Some("plugin"));
+    let mut names: FxHashSet<String> = own_skills.filter_map(|item| item.text("id")).map(str::to_owned).collect();
     let mut entries: Vec<Entry<'a>> = Vec::new();
     for section in [Section::Skills, Section::Plugins, Section::Hooks] {
+        let mut ids = FxHashSet::default();
         for (index, record) in lock.list(section.key()).enumerate() {
             let Some(id) = record.text("id") else {
                 faults.push(Finding::error(
@@ -72,17 +77,13 @@ pub fn read_all<'a>(lock: Node<'a>, manifest: Option<Node<'a>>, faults: &mut Vec
                 ));
                 continue;
             };
-            if entries.iter().any(|other| other.section == section && other.id == id) {
+            if !ids.insert(id) {
                 faults.push(context::bad_record("contradiction", &record.at(), id, "it is locked twice"));
                 continue;
             }
-            let is_skill = || {
-                manifest.is_some_and(|root| {
-                    root.list("skills").any(|item| item.text("id") == Some(id) && item.text("type") != Some("plugin"))
-                })
-            };
-            let is_taken = section != Section::Skills && (entries.iter().any(|other| other.name == id) || is_skill());
+            let is_taken = section != Section::Skills && names.contains(id);
             let name = if is_taken { format!("{}/{id}", section.key()) } else { id.to_owned() };
+            names.insert(name.clone());
             entries.push(Entry { section, index, id, name, record });
         }
     }

@@ -2,6 +2,7 @@
 
 use lockdrift_checks::{Doubt, Finding, Location, Package, Project, Topic, path};
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::source::{self, Filter};
 use crate::formats::{Context, Deployment, context};
@@ -17,7 +18,7 @@ pub struct Installer {
     /// One for each package.
     pub supplies: Vec<Supply>,
     /// The ids of the declared and locked skills, which overwrite a plugin's.
-    pub own_ids: Vec<String>,
+    pub own_ids: FxHashSet<String>,
     /// The skills that the manifest expects some plugin to supply.
     pub wanted_from_plugins: Vec<(String, Location)>,
     pub prefers_cursor: bool,
@@ -67,7 +68,7 @@ impl Installer {
         match supply {
             Supply::Nothing => {}
             Supply::Skill { id, is_superseded } => {
-                let files = pinned(answer, package).and_then(|found| self.likest(context, id, found));
+                let files = pinned(answer, package).and_then(|found| self.most_alike(context, id, found));
                 self.expect_skill(package, id, files.as_ref(), None);
                 if *is_superseded {
                     package.shared = package.paths().map(str::to_owned).collect();
@@ -103,7 +104,7 @@ impl Installer {
     }
 
     /// Among namesakes the tool's choice is arbitrary, so the one that is most like a copy is taken.
-    fn likest(&self, context: &Context<'_>, id: &str, found: Found) -> Option<Tree> {
+    fn most_alike(&self, context: &Context<'_>, id: &str, found: Found) -> Option<Tree> {
         let likeness = |files: &Tree| {
             self.folders.iter().map(|folder| context.workspace.likeness(&path::join(folder, id), files)).max()
         };
@@ -134,9 +135,10 @@ impl Installer {
     }
 
     fn report_unsupplied(&self, project: &mut Project) {
+        let folders = project.packages.iter().flat_map(|package| &package.folders);
+        let supplied: FxHashSet<String> = folders.map(|folder| path::name(&folder.path).to_owned()).collect();
         for (id, at) in &self.wanted_from_plugins {
-            let mut folders = project.packages.iter().flat_map(|package| &package.folders);
-            if !folders.any(|folder| path::name(&folder.path) == id) {
+            if !supplied.contains(id) {
                 let finding = Finding::error("not-supplied", at, format!("no locked plugin supplies the skill {id}"));
                 project.report(Topic::Selection, finding.key(id));
             }

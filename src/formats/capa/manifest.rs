@@ -1,6 +1,7 @@
 //! Pairs the manifest's items with the lockfile's entries.
 
-use lockdrift_checks::{Declaration, Finding, Project, Term, Topic};
+use lockdrift_checks::{Declaration, Finding, Location, Project, Topic};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::entry::{Entry, Section};
 use super::repo::{self, Request};
@@ -23,6 +24,17 @@ pub fn first_pinned(root: Node<'_>) -> Option<Node<'_>> {
     root.list("skills").find(|item| is_git_hosted(*item)).or(root.list("plugins").next())
 }
 
+/// The first skill with each id.
+pub fn skills_by_id(root: Option<Node<'_>>) -> FxHashMap<&str, Node<'_>> {
+    let mut skills = FxHashMap::default();
+    for item in root.into_iter().flat_map(|root| root.list("skills")) {
+        if let Some(id) = item.text("id") {
+            skills.entry(id).or_insert(item);
+        }
+    }
+    skills
+}
+
 /// What an item asks for, with its source.
 pub fn request(item: Node<'_>, section: Section) -> Option<(&str, Request<'_>)> {
     let (source, def) = (item.text("type")?, item.get("def")?);
@@ -43,35 +55,76 @@ pub fn request(item: Node<'_>, section: Section) -> Option<(&str, Request<'_>)> 
     Some((source, request))
 }
 
-pub fn declare(root: Node<'_>, entries: &[Entry<'_>], project: &mut Project) {
-    let skills = root.list("skills").filter(|item| is_git_hosted(*item)).map(|item| (Section::Skills, item, item));
-    let plugins = root.list("plugins").map(|item| (Section::Plugins, item, item));
-    // Hooks are meant to be locked, but the tool saves the lockfile before it fetches them.
-    let is_locked =
-        |item: &Node<'_>| entries.iter().any(|e| e.section == Section::Hooks && Some(e.id) == item.text("id"));
-    let hooks =
-        root.list("hooks").filter(is_locked).map(|item| (Section::Hooks, item, item.get("source").unwrap_or(item)));
+/// The lockfile's entries, by what an item can have in common with them.
+#[derive(Default)]
+struct Index<'a> {
+    by_id: FxHashMap<(Section, &'a str), &'a Entry<'a>>,
+    plugins_by_repo: FxHashMap<&'a str, Vec<&'a Entry<'a>>>,
+}
 
-    // A slip in such an item must not make its skill an orphan.
-    for item in root
-        .list("skills")
-        .filter(|item| item.text("id").is_none() || !item.text("type").is_some_and(|kind| SKILL_TYPES.contains(&kind)))
-    {
-        let message = format!("this skill needs an `id`, and a `type` that is one of {}", SKILL_TYPES.join(", "));
-        project.report(
-            Topic::Manifest,
-            Finding::unreadable(&item.at_key("type"), message).key(item.text("id").unwrap_or_default()),
-        );
+impl<'a> Index<'a> {
+    fn of(entries: &'a [Entry<'a>]) -> Self {
+        let mut index = Self::default();
+        for entry in entries {
+            index.by_id.insert((entry.section, entry.id), entry);
+            if entry.section == Section::Plugins {
+                index.plugins_by_repo.entry(entry.request().repo).or_default().push(entry);
+            }
+        }
+        index
     }
-    let mut declarations: Vec<Declaration> = Vec::new();
-    for (section, item, source) in skills.chain(plugins).chain(hooks) {
+
+    fn with_id_of(&self, section: Section, item: Node<'a>) -> Option<&'a Entry<'a>> {
+        self.by_id.get(&(section, item.text("id")?)).copied()
+    }
+
+    /// The entry that best answers `item`, of those whose names are not `taken`.
+    /// A plugin's id is optional, and may be made up, so its place counts for more.
+    fn best(
+        &self,
+        section: Section,
+        item: Node<'a>,
+        request: Option<&Request<'a>>,
+        taken: &FxHashSet<String>,
+    ) -> Option<&'a Entry<'a>> {
+        let is_free = |entry: &&Entry<'_>| !taken.contains(&entry.name);
+        let namesake = self.with_id_of(section, item).filter(is_free);
+        let (Section::Plugins, Some(request)) = (section, request) else { return namesake };
+
+        let has_place = |entry: &&Entry<'_>| {
+            let locked = entry.request();
+            (locked.repo, locked.target) == (request.repo, request.target)
+        };
+        let of_repo = || self.plugins_by_repo.get(request.repo).into_iter().flatten().copied().filter(is_free);
+        let by_place = namesake.filter(has_place).or_else(|| of_repo().find(has_place));
+        by_place.or(namesake).or_else(|| of_repo().next())
+    }
+}
+
+/// A slip in such an item must not make its skill an orphan.
+fn report_unreadable_skills(root: Node<'_>, project: &mut Project) {
+    let has_known_type = |item: &Node<'_>| item.text("type").is_some_and(|kind| SKILL_TYPES.contains(&kind));
+    for item in root.list("skills").filter(|item| item.text("id").is_none() || !has_known_type(item)) {
+        let message = format!("this skill needs an `id`, and a `type` that is one of {}", SKILL_TYPES.join(", "));
+        let finding = Finding::unreadable(&item.at_key("type"), message);
+        project.report(Topic::Manifest, finding.key(item.text("id").unwrap_or_default()));
+    }
+}
+
+pub fn declare<'a>(root: Node<'a>, entries: &'a [Entry<'a>], project: &mut Project) {
+    report_unreadable_skills(root, project);
+    let index = Index::of(entries);
+    let skills = root.list("skills").filter(|item| is_git_hosted(*item)).map(|item| (Section::Skills, item));
+    let plugins = root.list("plugins").map(|item| (Section::Plugins, item));
+    // Hooks are meant to be locked, but the tool saves the lockfile before it fetches them.
+    let is_locked = |item: &Node<'a>| index.with_id_of(Section::Hooks, *item).is_some();
+    let hooks = root.list("hooks").filter(is_locked).map(|item| (Section::Hooks, item));
+
+    let (mut declarations, mut taken) = (Vec::new(), FxHashSet::default());
+    for (section, item) in skills.chain(plugins).chain(hooks) {
+        let source = item.get("source").filter(|_| section == Section::Hooks).unwrap_or(item);
         let request = request(source, section);
-        let is_free =
-            |entry: &&Entry<'_>| entry.section == section && declarations.iter().all(|d| d.name != entry.name);
-        let candidates = entries.iter().filter(is_free).rev();
-        let best =
-            candidates.map(|entry| (affinity(entry, item, request.as_ref()), entry)).max_by_key(|(score, _)| *score);
-        let entry = best.filter(|(score, _)| *score > 0).map(|(_, entry)| entry);
+        let entry = index.best(section, item, request.as_ref().map(|(_, request)| request), &taken);
 
         let id = item.text("id").or(request.as_ref().map(|(_, request)| request.repo)).unwrap_or("an item");
         let mut declaration =
@@ -90,23 +143,13 @@ pub fn declare(root: Node<'_>, entries: &[Entry<'_>], project: &mut Project) {
             }
             _ => {}
         }
+        taken.insert(declaration.name.clone());
         declarations.push(declaration);
     }
     project.declarations = Some(declarations);
 }
 
-/// How well `entry` answers `item`; 0 if not at all. A plugin's id is optional, and may be made up.
-fn affinity(entry: &Entry<'_>, item: Node<'_>, request: Option<&(&str, Request<'_>)>) -> u8 {
-    let same_id = item.text("id") == Some(entry.id);
-    let (Section::Plugins, Some((_, request))) = (entry.section, request) else {
-        return same_id.into();
-    };
-    let locked = entry.request();
-    let same_repo = request.repo == locked.repo;
-    4 * u8::from(same_repo && request.target == locked.target) + 2 * u8::from(same_id) + u8::from(same_repo)
-}
-
-fn place(item: Node<'_>, key: &str) -> lockdrift_checks::Location {
+fn place(item: Node<'_>, key: &str) -> Location {
     let def = item.get("def").unwrap_or(item);
     def.at_key(if def.get(key).is_some() { key } else { "repo" })
 }
@@ -115,7 +158,9 @@ fn terms(declaration: &mut Declaration, item: Node<'_>, source: &str, request: &
     let locked = entry.request();
     let mut term = |field, key, declared, locked| {
         declaration.term(field, declared, locked);
-        declaration.terms.last_mut().into_iter().for_each(|term: &mut Term| term.at = Some(place(item, key)));
+        if let Some(term) = declaration.terms.last_mut() {
+            term.at = Some(place(item, key));
+        }
     };
     term("type of source", "repo", Some(source), Some(entry.source()));
     term("repository", "repo", Some(request.repo), Some(locked.repo));

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use lockdrift_checks::{Doubt, Finding, Origin, Package, Project, Requirement, path};
+use rustc_hash::FxHashSet;
 
 use super::entry::{Entry, Section};
 use super::installer::{Installer, Supply};
@@ -43,22 +44,26 @@ pub fn describe(
     let filter = Filter::of(manifest);
 
     let never_locked: Vec<_> = declared.iter().filter(|(_, item)| !manifest::is_git_hosted(*item)).collect();
+    let never_locked_ids: FxHashSet<&str> = never_locked.iter().map(|(id, _)| *id).collect();
+    let items = manifest::skills_by_id(manifest);
     let (mut packages, mut faults) = (Vec::new(), Vec::new());
     for entry in entries {
-        let mut described = locked(entry, manifest, &mut faults);
+        let mut described = locked(entry, items.get(entry.id).copied(), &mut faults);
         if filter.is_none() && described.source.is_some() {
             described.source = Some(Source::Unusable("`allowedCharacters` cannot be read"));
         }
         if let Supply::Skill { is_superseded, .. } = &mut described.supply {
-            *is_superseded = never_locked.iter().any(|(id, _)| *id == entry.name);
+            *is_superseded = never_locked_ids.contains(entry.name.as_str());
         }
         packages.push(described);
     }
+    let mut names: FxHashSet<String> = entries.iter().map(|entry| entry.name.clone()).collect();
     for &(id, item) in never_locked {
         let mut described = unlocked(context, id, item, &folders);
-        if packages.iter().any(|other| other.package.name == id) {
+        if names.contains(id) {
             described.package.name = format!("{}/{id}", item.text("type").unwrap_or_default());
         }
+        names.insert(described.package.name.clone());
         packages.push(described);
     }
     context::report_records(project, faults);
@@ -84,7 +89,8 @@ pub fn describe(
     (installer, requests)
 }
 
-fn locked(entry: &Entry<'_>, manifest: Option<Node<'_>>, faults: &mut Vec<Finding>) -> Described {
+/// `item` is the manifest's skill with the same id.
+fn locked(entry: &Entry<'_>, item: Option<Node<'_>>, faults: &mut Vec<Finding>) -> Described {
     let (request, address) = (entry.request(), entry.address());
     let mut package = Package::new(&entry.name, entry.record.at_key("id"), Remote::origin_of(&address));
     package.requirement = Requirement::DeclaredOr(Vec::new());
@@ -106,7 +112,7 @@ fn locked(entry: &Entry<'_>, manifest: Option<Node<'_>>, faults: &mut Vec<Findin
             faults.push(context::unsafe_path(&package.at, &entry.name, entry.id, "is not a folder's name"));
             return Described { package, supply: Supply::Nothing, source: None };
         }
-        Section::Skills => (Supply::Skill { id, is_superseded: false }, Some(skill_part(entry, manifest))),
+        Section::Skills => (Supply::Skill { id, is_superseded: false }, Some(skill_part(entry, item))),
         Section::Plugins => (Supply::Plugin { id }, plugin_part(entry, &mut package)),
     };
     if entry.record.get("resolvedRef").is_none() {
@@ -126,9 +132,8 @@ fn cache_of(entry: &Entry<'_>) -> Option<PathBuf> {
 }
 
 /// Only the manifest says whether a skill's target is a path or a name.
-fn skill_part(entry: &Entry<'_>, manifest: Option<Node<'_>>) -> Part {
+fn skill_part(entry: &Entry<'_>, item: Option<Node<'_>>) -> Part {
     let target = entry.request().target;
-    let item = manifest.and_then(|root| root.list("skills").find(|item| item.text("id") == Some(entry.id)));
     let declared = item.and_then(|item| manifest::request(item, Section::Skills)).map(|(_, request)| request);
     let is_search = declared.filter(|request| request.target == target).map(|request| request.is_search);
     Part::Skill { target: target.to_owned(), by_path: is_search != Some(true), by_name: is_search != Some(false) }
