@@ -1,4 +1,8 @@
 //! CAPA: `capabilities.yaml` or `.json`, and `capabilities.lock`, which pins commits and nothing else.
+//!
+//! `manifest` pairs each item, whose source is a `repo` string, with an `entry` of the lockfile. `skills` makes
+//! packages of both. Given their sources, the `installer` says what each of the `providers` should hold, which
+//! `source` filters and picks out of plugins.
 
 mod entry;
 mod installer;

@@ -13,9 +13,34 @@ const TEXT_KINDS: [&str; 14] =
 
 /// What the manifest's `security` options do to text.
 pub struct Filter {
-    /// `None` if all characters are allowed; `Some(None)` if only ASCII is.
-    allowed: Option<Option<Regex>>,
+    allowed: Allowed,
     is_set: bool,
+}
+
+/// The characters that stay.
+enum Allowed {
+    All,
+    Ascii,
+    AsciiAnd(Regex),
+}
+
+impl Allowed {
+    /// `class` is the inside of a pattern's brackets, with or without them.
+    fn of(class: &str) -> Option<Self> {
+        match class.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(class) {
+            "" => Some(Self::Ascii),
+            class => Regex::new(&format!("[ {class}]")).ok().map(Self::AsciiAnd),
+        }
+    }
+
+    fn has(&self, character: char) -> bool {
+        let is_ascii = matches!(character, '\t' | '\n' | '\r' | ' '..='~');
+        match self {
+            Self::All => true,
+            Self::Ascii => is_ascii,
+            Self::AsciiAnd(class) => is_ascii || class.is_match(character.encode_utf8(&mut [0; 4])),
+        }
+    }
 }
 
 impl Filter {
@@ -23,11 +48,7 @@ impl Filter {
     pub fn of(manifest: Option<Node<'_>>) -> Option<Self> {
         let security = manifest.and_then(|root| root.dig(&["options", "security"]));
         let class = security.and_then(|options| options.text("allowedCharacters"));
-        let compile = |class: &str| {
-            let class = class.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(class);
-            (!class.is_empty()).then(|| Regex::new(&format!("[ {class}]"))).transpose()
-        };
-        let allowed = class.map(compile).transpose().ok()?;
+        let allowed = class.map_or(Some(Allowed::All), Allowed::of)?;
         Some(Self { allowed, is_set: security.is_some() })
     }
 
@@ -44,14 +65,12 @@ impl Filter {
         tree
     }
 
-    pub fn text(&self, text: &str) -> String {
-        let Some(class) = &self.allowed else { return text.to_owned() };
-        let is_allowed = |c: char| {
-            matches!(c, '\t' | '\n' | '\r' | ' '..='~')
-                || class.as_ref().is_some_and(|r| r.is_match(c.encode_utf8(&mut [0; 4])))
-        };
+    fn text(&self, text: &str) -> String {
+        if matches!(self.allowed, Allowed::All) {
+            return text.to_owned();
+        }
         let units = |c: char| {
-            if is_allowed(c) { std::iter::repeat_n(c, 1) } else { std::iter::repeat_n(' ', c.len_utf16()) }
+            if self.allowed.has(c) { std::iter::repeat_n(c, 1) } else { std::iter::repeat_n(' ', c.len_utf16()) }
         };
         text.chars().flat_map(units).collect()
     }
@@ -72,13 +91,9 @@ pub fn plugin_skills(tree: &Tree, prefers_cursor: bool, filter: &Filter, plugin:
     for folder in paths("skills") {
         let is_skill = tree.contains_key(&path::join(&folder, SKILL_FILE));
         let holders = tree.keys().filter(|file| path::name(file) == SKILL_FILE).map(|file| path::parent(file));
-        for skill in
-            holders.filter(
-                |skill| {
-                    if is_skill { *skill == folder } else { !skill.is_empty() && path::parent(skill) == folder }
-                },
-            )
-        {
+        let is_named =
+            |skill: &&str| if is_skill { *skill == folder } else { !skill.is_empty() && path::parent(skill) == folder };
+        for skill in holders.filter(is_named) {
             skills.insert(if skill.is_empty() { plugin } else { path::name(skill) }.to_owned(), subtree(tree, skill));
         }
     }
