@@ -5,19 +5,32 @@ use serde_json::{Value, json};
 
 use super::PLUGINS;
 use super::installed::Installed;
-use crate::agents::{self, CLAUDE_LOCAL_SETTINGS, CLAUDE_SETTINGS, GEMINI_SETTINGS, PROJECT_SERVERS, SettingsReader};
+use crate::agents::{
+    self, CLAUDE_LOCAL_SETTINGS, CLAUDE_SETTINGS, GEMINI_SETTINGS, PROJECT_SERVERS, Section, SettingsReader,
+};
 use crate::document::Node;
 use crate::formats::Context;
 
 pub const REGISTRY: &str = "enabledPlugins";
 
-/// Each host's MCP file, the key that holds its servers, and its settings file.
-const HOSTS: [(&str, &str, &str); 5] = [
-    (PROJECT_SERVERS.file, PROJECT_SERVERS.key, CLAUDE_SETTINGS),
-    (".github/copilot-mcp.json", "mcpServers", ".github/copilot-settings.json"),
-    (GEMINI_SETTINGS, "mcpServers", GEMINI_SETTINGS),
-    ("codex.toml", "mcp_servers", "codex.toml"),
-    ("opencode.jsonc", "mcpServers", "opencode.jsonc"),
+/// Where one host keeps what ccpkg writes.
+#[derive(Clone, Copy)]
+struct Layout {
+    servers: Section,
+    settings_file: &'static str,
+}
+
+const fn layout(servers_file: &'static str, key: &'static str, settings_file: &'static str) -> Layout {
+    Layout { servers: Section { file: servers_file, key }, settings_file }
+}
+
+/// The first is taken where nothing shows another.
+const LAYOUTS: [Layout; 5] = [
+    layout(PROJECT_SERVERS.file, PROJECT_SERVERS.key, CLAUDE_SETTINGS),
+    layout(".github/copilot-mcp.json", "mcpServers", ".github/copilot-settings.json"),
+    layout(GEMINI_SETTINGS, "mcpServers", GEMINI_SETTINGS),
+    layout("codex.toml", "mcp_servers", "codex.toml"),
+    layout("opencode.jsonc", "mcpServers", "opencode.jsonc"),
 ];
 
 pub struct Host<'a> {
@@ -34,23 +47,28 @@ pub fn registrations(clients: &SettingsReader<'_>) -> Vec<(String, Location)> {
     keys.filter_map(|(key, _)| Some((key.spelling().strip_suffix("@ccpkg")?.to_owned(), key.at()))).collect()
 }
 
+/// The key of each server that the lockfile records, shared or not.
+pub fn server_keys(lock: Node<'_>) -> impl Iterator<Item = &str> {
+    let merged = lock.table("packages").flat_map(|(_, record)| record.texts("merged_mcp_servers"));
+    lock.table("shared_mcp_servers").map(|(key, _)| key.spelling()).chain(merged)
+}
+
 impl<'a> Host<'a> {
     pub fn detect(context: &Context<'_>, clients: &'a SettingsReader<'a>, lock: Node<'_>) -> Self {
-        let names = |key| lock.table(key).map(|(name, _)| name.spelling());
-        let merged = lock.table("packages").flat_map(|(_, record)| record.texts("merged_mcp_servers"));
-        let servers: Vec<&str> = names("shared_mcp_servers").chain(merged).collect();
-        let has_settings = |(.., settings): &&(&str, &str, &str)| {
-            *settings == CLAUDE_SETTINGS && !registrations(clients).is_empty()
-                || names("packages").any(|name| clients.has(settings, &["packages", name]))
+        let has_settings = |Layout { settings_file, .. }: &Layout| {
+            *settings_file == CLAUDE_SETTINGS && !registrations(clients).is_empty()
+                || lock.table("packages").any(|(name, _)| clients.has(settings_file, &["packages", name.spelling()]))
         };
-        let has_server =
-            |(file, container, _): &&(&str, &str, &str)| servers.iter().any(|key| clients.has(file, &[container, key]));
-        let (mut mcp_file, container, settings_file) =
-            *HOSTS.iter().find(has_settings).or_else(|| HOSTS.iter().find(has_server)).unwrap_or(&HOSTS[0]);
+        let has_server = |Layout { servers, .. }: &Layout| {
+            server_keys(lock).any(|name| clients.has(servers.file, &[servers.key, name]))
+        };
+        let shown = LAYOUTS.into_iter().find(has_settings).or_else(|| LAYOUTS.into_iter().find(has_server));
+        let Layout { servers, settings_file } = shown.unwrap_or(LAYOUTS[0]);
+        let mut mcp_file = servers.file;
         if context.user && mcp_file == PROJECT_SERVERS.file && clients.document(mcp_file).is_none() {
             mcp_file = agents::CLAUDE.home_servers.map_or(mcp_file, |section| section.file);
         }
-        Self { clients, mcp_file, container, settings_file }
+        Self { clients, mcp_file, container: servers.key, settings_file }
     }
 
     /// The value stored for one of a package's settings.

@@ -1,6 +1,7 @@
 //! One package's record, with what its archive and its own manifest say.
 
 use lockdrift_checks::{Declaration, Finding, path};
+use rustc_hash::FxHashMap;
 use serde_json::Value;
 
 use super::record::Record;
@@ -18,6 +19,12 @@ pub struct Installed<'a> {
     pub archive: Option<Tree>,
     /// The package's own manifest: the archive's, or else the installed one.
     pub manifest: Option<Document>,
+}
+
+pub type ByName<'a> = FxHashMap<&'a str, &'a Installed<'a>>;
+
+pub fn by_name<'a>(records: &'a [Installed<'a>]) -> ByName<'a> {
+    records.iter().map(|record| (record.name, record)).collect()
 }
 
 impl<'a> Installed<'a> {

@@ -6,7 +6,7 @@ use lockdrift_checks::{Leftover, Location, Remedy, Step, path};
 use serde_json::Value;
 
 use super::host::{self, Host, REGISTRY};
-use super::installed::Installed;
+use super::installed::{self, Installed};
 use super::{PLUGINS, servers};
 use crate::document::Node;
 use crate::formats::Context;
@@ -14,14 +14,15 @@ use crate::workspace::Kind;
 
 /// One leftover for each name, which removes all its traces as an uninstall would.
 pub fn find(context: &Context<'_>, host: &Host<'_>, lock: Node<'_>, records: &[Installed<'_>]) -> Vec<Leftover> {
-    let is_locked = |name: &str| records.iter().any(|record| record.name == name);
+    let locked = installed::by_name(records);
+    let is_locked = |name: &str| locked.contains_key(name);
     let (workspace, lockfile, settings) =
         (context.workspace, lock.at().file.to_string(), context.path(host.settings_file));
     let mut leftovers: BTreeMap<String, Leftover> = BTreeMap::new();
     let mut add = |name: &str, path: &str, at: Location, removal: Remedy| match leftovers.get_mut(name) {
         Some(leftover) => leftover.removal.push(removal),
         None => {
-            drop(leftovers.insert(name.to_owned(), Leftover::new(path, format!("the package {name}"), at, removal)))
+            leftovers.insert(name.to_owned(), Leftover::new(path, format!("the package {name}"), at, removal));
         }
     };
 

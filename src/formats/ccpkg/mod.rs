@@ -1,4 +1,7 @@
 //! ccpkg: `.ccpkg/ccpkg-lock.json`, which is both the wish list and the record.
+//!
+//! Each `record` asks for its archive, and with that becomes `installed`. The `deployment` then expects its `files`,
+//! its `servers` and its settings in the files of the `host`, and finds `leftovers`. A `template` has gaps for settings.
 
 mod deployment;
 mod files;
