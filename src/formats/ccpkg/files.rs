@@ -1,8 +1,11 @@
 //! What a package's folder should hold, given its archive.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use lockdrift_checks::{
-    Content, Digest, Doubt, Finding, Listing, LockedFile, LockedFolder, Package, Shape, Supplied, path,
+    Content, Digest, Doubt, Finding, Listing, Location, LockedFile, LockedFolder, Package, Shape, Supplied, path,
 };
+use rustc_hash::FxHashSet;
 use serde_json::{Map, Value};
 
 use super::installed::Installed;
@@ -23,6 +26,39 @@ pub fn expect(
     package: &mut Package,
     faults: &mut Vec<Finding>,
 ) {
+    let mut listed = listed_files(record, faults);
+    let listing = if listed.is_empty() && record.archive.is_none() { Listing::Unknown } else { Listing::Complete };
+    package.folders.push(LockedFolder::new(folder.to_owned(), &package.at, listing));
+
+    // What the archive holds or a remote source supplied belongs there too, listed or not.
+    let is_present = |name: &String| context.workspace.exists(&path::join(folder, name));
+    let names: FxHashSet<&String> = listed.iter().map(|(name, _)| name).collect();
+    let remotes = remote_files(record, &|name| names.contains(name) || is_present(name), package, faults);
+    let is_optional = |name: &str| HOST_MANIFESTS.contains(&name) || record.is_for_some_hosts(name);
+    let is_unlisted_but_due =
+        |name: &&String| !names.contains(name) && (names.is_empty() || is_present(name) || !is_optional(name));
+    let shipped = record.archive.iter().flat_map(Tree::keys).filter(is_unlisted_but_due);
+    let mut unlisted: BTreeSet<String> = shipped.chain(remotes.keys()).cloned().collect();
+    unlisted.insert("manifest.json".to_owned());
+    unlisted.retain(|name| !names.contains(name));
+    listed.extend(unlisted.into_iter().map(|name| (name, package.at.clone())));
+
+    let hooks_file = record.component_file("hooks");
+    let manifest = record.manifest.as_ref().map(|document| document.root().value()).unwrap_or_default();
+    for (name, at) in listed {
+        let mut file = LockedFile::new(path::join(folder, &name), &at);
+        file.is_hook = hooks_file.as_ref() == Some(&name);
+        if let Some(hash) = remotes.get(&name) {
+            file.hash = Some(*hash);
+        } else if record.archive.is_some() {
+            file.source = supplied(context, record, &manifest, &name, &file, package);
+        }
+        package.files.push(file);
+    }
+}
+
+/// The files among its `installed_files`, each with its place in the lockfile.
+fn listed_files(record: &Installed<'_>, faults: &mut Vec<Finding>) -> Vec<(String, Location)> {
     let mut listed = Vec::new();
     for item in record.node.list("installed_files") {
         let written = item.as_text().unwrap_or_default();
@@ -32,55 +68,23 @@ pub fn expect(
             Err(why) => faults.push(context::unsafe_path(&item.at(), record.name, written, why)),
         }
     }
-    let listing = if listed.is_empty() && record.archive.is_none() { Listing::Unknown } else { Listing::Complete };
-    package.folders.push(LockedFolder::new(folder.to_owned(), &package.at, listing));
-
-    // What the archive holds or a remote source supplied belongs there too, listed or not.
-    let is_present = |name: &String| context.workspace.exists(&path::join(folder, name));
-    let remotes = remote_files(
-        record,
-        &|name| listed.iter().any(|(listed, _)| listed == name) || is_present(name),
-        package,
-        faults,
-    );
-    let shipped = record.archive.iter().flat_map(Tree::keys).filter(|name| {
-        listed.is_empty()
-            || is_present(name)
-            || !(HOST_MANIFESTS.contains(&name.as_str()) || record.is_for_some_hosts(name))
-    });
-    let mut unlisted: Vec<String> =
-        shipped.chain(remotes.iter().map(|(name, ..)| name)).cloned().chain(["manifest.json".to_owned()]).collect();
-    unlisted.sort();
-    unlisted.dedup();
-    unlisted.retain(|name| listed.iter().all(|(listed, _)| listed != name));
-    listed.extend(unlisted.into_iter().map(|name| (name, package.at.clone())));
-
-    for (name, at) in listed {
-        let mut file = LockedFile::new(path::join(folder, &name), &at);
-        file.is_hook = record.component("hooks").and_then(|hooks| path::resolve("", hooks)).as_ref() == Some(&name);
-        if let Some((_, hash)) = remotes.iter().find(|(remote, _)| *remote == name) {
-            file.hash = Some(*hash);
-        } else if let Some(archive) = &record.archive {
-            file.source = supplied(context, record, archive, &name, &file, package);
-        }
-        package.files.push(file);
-    }
+    listed
 }
 
-/// Each remote component that has a file in the folder: its name there and its hash.
+/// The hash of each remote component that has a file in the folder, by its name there.
 fn remote_files(
     record: &Installed<'_>,
     belongs: &dyn Fn(&String) -> bool,
     package: &mut Package,
     faults: &mut Vec<Finding>,
-) -> Vec<(String, Digest)> {
-    let mut files = Vec::new();
+) -> BTreeMap<String, Digest> {
+    let mut files = BTreeMap::new();
     for (id, remote) in record.node.table("remote_sources") {
         let address = remote.text("url").unwrap_or_default();
         let places = [format!("{}/{}", id.spelling(), path::name(address)), id.spelling().to_owned()];
         let name = places.iter().filter_map(|place| context::safe_path(place).ok()).find(belongs);
         match name.zip(context::hash_at(remote, "checksum", record.name, faults)) {
-            Some((name, hash)) => files.push((name, hash)),
+            Some((name, hash)) => _ = files.entry(name).or_insert(hash),
             None => package.doubt(Doubt::new(
                 format!("its remote component {} is not in its folder", id.spelling()),
                 "have the installer keep remote components in the package's folder",
@@ -93,22 +97,19 @@ fn remote_files(
 fn supplied(
     context: &Context<'_>,
     record: &Installed<'_>,
-    archive: &Tree,
+    manifest: &Value,
     name: &str,
     file: &LockedFile,
     package: &mut Package,
 ) -> Supplied {
-    let shipped = archive.get(name).and_then(|item| item.blob()).map(|blob| blob.content());
-    let manifest = record.manifest.as_ref().map(|document| document.root().value()).unwrap_or_default();
+    let shipped = record.archive.as_ref().and_then(|archive| archive.get(name)?.blob()).map(|blob| blob.content());
     let is_generated = HOST_MANIFESTS.contains(&name)
         && ["generated_plugin_manifest", "generated_plugin_json"].iter().any(|key| record.node.flag(key));
-    let is_template = ["mcp", "lsp"]
-        .iter()
-        .any(|kind| record.component(kind).and_then(|p| path::resolve("", p)).as_deref() == Some(name));
+    let is_template = ["mcp", "lsp"].iter().any(|kind| record.component_file(kind).as_deref() == Some(name));
     if !(is_generated || is_template || file.is_hook) {
         let is_instructions = manifest["targets"]
             .as_object()
-            .is_some_and(|targets| targets.values().any(|t| t["instructions_file"] == name));
+            .is_some_and(|targets| targets.values().any(|target| target["instructions_file"] == name));
         if is_instructions && shipped.is_none() {
             package.doubt(Doubt::new(
                 "its instructions are merged for the host, in a way that is not specified",
@@ -124,7 +125,7 @@ fn supplied(
     let found = context.workspace.blob(&file.path).ok();
     let original = shipped.as_ref().and_then(|content| parse(content.bytes.as_ref()?));
     let is_faithful = found.as_ref().and_then(|blob| parse(blob.bytes()?)).is_some_and(|found| match &original {
-        _ if is_generated => is_generated_from(&found, &manifest) || original.as_ref() == Some(&found),
+        _ if is_generated => is_generated_from(&found, manifest) || original.as_ref() == Some(&found),
         Some(template) if is_template => Shape::from_strings(template, &with_markers_open).accepts(&found),
         Some(hooks) => has_same_hooks(&found, hooks),
         None => false,
@@ -134,8 +135,8 @@ fn supplied(
         // A rendered template has no verified bytes, but one with nothing to render does.
         (_, Some(shipped)) if !is_generated && stays_as_shipped(record, name, &shipped) => expect::exactly(shipped),
         (_, Some(shipped)) if !is_generated => expect::roughly(shipped),
-        _ if is_generated && context.restoring.is_some() => expect::exactly(generated_from(&manifest)),
-        _ => expect::roughly(generated_from(&manifest)),
+        _ if is_generated && context.restoring.is_some() => expect::exactly(generated_from(manifest)),
+        _ => expect::roughly(generated_from(manifest)),
     }
 }
 

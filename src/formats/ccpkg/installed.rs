@@ -1,7 +1,7 @@
 //! One package's record, with what its archive and its own manifest say.
 
 use lockdrift_checks::{Declaration, Finding, path};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 
 use super::record::Record;
@@ -47,6 +47,11 @@ impl<'a> Installed<'a> {
     /// The component of this kind, as the package's manifest or else the lockfile names it.
     pub fn component(&self, kind: &str) -> Option<&str> {
         self.manifest.as_ref().map_or(self.node, Document::root).get("components")?.text(kind)
+    }
+
+    /// That component's path in the package, in its plain spelling.
+    pub fn component_file(&self, kind: &str) -> Option<String> {
+        path::resolve("", self.component(kind)?)
     }
 
     /// Whether `name` is, or is in, a component that only some hosts get.
@@ -96,30 +101,28 @@ impl<'a> Installed<'a> {
     pub fn other_components(&self) -> Option<Finding> {
         let manifest = self.manifest.as_ref().filter(|_| !self.node.flag("linked"))?.root();
         let (declared, locked) = (local_components(manifest), local_components(self.node));
-        let differs = || {
-            let only = declared.iter().find(|item| !locked.contains(item)).map(|item| ("the package", item));
-            let (side, item) = only
-                .or_else(|| locked.iter().find(|item| !declared.contains(item)).map(|item| ("the lockfile", item)))?;
-            Some(("differs", format!("only {side} has the component {item}")))
+        let fault = |code, cause: String| context::bad_record(code, &self.node.at_key("components"), self.name, &cause);
+        if self.node.get("components").is_some() {
+            for (side, own, other) in [("the package", &declared, &locked), ("the lockfile", &locked, &declared)] {
+                let other: FxHashSet<&String> = other.iter().collect();
+                if let Some(item) = own.iter().find(|item| !other.contains(item)) {
+                    return Some(fault("differs", format!("only {side} has the component {item}")));
+                }
+            }
+        }
+        let stray = self.stray_skill(&declared)?;
+        Some(fault("not-supplied", format!("the skill {stray} is installed, but is not among its components")))
+    }
+
+    /// The folder of an installed skill that is neither `declared`, remote nor in the archive.
+    fn stray_skill(&self, declared: &[String]) -> Option<&str> {
+        let is_shipped = |file: &str| self.archive.as_ref().is_some_and(|archive| archive.contains_key(file));
+        let is_known = |folder: &str| {
+            declared.iter().any(|item| path::within(folder, item))
+                || self.node.dig(&["remote_sources", folder]).is_some()
         };
-        let undeclared = || {
-            let is_known = |folder: &str| {
-                declared.iter().any(|item| path::within(folder, item))
-                    || self.node.dig(&["remote_sources", folder]).is_some()
-            };
-            let skills = self
-                .node
-                .texts("installed_files")
-                .filter(|file| file.starts_with("skills/"))
-                .filter_map(|file| file.strip_suffix("/SKILL.md"));
-            let is_shipped = |folder: &str| {
-                self.archive.as_ref().is_some_and(|archive| archive.contains_key(&format!("{folder}/SKILL.md")))
-            };
-            let stray = skills.into_iter().find(|folder| !is_known(folder) && !is_shipped(folder))?;
-            Some(("not-supplied", format!("the skill {stray} is installed, but is not among its components")))
-        };
-        let (code, cause) = self.node.get("components").and_then(|_| differs()).or_else(undeclared)?;
-        Some(context::bad_record(code, &self.node.at_key("components"), self.name, &cause))
+        let files = self.node.texts("installed_files").filter(|file| file.starts_with("skills/") && !is_shipped(file));
+        files.filter_map(|file| file.strip_suffix("/SKILL.md")).find(|folder| !is_known(folder))
     }
 }
 
