@@ -29,10 +29,11 @@ impl Reader for SkillsGlobal {
         let mut project = Project::new(MANAGER, context.root, &context.path(self.lockfiles()[0]));
         let parsed = in_state_folder(context).or_else(|| self.0.document(context))?;
         if let Some(document) = parsed.as_ref().ok().filter(|document| document.root().is_map()) {
+            let has_no_own_entry = skill_lock::entries(document.root(), Writer::Skills).next().is_none();
             match skill_lock::main_writer(document.root()) {
                 None => return Some(context::foreign(project, document.file()).into()),
-                Some(Writer::TechLeadsClub) => _ = skill_lock::entries(document.root(), Writer::Skills).next()?,
-                Some(Writer::Skills) => {}
+                Some(Writer::TechLeadsClub) if has_no_own_entry => return None,
+                Some(_) => {}
             }
         }
         let lock = context::lockfile(&mut project, parsed);

@@ -22,15 +22,21 @@ const CATALOGUE: &str = "https://github.com/tech-leads-club/agent-skills.git";
 /// The tool's downloads, from the home folder.
 const CACHE: &str = ".cache/agent-skills/skills";
 
-/// The agents whose folder is not their id after a dot: each with its folder in a project and at home.
-const FOLDERS: [(&str, &str, &str); 7] = [
-    ("amazon-q", ".amazonq", ".amazonq"),
-    ("antigravity", ".agent", ".gemini/antigravity"),
-    ("claude-code", ".claude", ".claude"),
-    ("droid", ".factory", ".factory"),
-    ("github-copilot", ".github", ".copilot"),
-    ("opencode", ".opencode", ".config/opencode"),
-    ("windsurf", ".windsurf", ".codeium/windsurf"),
+/// An agent whose folder is not its id after a dot.
+struct Folders {
+    id: &'static str,
+    in_project: &'static str,
+    at_home: &'static str,
+}
+
+const FOLDERS: [Folders; 7] = [
+    Folders { id: "amazon-q", in_project: ".amazonq", at_home: ".amazonq" },
+    Folders { id: "antigravity", in_project: ".agent", at_home: ".gemini/antigravity" },
+    Folders { id: "claude-code", in_project: ".claude", at_home: ".claude" },
+    Folders { id: "droid", in_project: ".factory", at_home: ".factory" },
+    Folders { id: "github-copilot", in_project: ".github", at_home: ".copilot" },
+    Folders { id: "opencode", in_project: ".opencode", at_home: ".config/opencode" },
+    Folders { id: "windsurf", in_project: ".windsurf", at_home: ".codeium/windsurf" },
 ];
 /// Its agents that the table of agents does not know.
 const FURTHER_AGENTS: [&str; 4] = ["aider", "amazon-q", "sourcegraph", "tabnine"];
@@ -124,9 +130,10 @@ fn directories_of<'a>(record: Node<'a>) -> impl Iterator<Item = String> + use<'a
 fn directory_of(id: &str, is_at_home: bool) -> Option<String> {
     let is_plain =
         !id.is_empty() && id.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-');
-    let known = FOLDERS.iter().find(|(known, ..)| *known == id);
-    let folder = known.map_or(format!(".{id}"), |(_, in_project, at_home)| {
-        (*if is_at_home { at_home } else { in_project }).to_owned()
-    });
+    let folder = match FOLDERS.iter().find(|known| known.id == id) {
+        Some(known) if is_at_home => known.at_home.to_owned(),
+        Some(known) => known.in_project.to_owned(),
+        None => format!(".{id}"),
+    };
     (is_plain && !path::has_git_component(&folder)).then(|| path::join(&folder, "skills"))
 }
