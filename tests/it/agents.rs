@@ -260,3 +260,10 @@ fn a_task_runs_those_that_it_depends_on() {
     review(sandbox.replace(file, "spare", "other")).is_clean();
     review(sandbox.replace(file, "needed", "other")).finds(&[&format!("?lock-changes/task {file}")]);
 }
+
+#[test]
+fn rules_that_are_too_large_to_search_may_approve_anything() {
+    let (sandbox, file) = (Sandbox::empty().committed(), ".codex/rules/a.rules");
+    review(sandbox.put(file, "# Nothing yet.\n")).is_clean();
+    review(sandbox.append(file, &" ".repeat(16 << 20))).finds(&[&format!("?lock-changes/approval {file}")]);
+}

@@ -229,3 +229,14 @@ fn of_two_skills_with_one_folder_the_overwritten_one_is_unverified() {
     });
     sandbox.audit().is_clean().has("unverified", &["table-helper"]).says("Table Helper was installed over it");
 }
+
+#[test]
+fn the_rarer_recipes_are_not_tried_on_a_file_too_large_to_hold() {
+    let file = ".agents/skills/tea/SKILL.md";
+    for (length, status) in [(16, "verified"), ((16 << 20) + 1, "drifted")] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_tea(".", ".agents/skills/tea", &" ".repeat(length));
+        sandbox.json(LOCK, |lock| lock["skills"]["tea"]["computedHash"] = sandbox.digest(file).into());
+        sandbox.audit().has(status, &["tea"]);
+    }
+}

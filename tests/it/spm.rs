@@ -156,3 +156,15 @@ fn skills_that_are_no_mapping_are_refused() {
     sandbox.put(MANIFEST, r#"{"installDir": ".agents/skills", "skills": {}}"#);
     sandbox.audit().finds(&["lockfile-exists/unreadable skills-lock.yaml"]);
 }
+
+#[test]
+fn a_patch_too_large_to_hold_is_not_applied() {
+    let sandbox = basic();
+    let change = "--- /dev/null\n+++ b/NOTES.md\n@@ -0,0 +1 @@\n+Patched.\n";
+    sandbox.put("p.patch", &format!("{}\n{change}", " ".repeat(16 << 20)));
+    sandbox.json(MANIFEST, |manifest| manifest["patchedSkills"] = json!({"diagram-tips": "./p.patch"}));
+    let record = format!("    patch: {{path: p.patch, digest: sha256-{}}}\n", sandbox.digest("p.patch"));
+    sandbox.replace(LOCK, "  meeting-notes:\n", &format!("{record}  meeting-notes:\n"));
+    let outcome = sandbox.put(".agents/skills/diagram-tips/NOTES.md", "Patched.\n").audit();
+    outcome.finds(&["content-integrity/added .agents/skills/diagram-tips/NOTES.md"]);
+}
