@@ -6,6 +6,8 @@ use lockdrift_checks::{line_ends, path};
 use crate::workspace::{Blob, Item, Tree};
 
 pub const ATTRIBUTES_FILE: &str = ".gitattributes";
+/// Git passes over a line of this many bytes or more. The matcher panics on a pattern that is far longer.
+const OVERLONG_LINE: usize = 2048;
 
 /// Where a checkout is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +55,7 @@ impl Attributes {
 
         let mut rules = Vec::new();
         for (file, item) in all {
-            let lines = item.text().unwrap_or_default().lines();
+            let lines = item.text().unwrap_or_default().lines().filter(|line| line.len() < OVERLONG_LINE);
             rules.extend(lines.filter_map(|line| Rule::parse(path::parent(&file), line)));
         }
         Self { folder: folder.to_owned(), rules }
@@ -123,6 +125,16 @@ mod tests {
 
     use super::*;
     use crate::git::Git;
+
+    #[test]
+    fn an_overlong_line_is_no_rule() {
+        let has_rules = |length: usize| {
+            let line = format!("{} text\n", "?".repeat(length));
+            let files = Tree::from([(ATTRIBUTES_FILE.to_owned(), Item::File(Blob::new(line.as_bytes(), false)))]);
+            Attributes::new(&Tree::new(), "", &files).has_rules()
+        };
+        assert_eq!([2000, 600_000].map(has_rules), [true, false]);
+    }
 
     #[test]
     fn checkouts_agree_with_git() {
