@@ -2,9 +2,13 @@
 //!
 //! A file that is reported is often malformed, so this goes by tokens and layout, and not by a parser.
 
+use std::sync::LazyLock;
+
 use lockdrift_checks::command::{ADDRESS_KEYS, COMMAND_KEYS, CommandLine};
+use rustc_hash::FxHashSet;
 
 use super::{MASK, address, commands, has_key_prefix};
+use crate::limits;
 
 /// Nothing below these is shown but the names in it.
 pub const SECRET_KEYS: [&str; 7] = ["env", "environment", "headers", "http_headers", "args", "oauth", "bearer_token"];
@@ -20,6 +24,9 @@ const HARMLESS_KEYS: &str = "name id version type kind source sourceType sourceU
 /// Tables whose keys are the user's names, and whose values are sources or hashes.
 const HARMLESS_TABLES: [&str; 5] =
     ["skills", "patchedSkills", "deployed_file_hashes", "local_deployed_file_hashes", "bundle_files"];
+/// Each value is judged by all the keys around it, so their number and their length are bounded.
+const MOST_ENCLOSING_KEYS: usize = 2 * limits::NESTING;
+const LONGEST_KEY: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Syntax {
@@ -28,9 +35,16 @@ enum Syntax {
     Toml,
 }
 
+#[derive(Clone, Default)]
+struct Key {
+    /// Cut to `LONGEST_KEY` characters.
+    name: String,
+    holds_secrets: bool,
+}
+
 /// A key around the text that is being read.
 struct Enclosing {
-    key: String,
+    key: Key,
     /// Its column, if indentation ends it. A bracket ends the others.
     column: Option<usize>,
 }
@@ -41,7 +55,9 @@ pub struct Structured {
     is_lockfile: bool,
     enclosing: Vec<Enclosing>,
     /// The key whose value comes next.
-    pending_key: Option<String>,
+    pending_key: Option<Key>,
+    /// Whether the keys were once too many to keep track of. Nothing is shown from there on.
+    is_too_deep: bool,
 }
 
 impl Structured {
@@ -56,14 +72,19 @@ impl Structured {
     }
 
     pub fn for_front_matter() -> Self {
-        Self { syntax: Syntax::Yaml, is_lockfile: false, enclosing: Vec::new(), pending_key: None }
+        Self { syntax: Syntax::Yaml, is_lockfile: false, enclosing: Vec::new(), pending_key: None, is_too_deep: false }
     }
 
     pub fn mask(&mut self, line: &str) -> String {
+        if self.is_too_deep {
+            return MASK.to_owned();
+        }
         let text = line.trim_start();
-        if self.syntax == Syntax::Toml && !self.is_in_brackets() && text.starts_with('[') && !text.contains('=') {
+        let is_table_header =
+            self.syntax == Syntax::Toml && !self.is_in_brackets() && text.starts_with('[') && !text.contains('=');
+        if is_table_header {
             let keys = text.split(['[', ']', '.', '"']).filter(|key| !key.trim().is_empty());
-            self.enclosing = keys.map(|key| Enclosing { key: key.to_owned(), column: Some(0) }).collect();
+            self.enclosing = keys.map(|key| Enclosing { key: self.key(key), column: Some(0) }).collect();
             return line.split('#').next().unwrap_or(line).to_owned();
         }
         if self.syntax == Syntax::Yaml && !self.is_in_brackets() && !text.is_empty() && !text.starts_with('#') {
@@ -74,6 +95,10 @@ impl Structured {
 
         let (mut shown, mut rest) = (String::new(), line);
         while !rest.is_empty() {
+            if self.enclosing.len() > MOST_ENCLOSING_KEYS {
+                self.is_too_deep = true;
+                return shown + MASK;
+            }
             let length = self.mask_token(rest, line.len() - rest.len(), &mut shown);
             rest = &rest[length..];
         }
@@ -81,6 +106,12 @@ impl Structured {
             self.pending_key = None;
         }
         shown
+    }
+
+    fn key(&self, name: &str) -> Key {
+        let is_secret = |part: &str| SECRET_KEYS.contains(&part) || part == "packages" && !self.is_lockfile;
+        let holds_secrets = name.split('.').map(str::trim).any(is_secret);
+        Key { name: name.chars().take(LONGEST_KEY).collect(), holds_secrets }
     }
 
     fn is_in_brackets(&self) -> bool {
@@ -125,17 +156,18 @@ impl Structured {
         };
 
         let length = rest.len() - value.len();
-        let is_argument = self.enclosing.iter().any(|outer| outer.key == "args");
-        let key = if is_argument || has_key_prefix(text) {
+        let is_argument = self.enclosing.iter().any(|outer| outer.key.name == "args");
+        let shown_key = if is_argument || has_key_prefix(text) {
             format!("{MASK}{separator}")
         } else {
             address::sentence(&rest[..length])
         };
-        shown.push_str(&key);
+        shown.push_str(&shown_key);
+        let key = self.key(text.trim());
         if self.syntax == Syntax::Yaml && !self.is_in_brackets() {
-            self.enclosing.push(Enclosing { key: text.trim().to_owned(), column: Some(column) });
+            self.enclosing.push(Enclosing { key: key.clone(), column: Some(column) });
         }
-        self.pending_key = Some(text.trim().to_owned());
+        self.pending_key = Some(key);
         length
     }
 
@@ -170,15 +202,13 @@ impl Structured {
     }
 
     fn mask_value(&self, text: &str) -> String {
-        let mut keys = self.enclosing.iter().map(|outer| outer.key.as_str()).chain(self.pending_key.as_deref());
-        let is_secret = |key: &str| SECRET_KEYS.contains(&key) || key == "packages" && !self.is_lockfile;
-        if keys.any(|key| key.split('.').any(|part| is_secret(part.trim()))) {
+        let mut keys = self.enclosing.iter().map(|outer| &outer.key).chain(&self.pending_key);
+        if keys.any(|key| key.holds_secrets) {
             return MASK.to_owned();
         }
-        let own_key = self.pending_key.as_deref();
-        let mut outer_keys = self.enclosing.iter().rev().map(|outer| outer.key.as_str());
+        let own_key = self.pending_key.as_ref().map(|key| key.name.as_str());
+        let mut outer_keys = self.enclosing.iter().rev().map(|outer| outer.key.name.as_str());
         let table = outer_keys.find(|key| Some(*key) != own_key).unwrap_or_default();
-        let is_harmless = |key: &str| HARMLESS_KEYS.split_whitespace().any(|harmless| harmless == key);
         match own_key {
             _ if matches!(text.trim(), "true" | "false" | "null" | "|" | ">") => text.to_owned(),
             Some(key) if COMMAND_KEYS.contains(&key) || ADDRESS_KEYS.contains(&key) => {
@@ -189,5 +219,29 @@ impl Structured {
             _ if is_harmless(own_key.unwrap_or(table)) && !has_key_prefix(text) => address::sentence(text),
             _ => MASK.to_owned(),
         }
+    }
+}
+
+fn is_harmless(key: &str) -> bool {
+    static KEYS: LazyLock<FxHashSet<&str>> = LazyLock::new(|| HARMLESS_KEYS.split_whitespace().collect());
+    KEYS.contains(key)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_shown_past_too_deep_a_nesting() {
+        let mut file = Structured::for_file("a.json").unwrap();
+        let shown = file.mask(&format!("{{\"{}\": {}", "k".repeat(1000), "[".repeat(1000)));
+        assert!(shown.ends_with("[***") && shown.matches('[').count() == MOST_ENCLOSING_KEYS, "{shown}");
+        assert_eq!(file.mask("\"name\": \"a\""), MASK);
+    }
+
+    #[test]
+    fn the_end_of_a_long_dotted_key_still_counts() {
+        let line = format!("{}.env = {{ name = 'SECRET' }}", "k".repeat(2 * LONGEST_KEY));
+        assert!(Structured::for_file("a.toml").unwrap().mask(&line).ends_with(".env = { name = '***' }"));
     }
 }
