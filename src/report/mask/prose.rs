@@ -9,6 +9,7 @@ const SECRET_WORDS: [&str; 10] =
     ["token", "secret", "pass", "key", "auth", "credential", "bearer", "header", "cookie", "pwd"];
 /// Words after which a password, token or header commonly follows.
 const ANNOUNCERS: [&str; 5] = ["-H", "-u", "--user", "Basic", "Bearer"];
+const BLANKS: [char; 2] = [' ', '\t'];
 
 #[derive(Default)]
 pub struct Prose {
@@ -72,23 +73,45 @@ fn end_of_secret_key(line: &str) -> Option<usize> {
 
 /// `line` up to the first value that may be a secret. Within a line there is no telling where such a value ends.
 fn words(line: &str) -> String {
-    let mut shown = String::new();
-    for piece in line.split_inclusive(' ') {
+    let (mut shown, mut previous) = (String::new(), "");
+    for piece in line.split_inclusive(BLANKS) {
         let word = piece.trim().trim_start_matches(['"', '\'', '`', '(']);
-        let start = &piece[..piece.find(word).unwrap_or(0)];
-        if let Some((name, value)) = word.split_once('=').filter(|(name, _)| is_variable(name) || names_secret(name))
-            && !value.is_empty()
-            && !name.contains("://")
-        {
-            return format!("{}{start}{name}={MASK}", address::sentence(&shown));
+        if let Some(label) = label_of_value(word, previous) {
+            let opening = &piece[..piece.find(word).unwrap_or(0)];
+            return format!("{}{opening}{label}{MASK}", address::sentence(&shown));
         }
         shown.push_str(if has_key_prefix(word) { "*** " } else { piece });
-        let is_label = word.starts_with('-') || word.ends_with(':');
-        if piece.ends_with(' ') && (is_label && names_secret(word) || ANNOUNCERS.contains(&word)) {
+        if piece.ends_with(BLANKS) && announces_secret(word, previous) {
             return address::sentence(&shown) + MASK;
+        }
+        if !word.is_empty() {
+            previous = word;
         }
     }
     address::sentence(&shown)
+}
+
+/// The start of `word`, if the rest may be a secret: `KEY=`, `token":`, or the `=` after a name.
+fn label_of_value<'a>(word: &'a str, previous: &str) -> Option<&'a str> {
+    let assigned = word.split_once('=').filter(|(name, value)| match *name {
+        "" => may_hold_secret(previous) && !value.starts_with(['=', '>']),
+        name => may_hold_secret(name),
+    });
+    let keyed = word.split_once("\":").filter(|(key, _)| names_secret(key) && !key.contains("://"));
+    let values = assigned.into_iter().chain(keyed).map(|(_, value)| value.len());
+    let longest = values.max().filter(|length| *length > 0)?;
+    Some(&word[..word.len() - longest])
+}
+
+/// Whether the word after `word` may be a secret.
+fn announces_secret(word: &str, previous: &str) -> bool {
+    let is_label = word.starts_with('-') || word.ends_with([':', '=']);
+    let is_assignment = matches!(word, "=" | ":=") && may_hold_secret(previous);
+    is_label && names_secret(word) || is_assignment || ANNOUNCERS.contains(&word)
+}
+
+fn may_hold_secret(name: &str) -> bool {
+    (is_variable(name) || names_secret(name)) && !name.contains("://")
 }
 
 fn is_variable(name: &str) -> bool {
@@ -98,4 +121,26 @@ fn is_variable(name: &str) -> bool {
 fn names_secret(word: &str) -> bool {
     let word = word.to_ascii_lowercase();
     SECRET_WORDS.iter().any(|secret| word.contains(secret))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_assignment_is_masked_however_it_is_spaced() {
+        for (line, shown) in [
+            ("export API_KEY=x y", "export API_KEY=***"),
+            ("API_KEY  = \"x\"", "API_KEY  = ***"),
+            ("API_KEY =\"x\"", "API_KEY =***"),
+            ("API_KEY= x", "API_KEY= ***"),
+            ("password := x", "password := ***"),
+            ("{\"token\":\"x\"}", "{\"token\":***"),
+            ("{\"token\":\"eA==\"}", "{\"token\":***"),
+            ("run --password\tx", "run --password\t***"),
+            ("if key == other: count = 1", "if key == other: count = 1"),
+        ] {
+            assert_eq!(words(line), shown);
+        }
+    }
 }
