@@ -2,7 +2,7 @@
 
 use lockdrift_checks::Level;
 
-use super::inert::{cut, is_active};
+use super::inert::{cut, is_active, respell_markers};
 use super::{Report, Reported, inert};
 
 /// The runner cuts a message at 4,096 characters, and escaping makes it longer.
@@ -26,10 +26,8 @@ fn annotation(finding: &Reported) -> String {
     };
     let at = &finding.hosted;
     let file: String = at.file.chars().map(|c| if is_active(c) && !"\r\n".contains(c) { '?' } else { c }).collect();
-    let (file, title) = (
-        property(&file.replace("##[", "## [").replace("##vso[", "## vso[")),
-        property(&format!("lockdrift: {}", finding.check)),
-    );
+    let file = property(&respell_markers(&file, "## "));
+    let title = property(&format!("lockdrift: {}", finding.check));
     let [message, help] = [&finding.message_with_commit(), &finding.help].map(|text| cut(&inert(text), MESSAGE_LENGTH));
     let (line, column, end) = (at.line, at.column, finding.end_column);
     format!(

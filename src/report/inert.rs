@@ -2,6 +2,15 @@
 
 use lockdrift_checks::unicode;
 
+/// What GitHub's and Azure's runners take for a command, anywhere in a line, after `##`.
+const MARKERS: [&str; 2] = ["[", "vso["];
+
+/// `text` with `hashes` in place of the `##` of each runner's marker.
+pub fn respell_markers(text: &str, hashes: &str) -> String {
+    let respell = |text: String, marker: &&str| text.replace(&format!("##{marker}"), &format!("{hashes}{marker}"));
+    MARKERS.iter().fold(text.to_owned(), respell)
+}
+
 /// Whether `c` would do something other than show itself.
 pub fn is_active(c: char) -> bool {
     c.is_control() || unicode::is_invisible(c) || matches!(c, '\u{2028}' | '\u{2029}')
@@ -22,7 +31,7 @@ pub fn inert(text: &str) -> String {
     if shown.trim_start().starts_with("::") {
         shown = shown.replacen("::", ": :", 1);
     }
-    shown.replace("##[", "## [").replace("##vso[", "## vso[")
+    respell_markers(&shown, "## ")
 }
 
 /// At most `most` characters of `text`.

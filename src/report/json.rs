@@ -11,7 +11,12 @@ pub fn location<S: Serializer>(at: &Location, serializer: S) -> Result<S::Ok, S:
 }
 
 pub fn render(report: &Report) -> String {
-    let mut value = json!({"schema_version": 1, "findings": report.findings, "projects": report.projects, "summary": report.summary});
+    let mut value = json!({
+        "schema_version": 1,
+        "findings": report.findings,
+        "projects": report.projects,
+        "summary": report.summary,
+    });
     if report.needs_history {
         value["needs_history"] = true.into();
     }
@@ -40,7 +45,7 @@ fn placed<T: Serialize>(changes: &[(String, T)]) -> Vec<Value> {
 /// JSON that parses to `value`, and that is safe to print in a terminal or a CI log.
 pub fn text(value: &Value) -> String {
     let mut text = String::new();
-    for c in format!("{value:#}\n").replace("##[", "#\\u0023[").chars() {
+    for c in inert::respell_markers(&format!("{value:#}\n"), "#\\u0023").chars() {
         match c {
             c if c != '\n' && inert::is_active(c) => {
                 text.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")))
@@ -49,4 +54,17 @@ pub fn text(value: &Value) -> String {
         }
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_runner_finds_a_command_in_it() {
+        let value = json!(["##[error]a", "###vso[task.complete]", "\u{9b}\u{e0041}"]);
+        let text = text(&value);
+        assert!(text.is_ascii() && !text.contains("##[") && !text.contains("##vso["), "{text}");
+        assert_eq!(serde_json::from_str::<Value>(&text).unwrap(), value);
+    }
 }
