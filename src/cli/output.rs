@@ -8,7 +8,7 @@ use clap::ColorChoice;
 
 use super::args::{Display, Reporting};
 use crate::error::{Doing, Error, Result};
-use crate::report::{Output, Report, Style, inert, mask};
+use crate::report::{Output, Paint, Report, Style, inert, mask};
 use crate::workspace::Workspace;
 
 /// Writes to stdout. A reader that has gone, as after `| head`, is no failure.
@@ -63,7 +63,8 @@ impl Console {
     }
 
     pub fn error(&self, error: &Error) {
-        let label = if self.uses_color(io::stderr().is_terminal()) { "\x1b[1;31merror:\x1b[0m" } else { "error:" };
+        let style = Style { color: self.uses_color(io::stderr().is_terminal()), ..self.style };
+        let label = style.paint(Paint::Red, "error:");
         let help = error.help().map(|help| format!("  help: {}\n", inert(&mask::sentence(help)))).unwrap_or_default();
         self.notice(&format!("{label} {}\n{help}", inert(&mask::sentence(&error.to_string()))));
     }

@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 
 use super::snippet::Lines;
 use super::{
-    Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, Restoration, RunChange, ShownAction, mask,
+    Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, Restoration, RunChange, ShownAction, mask, status,
 };
-use crate::audit::{Audit, Audited, Culprit, Judged, Standing, Status};
+use crate::audit::{Audit, Audited, Culprit, Judged, Standing};
 use crate::install::{Action, Omission, Part, Prospect, Prospects};
 
 impl Report {
@@ -101,14 +101,10 @@ fn project_status(Audited { project, standings, .. }: &Audited) -> ProjectStatus
 }
 
 fn package_status((package, standing): (&Package, &Standing)) -> PackageStatus {
-    let (status, doubt) = match standing {
-        Standing::Verified => (Status::Verified, None),
-        Standing::Drifted => (Status::Drifted, None),
-        Standing::Unverified(doubt) => (Status::Unverified, Some(doubt)),
-    };
+    let doubt = if let Standing::Unverified(doubt) = standing { Some(doubt) } else { None };
     PackageStatus {
         name: mask::sentence(&package.name),
-        status,
+        status: status::of(standing),
         reason: doubt.map(|doubt| mask::sentence(&doubt.reason)),
         help: doubt.map(|doubt| mask::sentence(&doubt.help)),
     }

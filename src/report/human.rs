@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use lockdrift_checks::{Level, wording};
 
 use super::inert::cut;
-use super::{Changes, Group, Repair, Report, Reported, Status, grouped, inert, placed};
+use super::{Changes, Group, Paint, Repair, Report, Reported, Style, grouped, inert, placed, status};
 
 /// Without `--verbose`, this many findings of one kind, and in all, are shown in full.
 const SHOWN_OF_A_KIND: usize = 3;
@@ -15,38 +15,21 @@ const SHOWN_IN_ALL: usize = 10;
 /// And this many lines of any list.
 const LISTED: usize = 20;
 
-pub const RED: &str = "1;31";
-pub const YELLOW: &str = "1;33";
-pub const GREEN: &str = "1;32";
-pub const CYAN: &str = "1;36";
-pub const BOLD: &str = "1";
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Style {
-    pub color: bool,
-    pub quiet: bool,
-    pub verbose: bool,
-}
-
 impl Style {
-    pub(super) fn paint(self, code: &str, text: &str) -> String {
-        if self.color { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
-    }
-
     fn level(self, level: Level, text: &str) -> String {
-        let code = match level {
-            Level::Error => RED,
-            Level::Warning => YELLOW,
-            _ => CYAN,
+        let paint = match level {
+            Level::Error => Paint::Red,
+            Level::Warning => Paint::Yellow,
+            _ => Paint::Cyan,
         };
-        self.paint(code, text)
+        self.paint(paint, text)
     }
 
     fn diff_line(self, line: &str) -> String {
         let shown = cut(&inert(line), 160);
         match line.chars().next() {
-            Some('-') => self.paint("31", &shown),
-            Some('+') => self.paint("32", &shown),
+            Some('-') => self.paint(Paint::RemovedLine, &shown),
+            Some('+') => self.paint(Paint::AddedLine, &shown),
             _ => shown,
         }
     }
@@ -58,7 +41,11 @@ impl Style {
         lines.extend(
             (shown < items.len()).then(|| format!("  and {} more; --verbose lists them\n", items.len() - shown)),
         );
-        if items.is_empty() { String::new() } else { format!("{}\n{}\n", self.paint(BOLD, title), lines.concat()) }
+        if items.is_empty() {
+            String::new()
+        } else {
+            format!("{}\n{}\n", self.paint(Paint::Bold, title), lines.concat())
+        }
     }
 }
 
@@ -84,9 +71,9 @@ pub fn render(report: &Report, style: Style) -> String {
     page.extend(report.repair.iter().filter_map(|repair| restoration(repair, &undo, style)));
 
     let verdict = match report.passed() {
-        true if report.is_empty_pass() => style.paint(YELLOW, "Nothing failed, and nothing was verified."),
-        true => style.paint(GREEN, "Passed."),
-        false => style.paint(RED, "Failed."),
+        true if report.is_empty_pass() => style.paint(Paint::Yellow, "Nothing failed, and nothing was verified."),
+        true => style.paint(Paint::Green, "Passed."),
+        false => style.paint(Paint::Red, "Failed."),
     };
     page += &format!("{verdict} {}\n", report.tally());
     let fixable = report.findings.iter().filter(|finding| finding.fixable).count();
@@ -135,12 +122,12 @@ fn in_full(finding: &Reported, style: Style) -> String {
     let head = style.level(finding.level, &format!("{}[{}]:", finding.level.as_str(), finding.check));
     let mut text = format!(
         "{head} {}\n{}",
-        style.paint(BOLD, &cut(&inert(&finding.message), 600)),
+        style.paint(Paint::Bold, &cut(&inert(&finding.message), 600)),
         excerpt::render(finding, style.color)
     );
     text.extend(finding.since().map(|since| format!("  {}\n", inert(&since))));
     text.extend(finding.details.iter().map(|line| format!("  {}\n", style.diff_line(line))));
-    text + &format!("  {} {}\n\n", style.paint(CYAN, "help:"), inert(&finding.help))
+    text + &format!("  {} {}\n\n", style.paint(Paint::Cyan, "help:"), inert(&finding.help))
 }
 
 fn repair(repair: &Repair, undo: &str, style: Style) -> String {
@@ -178,12 +165,8 @@ fn packages(report: &Report, style: Style) -> String {
     let mut page = String::new();
     for project in report.projects.iter().filter(|_| style.verbose) {
         let lines = project.packages.iter().map(|package| {
-            let status = match package.status {
-                Status::Verified => style.paint(GREEN, "verified  "),
-                Status::Drifted => style.paint(RED, "drifted   "),
-                Status::Unverified => style.paint(YELLOW, "unverified"),
-            };
-            format!("{status} {}", inert(&package.name))
+            let padded = format!("{:<10}", status::name(package.status));
+            format!("{} {}", style.paint(status::paint(package.status), &padded), inert(&package.name))
         });
         page += &style.list(
             &inert(&format!("{} ({}):", project.lockfile.as_ref().unwrap_or(&project.root), project.format)),
@@ -208,7 +191,13 @@ fn restoration(repair: &Repair, undo: &str, style: Style) -> Option<String> {
 fn reasons(groups: Vec<Group<'_>>, style: Style) -> Vec<String> {
     let item = |(reason, help, names): Group<'_>| {
         let names = if style.verbose { names.join(", ") } else { wording::list(&names) };
-        format!("{}\n    why: {}\n    {} {}", inert(&names), inert(reason), style.paint(CYAN, "help:"), inert(help))
+        format!(
+            "{}\n    why: {}\n    {} {}",
+            inert(&names),
+            inert(reason),
+            style.paint(Paint::Cyan, "help:"),
+            inert(help)
+        )
     };
     groups.into_iter().map(item).collect()
 }

@@ -92,11 +92,16 @@ fn section(title: &str, heads: &[&str], rows: impl ExactSizeIterator<Item = Vec<
 
 fn table(heads: &[&str], rows: impl ExactSizeIterator<Item = Vec<String>>) -> String {
     let more = rows.len().saturating_sub(MOST_ROWS);
-    let mut table = format!("| {} |\n|{}\n", heads.join(" | "), "---|".repeat(heads.len()));
-    table.extend(rows.take(MOST_ROWS).map(|cells| format!("| {} |\n", cells.join(" | "))));
+    let mut table = whole_table(heads, rows.take(MOST_ROWS));
     if more > 0 {
         table += &format!("\nAnd {more} more: the JSON report has them all.\n");
     }
+    table
+}
+
+pub fn whole_table(heads: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+    let mut table = format!("| {} |\n|{}\n", heads.join(" | "), "---|".repeat(heads.len()));
+    table.extend(rows.map(|cells| format!("| {} |\n", cells.join(" | "))));
     table
 }
 

@@ -13,6 +13,8 @@ pub(crate) mod mask;
 mod restoration;
 mod sarif;
 mod snippet;
+mod status;
+mod style;
 
 use lockdrift_checks::changes::PackageChange;
 use lockdrift_checks::{Cause, Level, Location, Rule, wording};
@@ -21,9 +23,9 @@ use serde::Serialize;
 use crate::audit::{Status, Summary};
 use crate::workspace::Workspace;
 pub(crate) use build::message_of;
-pub(crate) use human::Style;
 pub(crate) use inert::inert;
 use restoration::Restoration;
+pub(crate) use style::{Paint, Style};
 
 /// What an audit found.
 #[derive(Debug)]

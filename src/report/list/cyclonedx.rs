@@ -6,10 +6,10 @@ use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::{Channel, Project, Requirement, path};
 use serde_json::{Value, json};
 
-use super::{purl, ref_of, shown, source_of, status_of};
+use super::{purl, ref_of, shown_commands, source_of};
 use crate::agents::{self, Registry};
 use crate::inventory::{Inventory, Kind, Locked, Unlocked};
-use crate::report::mask;
+use crate::report::{mask, status};
 
 const ROOT: &str = "repository";
 
@@ -103,7 +103,7 @@ impl Bill {
         if kind == Kind::Server {
             return self.add_server(&reference, name, commands, &facts);
         }
-        let command = shown(commands).unwrap_or_default();
+        let command = shown_commands(commands).unwrap_or_default();
         self.components.push(json!({
             "type": if kind == Kind::Hook { "application" } else { "library" },
             "bom-ref": reference,
@@ -113,7 +113,7 @@ impl Bill {
     }
 
     fn add_server(&mut self, reference: &str, name: &str, commands: &[CommandLine], facts: &[(&str, &str)]) {
-        let command = shown(commands).unwrap_or_default();
+        let command = shown_commands(commands).unwrap_or_default();
         let properties = properties(&[facts, &[("kind", "server"), ("command", &command)]].concat());
         let mut server = json!({"bom-ref": reference, "name": mask::sentence(name), "properties": properties});
         if let [CommandLine::Words(words)] = commands
@@ -142,7 +142,7 @@ fn package(reference: &str, locked: &Locked<'_>) -> Value {
         ("locked", "true"),
         ("format", project.manager.id),
         ("project", path::display(&project.root)),
-        ("status", status_of(standing)),
+        ("status", status::name(status::of(standing))),
         ("source", &source),
         ("pin", &pin),
         ("package-hash", &own_hash),

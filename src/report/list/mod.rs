@@ -1,4 +1,4 @@
-//! The ways to write an inventory.
+//! The ways to write an inventory: JSON here, `tables` for people, and `cyclonedx` with its `purl`s.
 
 mod cyclonedx;
 mod purl;
@@ -8,7 +8,7 @@ use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::{Package, path};
 use serde_json::{Value, json};
 
-use super::{Style, json, mask};
+use super::{Style, json, mask, status};
 use crate::audit::Standing;
 use crate::inventory::{Inventory, Locked, LockedServer, Unlocked};
 
@@ -33,6 +33,7 @@ pub fn render(inventory: &Inventory<'_>, output: ListOutput, style: Style) -> St
 fn as_json(inventory: &Inventory<'_>) -> Value {
     let package = |locked: &Locked<'_>| {
         let Locked { project, package, standing, .. } = locked;
+        let doubt = if let Standing::Unverified(doubt) = standing { Some(doubt) } else { None };
         json!({
             "project": path::display(&project.root),
             "format": project.manager.id,
@@ -40,8 +41,8 @@ fn as_json(inventory: &Inventory<'_>) -> Value {
             "source": source_of(package),
             "pin": package.pin.id.as_deref().map(mask::sentence).or(ref_of(package)),
             "ref": ref_of(package),
-            "status": status_of(standing),
-            "reason": if let Standing::Unverified(doubt) = standing { Some(mask::sentence(&doubt.reason)) } else { None },
+            "status": status::of(standing),
+            "reason": doubt.map(|doubt| mask::sentence(&doubt.reason)),
             "outdated": locked.is_outdated(),
         })
     };
@@ -51,10 +52,17 @@ fn as_json(inventory: &Inventory<'_>) -> Value {
             "format": project.manager.id,
             "name": mask::sentence(name),
             "package": package.map(mask::sentence),
-            "command": shown(commands),
+            "command": shown_commands(commands),
         })
     };
-    let unlocked = |Unlocked { kind, name, path, commands }: &Unlocked<'_>| json!({"kind": kind.as_str(), "name": mask::sentence(name), "path": path, "command": shown(commands)});
+    let unlocked = |Unlocked { kind, name, path, commands }: &Unlocked<'_>| {
+        json!({
+            "kind": kind.as_str(),
+            "name": mask::sentence(name),
+            "path": path,
+            "command": shown_commands(commands),
+        })
+    };
     json!({
         "schema_version": 1,
         "packages": Value::from_iter(inventory.packages.iter().map(package)),
@@ -74,14 +82,6 @@ fn ref_of(package: &Package) -> Option<String> {
     package.pin.label.as_deref().or(package.pin.requested.as_deref()).map(mask::sentence)
 }
 
-fn shown(commands: &[CommandLine]) -> Option<String> {
+fn shown_commands(commands: &[CommandLine]) -> Option<String> {
     (!commands.is_empty()).then(|| mask::commands(commands))
-}
-
-fn status_of(standing: &Standing) -> &'static str {
-    match standing {
-        Standing::Verified => "verified",
-        Standing::Drifted => "drifted",
-        Standing::Unverified(_) => "unverified",
-    }
 }

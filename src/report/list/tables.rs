@@ -3,11 +3,10 @@
 use lockdrift_checks::{path, wording};
 use unicode_width::UnicodeWidthStr;
 
-use super::{ref_of, shown, source_of, status_of};
+use super::{ref_of, shown_commands, source_of};
 use crate::inventory::{Inventory, Locked, LockedServer, Unlocked};
-use crate::report::human::{BOLD, CYAN, GREEN, RED, YELLOW};
 use crate::report::inert::cut;
-use crate::report::{Style, inert, markdown, mask};
+use crate::report::{Paint, Style, inert, markdown, mask, status};
 
 const WIDEST_CELL: usize = 72;
 const OUTDATED: &str = "outdated";
@@ -33,13 +32,18 @@ fn tables(inventory: &Inventory<'_>) -> Vec<Table> {
 
     let server_row = |LockedServer { project, name, package, commands }: &LockedServer<'_>| {
         let owner = package.unwrap_or(path::display(&project.root));
-        vec![mask::sentence(name), mask::sentence(owner), shown(commands).unwrap_or_default()]
+        vec![mask::sentence(name), mask::sentence(owner), shown_commands(commands).unwrap_or_default()]
     };
     let rows = inventory.servers.iter().map(server_row).collect();
     tables.push(Table { title: "Locked servers".to_owned(), heads: vec!["Server", "From", "Runs"], rows });
 
     let unlocked_row = |Unlocked { kind, name, path, commands }: &Unlocked<'_>| {
-        vec![kind.as_str().to_owned(), mask::sentence(name), (*path).to_owned(), shown(commands).unwrap_or_default()]
+        vec![
+            kind.as_str().to_owned(),
+            mask::sentence(name),
+            (*path).to_owned(),
+            shown_commands(commands).unwrap_or_default(),
+        ]
     };
     let rows = inventory.unlocked.iter().map(unlocked_row).collect();
     tables.push(Table { title: "Not locked".to_owned(), heads: vec!["Kind", "Name", "Where", "Runs"], rows });
@@ -69,24 +73,23 @@ fn package_row(locked: &Locked<'_>) -> Vec<String> {
         mask::sentence(&package.name),
         source_of(package),
         pin,
-        status_of(locked.standing).to_owned(),
+        status::name(status::of(locked.standing)).to_owned(),
         update.to_owned(),
     ]
 }
 
 fn tally(inventory: &Inventory<'_>) -> String {
-    let number_of = |status: &str| inventory.packages.iter().filter(|it| status_of(it.standing) == status).count();
-    let statuses = ["verified", "drifted", "unverified"].map(|status| format!("{} {status}", number_of(status)));
-    let answers: Vec<bool> = inventory.packages.iter().filter_map(Locked::is_outdated).collect();
-    let updates = match answers.len() {
+    let number_with = |wanted| inventory.packages.iter().filter(|locked| status::of(locked.standing) == wanted).count();
+    let statuses = status::ALL.map(|status| format!("{} {}", number_with(status), status::name(status))).join(", ");
+    let answers = || inventory.packages.iter().filter_map(Locked::is_outdated);
+    let outdated = answers().filter(|is_outdated| *is_outdated).count();
+    let updates = match answers().count() {
         0 => String::new(),
-        asked => {
-            format!(" {} outdated, of {asked} whose upstream could say.", answers.iter().filter(|it| **it).count())
-        }
+        asked => format!(" {outdated} outdated, of {asked} whose upstream could say."),
     };
-    let [packages, others] = [(inventory.packages.len(), "locked package"), (inventory.unlocked.len(), "other item")]
-        .map(|(number, noun)| wording::count(number, noun));
-    format!("{packages}: {}.{updates} {others} that nothing locks.\n", statuses.join(", "))
+    let packages = wording::count(inventory.packages.len(), "locked package");
+    let others = wording::count(inventory.unlocked.len(), "other item");
+    format!("{packages}: {statuses}.{updates} {others} that nothing locks.\n")
 }
 
 pub fn human(inventory: &Inventory<'_>, style: Style) -> String {
@@ -102,10 +105,10 @@ fn aligned(Table { title, heads, rows }: &Table, style: Style) -> String {
     let width_of = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or_default();
     let widths: Vec<usize> = (0..heads.len()).map(width_of).collect();
 
-    let mut text = format!("{}\n", style.paint(BOLD, &inert(title)));
+    let mut text = format!("{}\n", style.paint(Paint::Bold, &inert(title)));
     for row in &rows {
         let padded = row.iter().zip(&widths).zip(heads).map(|((cell, width), head)| {
-            let painted = colour_of(head, cell).map_or(cell.clone(), |colour| style.paint(colour, cell));
+            let painted = paint_of(head, cell).map_or(cell.clone(), |paint| style.paint(paint, cell));
             format!("  {painted}{}", " ".repeat(width - cell.width()))
         });
         text.extend([padded.collect::<String>().trim_end(), "\n"]);
@@ -113,33 +116,23 @@ fn aligned(Table { title, heads, rows }: &Table, style: Style) -> String {
     text + "\n"
 }
 
-fn colour_of(head: &str, cell: &str) -> Option<&'static str> {
-    match (head, cell) {
-        ("Status", "verified") => Some(GREEN),
-        ("Status", "drifted") => Some(RED),
-        ("Status", "unverified") => Some(YELLOW),
-        ("Update", OUTDATED) => Some(CYAN),
+fn paint_of(head: &str, cell: &str) -> Option<Paint> {
+    match head {
+        "Status" => status::ALL.into_iter().find(|status| status::name(*status) == cell).map(status::paint),
+        "Update" if cell == OUTDATED => Some(Paint::Cyan),
         _ => None,
     }
 }
 
 pub fn markdown(inventory: &Inventory<'_>) -> String {
+    let cell = |(text, head): (&String, &&str)| {
+        let is_our_own_word = text.is_empty() || ["Status", "Update", "Kind"].contains(head);
+        if is_our_own_word { text.clone() } else { markdown::code(text) }
+    };
     let mut page = format!("## lockdrift: what agents load\n\n{}", tally(inventory));
     for Table { title, heads, rows } in tables(inventory) {
-        page += &format!(
-            "\n### {}\n\n| {} |\n|{}\n",
-            markdown::text(&title),
-            heads.join(" | "),
-            "---|".repeat(heads.len())
-        );
-        for row in rows {
-            let is_ours = |cell: &str, head: &str| cell.is_empty() || ["Status", "Update", "Kind"].contains(&head);
-            let cells = row
-                .iter()
-                .zip(&heads)
-                .map(|(cell, head)| if is_ours(cell, head) { cell.clone() } else { markdown::code(cell) });
-            page += &format!("| {} |\n", cells.collect::<Vec<_>>().join(" | "));
-        }
+        let rows = rows.iter().map(|row| row.iter().zip(&heads).map(cell).collect());
+        page += &format!("\n### {}\n\n{}", markdown::text(&title), markdown::whole_table(&heads, rows));
     }
     page
 }
