@@ -1,9 +1,9 @@
 //! Lays a finished audit out as a report: its words made safe to show, and each finding given a line to show.
 
-use lockdrift_checks::{Exhibit, Finding, Location, Package, Project, path};
+use lockdrift_checks::{Exhibit, Finding, Package, Project, path};
 use rustc_hash::FxHashSet;
 
-use super::snippet::Lines;
+use super::locate::Locator;
 use super::{
     Changes, PackageStatus, ProjectStatus, Repair, Report, Reported, Restoration, RunChange, ShownAction, mask, status,
 };
@@ -12,7 +12,7 @@ use crate::install::{Action, Omission, Part, Prospect, Prospects};
 
 impl Report {
     pub(crate) fn new(audit: &Audit, prospects: &Prospects, repair: Option<Repair>, undo_command: String) -> Self {
-        let mut layout = Layout { lines: Lines::new(&audit.workspace), prospects, audit };
+        let mut layout = Layout { locator: Locator::new(&audit.workspace), prospects, audit };
         let findings = audit.findings().filter_map(|(project, judged)| layout.finding(judged, project)).collect();
 
         Self {
@@ -31,7 +31,7 @@ impl Report {
 }
 
 struct Layout<'a> {
-    lines: Lines<'a>,
+    locator: Locator<'a>,
     prospects: &'a Prospects,
     audit: &'a Audit,
 }
@@ -48,11 +48,8 @@ impl Layout<'_> {
         let help = clauses.map(String::as_str).collect::<Vec<_>>().join("; ");
         let culprit = advice.and_then(|advice| advice.culprit.as_ref());
 
-        let location = self.regular_file_for(finding, project);
-        let hosted = match &finding.record {
-            Some(record) if self.lines.is_ignored(&location.file) => record.clone(),
-            _ => location.clone(),
-        };
+        let location = self.locator.in_regular_file(finding, project);
+        let hosted = self.locator.hosted(finding, &location);
         Some(Reported {
             check: judged.rule.id,
             code: finding.code,
@@ -64,8 +61,7 @@ impl Layout<'_> {
             project: root_of(project),
             package: finding.package.as_deref().map(mask::sentence),
             path: finding.path.clone(),
-            end_column: self.lines.end_column(&hosted),
-            line: self.lines.shown(&location),
+            end_column: self.locator.end_column(&hosted),
             location,
             hosted,
             cause: finding.facts.cause,
@@ -73,21 +69,6 @@ impl Layout<'_> {
             is_formatting: finding.facts.is_formatting,
             commit: culprit.map(|it| Culprit { subject: mask::sentence(&it.subject), diff: None, ..it.clone() }),
         })
-    }
-
-    /// The finding's own place if that is in a regular file, and else the nearest that is.
-    fn regular_file_for(&self, finding: &Finding, project: Option<&Project>) -> Location {
-        let candidates = [Some(&finding.location), finding.record.as_ref(), project.map(|project| &project.at)];
-        if let Some(at) = candidates.into_iter().flatten().find(|at| self.lines.is_file(&at.file)) {
-            return at.clone();
-        }
-        // A configuration file may lie outside the repository.
-        if path::is_absolute(&finding.location.file) && project.is_none() || finding.location.file.starts_with("..") {
-            return finding.location.clone();
-        }
-        let neighbour =
-            path::ancestors(&finding.location.file).chain([""]).find_map(|folder| self.lines.some_file_in(folder));
-        neighbour.unwrap_or_else(|| finding.location.clone())
     }
 }
 
@@ -126,10 +107,10 @@ fn changes(audit: &Audit) -> Changes {
         for exhibit in &finding.exhibits {
             let Exhibit::Run { change, kind, name } = exhibit else { continue };
             if listed.insert((kind, &finding.location, &finding.seen)) {
-                let (name, package) = (mask::sentence(name), finding.package.as_deref().map(mask::sentence));
-                changes
-                    .runs
-                    .push((root_of(project), RunChange { change, kind, name, package, command: commands_of(finding) }));
+                let package = finding.package.as_deref().map(mask::sentence);
+                let run =
+                    RunChange { change, kind, name: mask::sentence(name), package, command: commands_of(finding) };
+                changes.runs.push((root_of(project), run));
             }
         }
     }
@@ -169,9 +150,9 @@ fn details_of(finding: &Finding, culprit: Option<&Culprit>) -> Vec<String> {
         }
     }
     let shows_a_diff = finding.exhibits.iter().any(|exhibit| matches!(exhibit, Exhibit::Diff(_)));
-    details.extend(
-        culprit.filter(|_| !shows_a_diff).and_then(|culprit| culprit.diff.as_ref()).into_iter().flat_map(mask::diff),
-    );
+    if !shows_a_diff && let Some(diff) = culprit.and_then(|culprit| culprit.diff.as_ref()) {
+        details.extend(mask::diff(diff));
+    }
     details
 }
 

@@ -8,6 +8,7 @@ mod human;
 mod inert;
 mod json;
 pub(crate) mod list;
+mod locate;
 mod markdown;
 pub(crate) mod mask;
 mod restoration;
@@ -84,9 +85,6 @@ pub struct Reported {
     /// The column after the end of the hosted line.
     #[serde(skip)]
     pub(crate) end_column: u32,
-    /// The line at `location`, with secrets masked.
-    #[serde(skip)]
-    pub(crate) line: Option<String>,
     #[serde(skip)]
     pub(crate) details: Vec<String>,
     #[serde(skip)]
@@ -196,7 +194,7 @@ impl Report {
 
     pub(crate) fn render(&self, output: Output, style: Style, workspace: &Workspace) -> String {
         match output {
-            Output::Human => human::render(self, style),
+            Output::Human => human::render(self, style, workspace),
             Output::Json => json::render(self),
             Output::Sarif => sarif::render(self, workspace),
             Output::Github => github::render(self),
