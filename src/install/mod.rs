@@ -25,7 +25,7 @@ pub use apply::{Installer, Undone};
 pub use plan::{Action, Plan};
 pub use prospects::{Prospect, Prospects, prospects};
 pub use repair::{RepairPlan, plan_repair};
-pub use restore::{Omission, Part, RestorePlan, plan_restore};
+pub use restore::{Omission, Part, PartKind, RestorePlan, plan_restore};
 
 /// What a repair is asked to do. Orphans are pruned in any case.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,6 +1,7 @@
 //! Plans `restore`: whatever is locked and absent, a whole package at a time.
 
 use lockdrift_checks::{Cause, Finding, Level, Location, Package, Verdict};
+use serde::Serialize;
 
 use super::absent::Absentees;
 use super::plan::{Errand, Plan};
@@ -18,12 +19,20 @@ pub struct RestorePlan {
     pub remarks: Vec<Remark>,
 }
 
-/// A package, or an entry in a client's file.
+/// What goes in, or stays out, as a whole.
 #[derive(Clone)]
 pub struct Part {
     pub root: String,
     pub name: String,
-    pub is_package: bool,
+    pub kind: PartKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PartKind {
+    Package,
+    /// An entry in a client's file.
+    Entry,
 }
 
 pub struct Omission {
@@ -106,7 +115,8 @@ fn errands_of<'a>(
 
 impl Candidate<'_> {
     fn part(&self) -> Part {
-        Part { root: self.audited.project.root.clone(), name: self.name.clone(), is_package: self.package.is_some() }
+        let kind = if self.package.is_some() { PartKind::Package } else { PartKind::Entry };
+        Part { root: self.audited.project.root.clone(), name: self.name.clone(), kind }
     }
 
     fn remark(&self, obstacle: &Obstacle) -> Option<Remark> {

@@ -1,9 +1,9 @@
 //! GitHub's workflow commands, which become annotations.
 
-use lockdrift_checks::Level;
+use lockdrift_checks::{Level, wording};
 
 use super::inert::{cut, is_active, respell_markers};
-use super::{Report, Reported, inert};
+use super::{Group, Report, Reported, inert};
 
 /// The runner cuts a message at 4,096 characters, and escaping makes it longer.
 const MESSAGE_LENGTH: usize = 600;
@@ -11,8 +11,8 @@ const MESSAGE_LENGTH: usize = 600;
 pub fn render(report: &Report) -> String {
     // Only the first ten of each level become annotations, but the log keeps them all.
     let mut lines: Vec<String> = report.told_once().iter().map(annotation).collect();
-    for (reason, help, names) in report.unverified() {
-        lines.push(inert(&format!("unverified: {}: {reason}; {help}", lockdrift_checks::wording::list(&names))));
+    for Group { reason, help, names } in report.unverified() {
+        lines.push(inert(&format!("unverified: {}: {reason}; {help}", wording::list(&names))));
     }
     lines.push(report.tally());
     lines.join("\n") + "\n"

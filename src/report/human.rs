@@ -9,7 +9,7 @@ mod findings;
 use lockdrift_checks::{Level, wording};
 
 use super::inert::cut;
-use super::{Changes, Group, Paint, Repair, Report, ShownAction, Style, grouped, inert, placed, status};
+use super::{Changes, Group, Paint, Repair, Report, ShownAction, Style, inert, placed, status};
 use crate::workspace::Workspace;
 
 /// Without `--verbose`, this many items of any list are shown.
@@ -147,13 +147,13 @@ fn restoration(repair: &Repair, undo: &str, style: Style) -> Option<String> {
         false => format!("Installed {}; `{undo}` takes that back:", restoration.tally()),
     };
     let installed = list(&title, restoration.installed().iter().map(|name| inert(name)).collect(), style);
-    let left_out = list("Left out:", reasons(grouped(restoration.left_out()), style), style);
+    let left_out = list("Left out:", reasons(restoration.left_out(), style), style);
     let is_complete = installed.is_empty() && left_out.is_empty();
     Some(if is_complete { "There is nothing to install.\n\n".to_owned() } else { installed + &left_out })
 }
 
 fn reasons(groups: Vec<Group<'_>>, style: Style) -> Vec<String> {
-    let item = |(reason, help, names): Group<'_>| {
+    let item = |Group { reason, help, names }: Group<'_>| {
         let names = if style.verbose { names.join(", ") } else { wording::list(&names) };
         format!(
             "{}\n    why: {}\n    {} {}",

@@ -1,9 +1,9 @@
 //! A summary for a reviewer, sized for GitHub's step summary.
 
-use lockdrift_checks::{Cause, Level};
+use lockdrift_checks::{Cause, Level, wording};
 
 use super::inert::cut;
-use super::{Changes, Group, Report, Reported, Restoration, grouped, inert, placed};
+use super::{Changes, Group, Report, Reported, Restoration, inert, placed};
 
 /// With cells cut to length, this many rows in each table stay well below the limit of 1 MiB.
 const MOST_ROWS: usize = 100;
@@ -25,7 +25,7 @@ pub fn render(report: &Report) -> String {
     };
     let told = report.told_once();
     let (notes, findings): (Vec<&Reported>, Vec<&Reported>) =
-        told.iter().filter(|f| !is_listed(f)).partition(|f| f.level == Level::Note);
+        told.iter().filter(|finding| !is_listed(finding)).partition(|finding| finding.level == Level::Note);
     let row = |finding: &&Reported| {
         let place = format!("{}:{}", finding.location.file, finding.location.line);
         vec![
@@ -38,15 +38,10 @@ pub fn render(report: &Report) -> String {
     let heads = ["Check", "Where", "What", "What to do"];
     page += &section("Findings", &heads, findings.iter().map(row));
 
-    let reason = |(reason, help, names): Group<'_>| {
-        vec![text(&lockdrift_checks::wording::list(&names)), text(reason), text(help)]
-    };
-    page += &section(
-        "Not verified",
-        &["Packages", "Why", "What would settle it"],
-        report.unverified().into_iter().map(reason),
-    );
-    let left_out = grouped(report.restoration().into_iter().flat_map(Restoration::left_out));
+    let reason = |group: Group<'_>| vec![text(&wording::list(&group.names)), text(group.reason), text(group.help)];
+    let unverified = report.unverified().into_iter().map(reason);
+    page += &section("Not verified", &["Packages", "Why", "What would settle it"], unverified);
+    let left_out = report.restoration().map(Restoration::left_out).unwrap_or_default();
     page += &section("Left out", &["What", "Why", "What to do"], left_out.into_iter().map(reason));
     if let Some(repair) = &report.repair {
         let rows = repair.actions.iter().map(|action| vec![action.action.to_owned(), code(&action.path)]);

@@ -1,4 +1,8 @@
 //! The result of a run, and one file per way to write it.
+//!
+//! `build` lays a finished audit out as a [`Report`]: its words go through `mask`, and `locate` gives each finding a
+//! line. `human`, `json`, `sarif`, `github`, `markdown` and `gitlab` each write it, and make its text `inert` in their
+//! own way. What several of them say alike is in `overview` and `fold`. `list` writes an inventory.
 
 mod build;
 mod fold;
@@ -11,6 +15,7 @@ pub(crate) mod list;
 mod locate;
 mod markdown;
 pub(crate) mod mask;
+mod overview;
 mod restoration;
 mod sarif;
 mod snippet;
@@ -21,10 +26,12 @@ use lockdrift_checks::changes::PackageChange;
 use lockdrift_checks::{Cause, Level, Location, Rule, wording};
 use serde::Serialize;
 
-use crate::audit::{Status, Summary};
+use crate::audit::{Culprit, Status, Summary};
 use crate::workspace::Workspace;
 pub(crate) use build::message_of;
+use fold::Group;
 pub(crate) use inert::inert;
+use overview::placed;
 use restoration::Restoration;
 pub(crate) use style::{Paint, Style};
 
@@ -78,7 +85,7 @@ pub struct Reported {
     #[serde(serialize_with = "json::location")]
     pub location: Location,
     /// The commit that made the change, where history shows it.
-    pub(crate) commit: Option<crate::audit::Culprit>,
+    pub(crate) commit: Option<Culprit>,
     /// Where a code host can show it: the lockfile's line, if git ignores the file itself.
     #[serde(skip)]
     pub(crate) hosted: Location,
@@ -97,12 +104,8 @@ impl Reported {
     /// A line that names the commit that made the change.
     fn since(&self) -> Option<String> {
         let commit = self.commit.as_ref()?;
-        Some(format!(
-            "since commit {} of {}: {}",
-            lockdrift_checks::wording::short(&commit.id),
-            commit.date,
-            inert::cut(&commit.subject, 100)
-        ))
+        let (id, subject) = (wording::short(&commit.id), inert::cut(&commit.subject, 100));
+        Some(format!("since commit {id} of {}: {subject}", commit.date))
     }
 
     /// The message, for a report that has no further lines for the commit.
@@ -202,88 +205,4 @@ impl Report {
             Output::Gitlab => gitlab::render(self),
         }
     }
-
-    /// Whether nothing failed, but nothing was verified either, which must not be called a pass.
-    fn is_empty_pass(&self) -> bool {
-        self.passed && self.summary.verified == 0
-    }
-
-    /// The findings, worst first, for a service that shows only so many.
-    fn by_level(&self) -> Vec<&Reported> {
-        let mut findings: Vec<&Reported> = self.findings.iter().collect();
-        findings.sort_by_key(|finding| finding.level);
-        findings
-    }
-
-    fn told_once(&self) -> Vec<Reported> {
-        fold::told_once(self.by_level())
-    }
-
-    fn restoration(&self) -> Option<&Restoration> {
-        self.repair.as_ref()?.restoration.as_ref()
-    }
-
-    /// Whether the list of what `restore` left out says all that `finding` does.
-    fn is_told_as_left_out(&self, finding: &Reported) -> bool {
-        let is_listed =
-            |(restoration, name): (&Restoration, &String)| restoration.tells_of(&finding.project, name, false);
-        let is_its_reason = finding.cause == Cause::Unreachable
-            && self.restoration().zip(finding.package.as_ref()).is_some_and(is_listed);
-        finding.cause == Cause::LeftOut || is_its_reason
-    }
-
-    /// The names of the unverified packages that nothing else tells of.
-    fn unverified(&self) -> Vec<Group<'_>> {
-        let is_dry_run = self.repair.as_ref().is_some_and(|repair| repair.dry_run);
-        let mut unverified = Vec::new();
-        for project in &self.projects {
-            for package in project.packages.iter().filter(|package| package.status == Status::Unverified) {
-                if !self.restoration().is_some_and(|it| it.tells_of(&project.root, &package.name, is_dry_run)) {
-                    let [reason, help] =
-                        [&package.reason, &package.help].map(|text| text.as_deref().unwrap_or_default());
-                    unverified.push((reason, help, placed(&package.name, &project.root)));
-                }
-            }
-        }
-        grouped(unverified)
-    }
-
-    /// One sentence on what was and was not verified, and what was found.
-    fn tally(&self) -> String {
-        let Summary { errors, warnings, notes, waived, verified, drifted, unverified } = self.summary;
-        let counts = [(errors, "error"), (warnings, "warning"), (notes, "note"), (waived, "waived finding")];
-        let found: Vec<String> = counts
-            .iter()
-            .filter(|(number, _)| *number > 0)
-            .map(|(number, noun)| wording::count(*number, noun))
-            .collect();
-        let found = if found.is_empty() { "No findings".to_owned() } else { found.join(", ") };
-        if self.projects.is_empty() {
-            return format!("No project found. {found}.");
-        }
-        let (packages, projects) = (
-            wording::count(verified + drifted + unverified, "package"),
-            wording::count(self.projects.len(), "project"),
-        );
-        format!("{packages} in {projects}: {verified} verified, {drifted} drifted, {unverified} unverified. {found}.")
-    }
-}
-
-/// A reason and its help, with the names that they hold for.
-type Group<'a> = (&'a str, &'a str, Vec<String>);
-
-fn grouped<'a>(items: impl IntoIterator<Item = (&'a str, &'a str, String)>) -> Vec<Group<'a>> {
-    let mut groups: Vec<Group<'a>> = Vec::new();
-    for (reason, help, name) in items {
-        match groups.iter_mut().find(|(its_reason, its_help, _)| *its_reason == reason && *its_help == help) {
-            Some((_, _, names)) => names.push(name),
-            None => groups.push((reason, help, vec![name])),
-        }
-    }
-    groups
-}
-
-/// A name with its project's folder, unless that is the root.
-fn placed(name: &str, root: &str) -> String {
-    if root == "." { name.to_owned() } else { format!("{name} (in {root})") }
 }

@@ -1,22 +1,28 @@
 //! What `restore` put in place, and what it did not.
 
-use lockdrift_checks::{path, wording};
+use lockdrift_checks::path;
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use super::{mask, placed};
-use crate::install::{Omission, Part};
+use super::overview::counts;
+use super::{Group, fold, mask, placed};
+use crate::install::{Omission, Part, PartKind};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Restoration {
     installed: Vec<ShownPart>,
     left_out: Vec<ShownOmission>,
+    /// The project and name of each of those, to look them up by.
+    #[serde(skip)]
+    installed_names: FxHashSet<(String, String)>,
+    #[serde(skip)]
+    left_out_names: FxHashSet<(String, String)>,
 }
 
 #[derive(Debug, Serialize)]
 struct ShownPart {
     project: String,
-    /// `package` or `entry`.
-    kind: &'static str,
+    kind: PartKind,
     name: String,
 }
 
@@ -28,12 +34,9 @@ struct ShownOmission {
     help: String,
 }
 
-const PACKAGE: &str = "package";
-
 impl ShownPart {
     fn of(part: &Part) -> Self {
-        let kind = if part.is_package { PACKAGE } else { "entry" };
-        Self { project: path::display(&part.root).to_owned(), kind, name: mask::sentence(&part.name) }
+        Self { project: path::display(&part.root).to_owned(), kind: part.kind, name: mask::sentence(&part.name) }
     }
 
     fn label(&self) -> String {
@@ -48,9 +51,14 @@ impl Restoration {
             reason: mask::sentence(&obstacle.reason),
             help: mask::sentence(&obstacle.help),
         };
+        let installed: Vec<ShownPart> = installed.iter().map(ShownPart::of).collect();
+        let left_out: Vec<ShownOmission> = omissions.iter().map(shown).collect();
+        let key = |part: &ShownPart| (part.project.clone(), part.name.clone());
         Self {
-            installed: installed.iter().map(ShownPart::of).collect(),
-            left_out: omissions.iter().map(shown).collect(),
+            installed_names: installed.iter().map(key).collect(),
+            left_out_names: left_out.iter().map(|omission| key(&omission.part)).collect(),
+            installed,
+            left_out,
         }
     }
 
@@ -60,21 +68,24 @@ impl Restoration {
 
     /// How many packages and entries went in.
     pub fn tally(&self) -> String {
-        let packages = self.installed.iter().filter(|part| part.kind == PACKAGE).count();
-        let counts = [(packages, PACKAGE), (self.installed.len() - packages, "server")];
-        let counts = counts.iter().filter(|(number, _)| *number > 0);
-        wording::list(&counts.map(|(number, noun)| wording::count(*number, noun)).collect::<Vec<_>>())
+        let packages = self.installed.iter().filter(|part| part.kind == PartKind::Package).count();
+        counts(&[(packages, "package"), (self.installed.len() - packages, "server")])
     }
 
-    /// Each part that stays out, as its reason, its help and its name.
-    pub fn left_out(&self) -> impl Iterator<Item = (&str, &str, String)> {
-        self.left_out.iter().map(|omission| (omission.reason.as_str(), omission.help.as_str(), omission.part.label()))
+    /// The parts that stay out.
+    pub fn left_out(&self) -> Vec<Group<'_>> {
+        fold::by_reason(self.left_out.iter().map(|omission| Group {
+            reason: &omission.reason,
+            help: &omission.help,
+            names: vec![omission.part.label()],
+        }))
     }
 
-    /// Whether the package `name` is among what goes in or stays out.
-    pub fn tells_of(&self, project: &str, name: &str, is_dry_run: bool) -> bool {
-        let planned = self.installed.iter().filter(|_| is_dry_run);
-        let mut parts = self.left_out.iter().map(|omission| &omission.part).chain(planned);
-        parts.any(|part| part.project == project && part.name == name)
+    pub fn installs(&self, project: &str, name: &str) -> bool {
+        self.installed_names.contains(&(project.to_owned(), name.to_owned()))
+    }
+
+    pub fn leaves_out(&self, project: &str, name: &str) -> bool {
+        self.left_out_names.contains(&(project.to_owned(), name.to_owned()))
     }
 }

@@ -4,7 +4,7 @@ mod line_hash;
 
 use std::collections::BTreeMap;
 
-use lockdrift_checks::{Cause, Level, Rule};
+use lockdrift_checks::{Cause, Level, Rule, wording};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use serde_sarif::sarif::{
@@ -13,7 +13,7 @@ use serde_sarif::sarif::{
 };
 
 use super::inert::cut;
-use super::{Report, Reported, inert, json};
+use super::{Group, Report, Reported, inert, json};
 use crate::limits;
 use crate::workspace::Workspace;
 
@@ -25,6 +25,8 @@ const HOME: &str = match option_env!("LOCKDRIFT_HOME_URL") {
 };
 /// GitHub keeps this many results of a run, the most severe first.
 const MOST_RESULTS: usize = 5000;
+/// Of each kind.
+const MOST_NOTICES: usize = 100;
 const IN_URI: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
 /// A check at one level. A security severity holds for all of a rule's results, and fails a pull request if it is high.
@@ -33,7 +35,7 @@ type LevelledRule<'a> = (&'a Rule, Level);
 pub fn render(report: &Report, workspace: &Workspace) -> String {
     // That an upstream could not be asked is a fact about the run, and no alert.
     let is_about_the_run = |finding: &&Reported| finding.cause == Cause::Unreachable && finding.level != Level::Error;
-    let (hiccups, findings): (Vec<&Reported>, Vec<&Reported>) =
+    let (about_the_run, findings): (Vec<&Reported>, Vec<&Reported>) =
         report.by_level().into_iter().partition(is_about_the_run);
     let is_used = |(rule, level): &LevelledRule<'_>| {
         *level == Level::Error || findings.iter().any(|finding| finding.check == rule.id && finding.level == *level)
@@ -55,16 +57,7 @@ pub fn render(report: &Report, workspace: &Workspace) -> String {
         .take(MOST_RESULTS)
         .map(|finding| result(&rules, finding, line_hashes.at(&finding.hosted)))
         .collect();
-    let left_out = findings.len() - results.len();
-    let cut_notice = (left_out > 0)
-        .then(|| format!("{left_out} less severe results were left out, past the limit of {MOST_RESULTS}."));
-    let unverified = report.unverified().into_iter().map(|(reason, help, names)| {
-        format!("Unverified: {}: {reason}; {help}.", lockdrift_checks::wording::list(&names))
-    });
-    let notice = |text: String| Notification::builder().level("warning").message(message(&text)).build();
-    let hiccups = hiccups.iter().map(|finding| format!("{}. Help: {}.", finding.message, finding.help));
-    let notices: Vec<Notification> =
-        cut_notice.into_iter().chain(hiccups.take(100)).chain(unverified.take(100)).map(notice).collect();
+    let notices = notices(report, &about_the_run, findings.len() - results.len());
 
     let run = Run::builder()
         .tool(Tool::builder().driver(driver).build())
@@ -73,6 +66,23 @@ pub fn render(report: &Report, workspace: &Workspace) -> String {
         .results(results)
         .build();
     json::text(&json!(Sarif::builder().schema(SCHEMA).version("2.1.0").runs([run]).build()))
+}
+
+/// What is no alert: how many results were `left_out`, the findings `about_the_run`, and what is unverified.
+fn notices(report: &Report, about_the_run: &[&Reported], left_out: usize) -> Vec<Notification> {
+    let mut texts = Vec::new();
+    if left_out > 0 {
+        texts.push(format!("{left_out} less severe results were left out, past the limit of {MOST_RESULTS}."));
+    }
+    texts.extend(about_the_run.iter().take(MOST_NOTICES).map(|finding| with_help(finding)));
+    for Group { reason, help, names } in report.unverified().into_iter().take(MOST_NOTICES) {
+        texts.push(format!("Unverified: {}: {reason}; {help}.", wording::list(&names)));
+    }
+    texts.iter().map(|text| Notification::builder().level("warning").message(message(text)).build()).collect()
+}
+
+fn with_help(finding: &Reported) -> String {
+    format!("{}. Help: {}.", finding.message, finding.help)
 }
 
 struct LineHashes<'a> {
@@ -150,7 +160,7 @@ fn result(rules: &[LevelledRule<'_>], finding: &Reported, line_hash: Option<Stri
         .rule_id(rule_id(finding.check, finding.level))
         .rule_index(index.map_or(-1, |index| index as i64))
         .level(level)
-        .message(message(&format!("{}. Help: {}.", finding.message, finding.help)))
+        .message(message(&with_help(finding)))
         .locations([Location::builder().physical_location(place).build()])
         .partial_fingerprints(fingerprints)
         .build()

@@ -19,6 +19,8 @@ struct Bill {
     services: Vec<Value>,
     /// Has every reference as a key.
     needs: BTreeMap<String, BTreeSet<String>>,
+    /// By wanted reference. One settings file may have a great many hooks of one name.
+    last_numbers: BTreeMap<String, usize>,
 }
 
 pub fn bill(inventory: &Inventory<'_>) -> Value {
@@ -74,9 +76,12 @@ fn directly_needed(inventory: &Inventory<'_>) -> BTreeSet<String> {
 impl Bill {
     /// `wanted`, or if that is taken a numbered one.
     fn claim(&mut self, wanted: String) -> String {
-        let numbered = (2..).map(|number| format!("{wanted}#{number}"));
-        let free =
-            [wanted.clone()].into_iter().chain(numbered).find(|it| !self.needs.contains_key(it)).unwrap_or_default();
+        let last_number = self.last_numbers.entry(wanted.clone()).or_insert(1);
+        let mut free = wanted.clone();
+        while self.needs.contains_key(&free) {
+            *last_number += 1;
+            free = format!("{wanted}#{last_number}");
+        }
         self.needs.insert(free.clone(), BTreeSet::new());
         free
     }
