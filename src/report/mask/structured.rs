@@ -81,7 +81,7 @@ impl Structured {
         }
         let text = line.trim_start();
         let is_table_header =
-            self.syntax == Syntax::Toml && !self.is_in_brackets() && text.starts_with('[') && !text.contains('=');
+            self.syntax == Syntax::Toml && text.starts_with('[') && !text.contains('=') && !self.is_in_brackets();
         if is_table_header {
             let keys = text.split(['[', ']', '.', '"']).filter(|key| !key.trim().is_empty());
             self.enclosing = keys.map(|key| Enclosing { key: self.key(key), column: Some(0) }).collect();
