@@ -1,15 +1,17 @@
 //! What one project lacks, and whether `restore` can prove it.
 
 use lockdrift_checks::{
-    Cause, Doubt, Finding, Found, Level, Listing, LockedFile, LockedLink, Origin, Package, Remedy, Setting, Upstream,
-    path,
+    Cause, Doubt, Finding, Found, Level, Listing, Location, LockedFile, LockedLink, Origin, Package, Remedy, Setting,
+    Upstream, path,
 };
 use rustc_hash::FxHashMap;
 
+use super::Request;
 use super::gate::Gate;
+use super::packages::has_unnamed_files;
+use super::place::Refusal;
 use super::plan::Errand;
 use super::restore::Obstacle;
-use super::{Request, prune};
 use crate::audit::{Audit, Audited};
 use crate::workspace::Kind;
 
@@ -20,12 +22,16 @@ pub struct Absentees<'a> {
     is_online: bool,
     /// By package, the first error that speaks against installing it.
     objections: FxHashMap<&'a str, &'a Finding>,
+    /// The first error of the policy at each place.
+    forbidden: FxHashMap<&'a Location, &'a Finding>,
+    /// By package, its absent entries that can be written.
+    own_settings: FxHashMap<&'a str, Vec<&'a Setting>>,
 }
 
 impl<'a> Absentees<'a> {
     pub fn new(audit: &'a Audit, audited: &'a Audited, is_online: bool) -> Self {
         let gate = Gate::new(audit, audited, Request { restores: true, ..Request::default() });
-        let mut objections = FxHashMap::default();
+        let (mut objections, mut forbidden) = (FxHashMap::default(), FxHashMap::default());
         for judged in &audited.findings {
             let finding = &judged.finding;
             let is_forbidden = finding.facts.cause == Cause::Forbidden && judged.level == Some(Level::Error);
@@ -33,8 +39,17 @@ impl<'a> Absentees<'a> {
             if let Some(package) = finding.package.as_deref().filter(|_| is_forbidden || is_in_doubt) {
                 objections.entry(package).or_insert(finding);
             }
+            if is_forbidden {
+                forbidden.entry(&finding.location).or_insert(finding);
+            }
         }
-        Self { audit, audited, gate, is_online, objections }
+        let mut own_settings: FxHashMap<&str, Vec<&Setting>> = FxHashMap::default();
+        for setting in absent_settings(audited).filter(|setting| is_writable(setting)) {
+            if let Some(package) = &setting.package {
+                own_settings.entry(package).or_default().push(setting);
+            }
+        }
+        Self { audit, audited, gate, is_online, objections, forbidden, own_settings }
     }
 
     /// Everything that `package` lacks.
@@ -42,10 +57,9 @@ impl<'a> Absentees<'a> {
         let is_absent = |path: &str| self.audited.evidence.seen(path).is_absent();
         let files: Vec<&LockedFile> = package.files.iter().filter(|file| is_absent(&file.path)).collect();
         let links: Vec<&LockedLink> = package.links.iter().filter(|link| is_absent(&link.path)).collect();
-        let is_its_own = |setting: &&Setting| setting.package.as_ref() == Some(&package.name) && is_writable(setting);
-        let settings: Vec<&Setting> = self.absent_settings().filter(is_its_own).collect();
+        let settings = self.own_settings.get(package.name.as_str()).map(Vec::as_slice).unwrap_or_default();
 
-        let is_unknown = prune::has_unnamed_files(package) && self.audited.project.has_unknown_files;
+        let is_unknown = has_unnamed_files(package) && self.audited.project.has_unknown_files;
         let has_no_companions = package.companions.as_ref().is_ok_and(Vec::is_empty);
         if files.is_empty() && links.is_empty() && settings.is_empty() && has_no_companions && !is_unknown {
             return Ok(Errand::new());
@@ -76,7 +90,7 @@ impl<'a> Absentees<'a> {
     /// The absent entries that go in, or stay out, on their own: the project's, and those that cannot be written.
     pub fn separate_settings(&self) -> impl Iterator<Item = &'a Setting> {
         let is_separate = |setting: &&Setting| setting.package.is_none() || !is_writable(setting);
-        self.absent_settings().filter(is_separate).filter(|setting| !self.is_a_companion(setting))
+        absent_settings(self.audited).filter(is_separate).filter(|setting| !self.is_a_companion(setting))
     }
 
     pub fn of_setting(&self, setting: &Setting) -> Result<Errand, Obstacle> {
@@ -85,13 +99,8 @@ impl<'a> Absentees<'a> {
         Ok(vec![(self.placed(&remedy)?, None)])
     }
 
-    fn absent_settings(&self) -> impl Iterator<Item = &'a Setting> + use<'a> {
-        let settings = self.audited.project.settings.iter();
-        settings.filter(|setting| matches!(setting.found, Found::Ignored | Found::NoFile | Found::NoEntry))
-    }
-
     fn is_a_companion(&self, setting: &Setting) -> bool {
-        let package = setting.package.as_ref().and_then(|name| self.audited.project.package(name));
+        let package = setting.package.as_ref().and_then(|name| self.gate.packages.named(name));
         let mut companions = package.into_iter().flat_map(|package| package.companions.iter().flatten());
         companions
             .any(|it| matches!(it, Remedy::Edit(file, route, _) if *file == setting.file && *route == setting.route))
@@ -122,9 +131,7 @@ impl<'a> Absentees<'a> {
             let reason = "it takes a secret, or other values that the lockfile does not have";
             return Err(Obstacle { fails: false, ..Obstacle::new(reason, project.reinstall(None)) });
         };
-        let errors = self.audited.findings.iter().filter(|judged| judged.level == Some(Level::Error));
-        let mut findings = errors.map(|judged| &judged.finding);
-        if let Some(finding) = findings.find(|it| it.facts.cause == Cause::Forbidden && it.location == setting.at) {
+        if let Some(finding) = self.forbidden.get(&setting.at) {
             return Err(Obstacle::new(&finding.message, &finding.help));
         }
         if setting.vouched {
@@ -139,7 +146,7 @@ impl<'a> Absentees<'a> {
 
     /// `remedy` at its real path, if nothing is there or in its way.
     fn placed(&self, remedy: &Remedy) -> Result<Remedy, Obstacle> {
-        let placed = self.gate.place(remedy).map_err(refused)?;
+        let placed = self.gate.places.place(remedy).map_err(refused)?;
         let (Remedy::Restore(path, _) | Remedy::Link(path, _)) = &placed else { return Ok(placed) };
         let workspace = &self.audit.workspace;
         if workspace.is_left_out(path) {
@@ -177,12 +184,17 @@ impl<'a> Absentees<'a> {
     }
 }
 
+fn absent_settings(audited: &Audited) -> impl Iterator<Item = &Setting> {
+    let settings = audited.project.settings.iter();
+    settings.filter(|setting| matches!(setting.found, Found::Ignored | Found::NoFile | Found::NoEntry))
+}
+
 fn is_writable(setting: &Setting) -> bool {
     setting.expected.sample().is_some()
 }
 
 /// The gate gives its reason and its advice in one sentence.
-fn refused(refusal: String) -> Obstacle {
+fn refused(refusal: Refusal) -> Obstacle {
     match refusal.split_once(": ").or(refusal.split_once("; ")) {
         Some((reason, help)) => Obstacle::new(reason, help),
         None => Obstacle::new(refusal, "install it with its own manager"),

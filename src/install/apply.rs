@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use lockdrift_checks::{path, wording};
 
 use super::Plan;
-use super::disk::{Disk, State};
+use super::disk::{self, Disk, State};
 use super::journal::{self, Journal, Journals, Progress};
 use super::steps::Step;
 use crate::audit::Session;
@@ -143,10 +143,8 @@ impl Installer {
     fn is_edited(&self, step: &Step, journal: &Journal) -> io::Result<bool> {
         let now = self.disk.state(&step.path)?;
         if matches!((&now, &step.before), (State::Folder { .. }, State::File { .. } | State::Link { .. })) {
-            let is_ours = |name: &String| {
-                name.starts_with(".lockdrift-")
-                    || journal.steps.iter().any(|other| other.path == path::join(&step.path, name))
-            };
+            let is_ours =
+                |name: &String| disk::is_temporary(name) || journal.has_step_for(&path::join(&step.path, name));
             return Ok(!self.disk.names(&step.path)?.iter().all(is_ours));
         }
         Ok(now != State::Absent && !now.holds_same(&step.before) && !now.holds_same(&step.after))

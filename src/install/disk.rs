@@ -18,9 +18,15 @@ use sha2::{Digest as _, Sha256};
 use crate::git::hex;
 pub use spelling::in_the_way;
 
+const TEMPORARY_PREFIX: &str = ".lockdrift-";
+
 /// A new file or link is made here, then renamed. The name is that path's own, so no user's file has it.
 fn temporary_for(path: &str) -> String {
-    path::join(path::parent(path), &format!(".lockdrift-{}", &hex(&Sha256::digest(path))[..16]))
+    path::join(path::parent(path), &format!("{TEMPORARY_PREFIX}{}", &hex(&Sha256::digest(path))[..16]))
+}
+
+pub fn is_temporary(name: &str) -> bool {
+    name.starts_with(TEMPORARY_PREFIX)
 }
 
 /// A user's id and a group's.

@@ -3,24 +3,32 @@
 //! The gate goes by each finding's facts, whether or not the finding is reported: skipping a check
 //! must not make a repair dare more. `place` says where a remedy may act, and `prune` which orphans can go.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
-use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Remedy, path};
-use rustc_hash::FxHashSet;
+use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Remedy};
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Request;
+use super::packages::{Packages, has_unnamed_files};
+use super::path_set::PathSet;
 use super::place::{Places, Refusal};
-use super::{Request, prune};
+use super::prune::{Pruner, Verdicts};
 use crate::audit::{Audit, Audited, Judged};
 
-/// The gate for one project.
+/// The gate for one project. It is asked about every finding, so what takes a search is worked out once, on demand.
 pub struct Gate<'a> {
     audit: &'a Audit,
     audited: &'a Audited,
     request: Request,
-    places: Places<'a>,
+    pub places: Places<'a>,
+    pub packages: Packages<'a>,
     trust: Trust<'a>,
     orphans: FxHashSet<&'a str>,
-    prunable: OnceCell<prune::Verdicts<'a>>,
+    prunable: OnceCell<Verdicts<'a>>,
+    doubted_paths: OnceCell<FxHashSet<&'a str>>,
+    may_remove_unclaimed: OnceCell<Result<(), Refusal>>,
+    /// By package.
+    source_changes: RefCell<FxHashMap<&'a str, SourceChanges<'a>>>,
 }
 
 /// How far one project's lockfile can be taken at its word.
@@ -45,6 +53,24 @@ impl<'a> Trust<'a> {
     }
 }
 
+/// What a package's local source no longer has as it was locked.
+struct SourceChanges<'a> {
+    files: PathSet<'a>,
+    /// Its folders, if the source as a whole differs.
+    skills: PathSet<'a>,
+}
+
+impl<'a> SourceChanges<'a> {
+    fn of(package: &'a Package) -> Self {
+        let files = package.files.iter().filter(|file| file.contradicts_source() == Some(true));
+        let skills = package.folders.iter().filter(|_| package.upstream.is_some());
+        Self {
+            files: files.map(|file| file.path.as_str()).collect(),
+            skills: skills.map(|folder| folder.path.as_str()).collect(),
+        }
+    }
+}
+
 impl<'a> Gate<'a> {
     pub fn new(audit: &'a Audit, audited: &'a Audited, request: Request) -> Self {
         Self {
@@ -52,9 +78,13 @@ impl<'a> Gate<'a> {
             audited,
             request,
             places: Places::new(audit, audited),
+            packages: Packages::of(&audited.project),
             trust: Trust::in_project(audited),
             orphans: audited.project.orphans(),
             prunable: OnceCell::new(),
+            doubted_paths: OnceCell::new(),
+            may_remove_unclaimed: OnceCell::new(),
+            source_changes: RefCell::default(),
         }
     }
 
@@ -75,10 +105,11 @@ impl<'a> Gate<'a> {
             self.may_restore(finding.package.as_deref(), finding.path.as_deref())?;
         }
 
-        let withheld = self.withheld_paths(finding);
+        // One finding may speak for several packages, of which only some are vouched for.
+        let speaks_for_several = !finding.affects.is_empty();
         let (mut placed, mut first_refusal) = (Vec::new(), None);
         for remedy in &finding.remedies {
-            if matches!(remedy, Remedy::Restore(path, _) | Remedy::Link(path, _) if withheld.contains(path.as_str())) {
+            if speaks_for_several && self.writes_doubted_path(remedy) {
                 continue;
             }
             match self.places.place(remedy) {
@@ -87,12 +118,11 @@ impl<'a> Gate<'a> {
             }
         }
         // A finding about one thing is settled whole or not at all.
-        let may_be_settled_in_part = !finding.affects.is_empty() && !placed.is_empty();
+        let may_be_settled_in_part = speaks_for_several && !placed.is_empty();
         match first_refusal {
             Some(why) if !may_be_settled_in_part => {
-                let project = &self.audited.project;
-                let package = finding.package.as_deref().and_then(|name| project.package(name));
-                Err(format!("{why}; {}", project.reinstall(package)))
+                let package = finding.package.as_deref().and_then(|name| self.packages.named(name));
+                Err(format!("{why}; {}", self.audited.project.reinstall(package)))
             }
             _ if placed.is_empty() => Err(self.not_vouched()),
             _ => Ok(placed),
@@ -101,18 +131,21 @@ impl<'a> Gate<'a> {
 
     /// The removals of the orphan `name`'s files.
     pub fn removals_of(&self, name: &str) -> Result<Vec<Remedy>, Refusal> {
-        let verdicts = self.prunable.get_or_init(|| prune::judge(self.audit, self.audited, self.request));
+        let verdicts = self.prunable.get_or_init(|| {
+            let Self { audit, audited, request, places, packages, .. } = self;
+            Pruner::new(audited, *request, places, packages).judge(audit)
+        });
         verdicts.get(name).cloned().unwrap_or(Ok(Vec::new()))
     }
 
-    /// One finding may speak for several packages, of which only some are vouched for.
-    fn withheld_paths(&self, finding: &Finding) -> FxHashSet<&'a str> {
-        if finding.affects.is_empty() {
-            return FxHashSet::default();
-        }
-        let packages = self.audited.project.packages.iter();
-        let doubted = packages.filter(|package| self.trust.doubted_packages.contains(package.name.as_str()));
-        doubted.flat_map(|package| package.paths()).collect()
+    fn writes_doubted_path(&self, remedy: &Remedy) -> bool {
+        let (Remedy::Restore(path, _) | Remedy::Link(path, _)) = remedy else { return false };
+        let doubted_paths = self.doubted_paths.get_or_init(|| {
+            let packages = self.audited.project.packages.iter();
+            let doubted = packages.filter(|package| self.trust.doubted_packages.contains(package.name.as_str()));
+            doubted.flat_map(Package::paths).collect()
+        });
+        doubted_paths.contains(path.as_str())
     }
 
     fn not_vouched(&self) -> Refusal {
@@ -123,11 +156,8 @@ impl<'a> Gate<'a> {
     /// Whether `package`, or one that brought it in, is in doubt.
     fn is_doubted(&self, package: &str) -> bool {
         let doubted = &self.trust.doubted_packages;
-        !doubted.is_empty() && self.audited.project.lineage(package).iter().any(|name| doubted.contains(name))
-    }
-
-    pub fn place(&self, remedy: &Remedy) -> Result<Remedy, Refusal> {
-        self.places.place(remedy)
+        let has_doubted_parent = || self.packages.find_above(package, |name| doubted.contains(name)).is_some();
+        !doubted.is_empty() && (doubted.contains(package) || has_doubted_parent())
     }
 
     /// Whether the lockfile can be taken at its word about `package`, and about its file at `path`.
@@ -138,18 +168,28 @@ impl<'a> Gate<'a> {
         if package.is_some_and(|name| self.orphans.contains(name)) {
             return Err("its package is an orphan: keep what you need, then run `lockdrift prune --force`".to_owned());
         }
-        let Some(package) = package.and_then(|name| self.audited.project.package(name)) else { return Ok(()) };
+        let Some(package) = package.and_then(|name| self.packages.named(name)) else { return Ok(()) };
         if package.has_rival_copies {
             let how = "run `lockdrift audit --fix --online`";
             return Err(format!(
                 "two copies that differ both have the locked hash, so only the source can say which is right: {how}"
             ));
         }
-        if path.is_some_and(|path| has_source_moved_on(package, path)) {
-            let relock = self.audited.project.reinstall(Some(package));
-            return Err(format!("its local source has changed too; to lock that change, {relock}"));
+        if path.is_some_and(|path| self.has_source_moved_on(package, path)) {
+            let reinstall = self.audited.project.reinstall(Some(package));
+            return Err(format!("its local source has changed too; to lock that change, {reinstall}"));
         }
         Ok(())
+    }
+
+    /// Whether the lockfile, and not `path`, may be what is out of date.
+    fn has_source_moved_on(&self, package: &'a Package, path: &str) -> bool {
+        if package.origin != Origin::Repository {
+            return false;
+        }
+        let mut by_package = self.source_changes.borrow_mut();
+        let changes = by_package.entry(&package.name).or_insert_with(|| SourceChanges::of(package));
+        changes.files.reaches_into(path) || changes.skills.covers(path)
     }
 
     fn may_prune(&self, finding: &Finding) -> Result<(), Refusal> {
@@ -157,7 +197,7 @@ impl<'a> Gate<'a> {
             return Err(self.not_vouched());
         }
         match finding.facts.cause {
-            Cause::Unclaimed => self.may_remove_unclaimed(),
+            Cause::Unclaimed => self.may_remove_unclaimed.get_or_init(|| self.judge_unclaimed()).clone(),
             Cause::UnlockedFiles if !self.request.force => {
                 Err("nothing can verify its files: keep what you need, then run `lockdrift prune --force`".to_owned())
             }
@@ -167,27 +207,18 @@ impl<'a> Gate<'a> {
     }
 
     /// An unclaimed path is nobody's only if every lockfile in its folder is sound and names all its files.
-    fn may_remove_unclaimed(&self) -> Result<(), Refusal> {
+    fn judge_unclaimed(&self) -> Result<(), Refusal> {
         let root = &self.audited.project.root;
         let neighbours = || self.audit.projects.iter().filter(|other| other.project.root == *root);
         if neighbours().any(|other| Trust::in_project(other).forbids_pruning) {
             return Err(self.not_vouched());
         }
-        let has_unknown_files = |other: &Audited| {
-            other.project.has_unknown_files || other.project.packages.iter().any(prune::has_unnamed_files)
-        };
+        let has_unknown_files =
+            |other: &Audited| other.project.has_unknown_files || other.project.packages.iter().any(has_unnamed_files);
         if neighbours().any(has_unknown_files) {
             let why = "it may belong to a package whose contents are not known; `--online` may settle that";
             return Err(why.to_owned());
         }
         Ok(())
     }
-}
-
-/// Whether the lockfile, and not `path`, may be what is out of date.
-fn has_source_moved_on(package: &Package, path: &str) -> bool {
-    let mut files = package.files.iter().filter(|file| path::within(&file.path, path));
-    let is_in_a_skill = package.folders.iter().any(|folder| path::within(path, &folder.path));
-    package.origin == Origin::Repository
-        && (files.any(|file| file.contradicts_source() == Some(true)) || is_in_a_skill && package.upstream.is_some())
 }

@@ -1,10 +1,12 @@
 //! The record of each repair, with every byte that it replaced. docs/repair.md describes the format.
 
+use std::cell::OnceCell;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use lockdrift_checks::{Digest, path};
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, State};
@@ -33,6 +35,14 @@ pub struct Journal {
     /// The name of its folder: a number that grows with each repair.
     #[serde(skip)]
     name: String,
+    #[serde(skip)]
+    paths: OnceCell<FxHashSet<String>>,
+}
+
+impl Journal {
+    pub fn has_step_for(&self, path: &str) -> bool {
+        self.paths.get_or_init(|| self.steps.iter().map(|step| step.path.clone()).collect()).contains(path)
+    }
 }
 
 /// One work tree's journals. Holding it keeps every other repair out.
@@ -124,8 +134,9 @@ impl Journals {
     /// Saves everything that `steps` will replace, and only then records that they are about to be taken.
     pub fn begin(&self, work_tree: &Disk, steps: Vec<Step>) -> io::Result<Journal> {
         let number = names(&self.disk)?.last().and_then(|name| name.parse::<u64>().ok()).unwrap_or(0) + 1;
+        let name = format!("{number:08}");
         let mut journal =
-            Journal { version: VERSION, progress: Progress::Applying, steps, name: format!("{number:08}") };
+            Journal { version: VERSION, progress: Progress::Applying, steps, name, paths: OnceCell::new() };
         self.disk.set(&journal.name, &State::Folder { mode: Some(0o700) }, &mut io::empty())?;
         for step in &journal.steps {
             if let State::File { sha256, .. } = &step.before {

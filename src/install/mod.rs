@@ -1,8 +1,10 @@
 //! The one installer behind `audit --fix`, `prune`, `restore` and `undo`.
 //!
-//! A `repair` starts from findings, and a `restore` from what is `absent`. Either becomes a [`Plan`] of actions,
-//! the actions become steps that each take one path from one
-//! state to another, and a journal makes those steps safe to interrupt and to take back.
+//! 1. A `repair` starts from findings, and a `restore` from what is `absent`. The `gate` lets their remedies through,
+//!    or says why not; `prospects` tells a report the same.
+//! 2. Either becomes a [`Plan`], whose `steps` each take one path from one state to another. A `rehearsal` audits the
+//!    result beforehand, and what would do harm is dropped.
+//! 3. `apply` takes the steps on the `disk`, and a `journal` makes them safe to interrupt and to take back.
 
 mod absent;
 mod apply;
@@ -10,6 +12,8 @@ mod disk;
 mod documents;
 mod gate;
 mod journal;
+mod packages;
+mod path_set;
 mod place;
 mod plan;
 mod prospects;

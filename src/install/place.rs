@@ -1,7 +1,11 @@
 //! Where a remedy really acts, and whether a repair may act there.
 
-use lockdrift_checks::{Remedy, Verdict, path};
+use std::cell::{OnceCell, RefCell};
 
+use lockdrift_checks::{Remedy, Verdict, path};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::path_set::PathSet;
 use crate::audit::{Audit, Audited};
 use crate::workspace::Kind;
 
@@ -12,11 +16,14 @@ pub type Refusal = String;
 pub struct Places<'a> {
     audit: &'a Audit,
     audited: &'a Audited,
+    sources: OnceCell<PathSet<'a>>,
+    /// The intact files of each other project that shares a path with this one, by its position in the audit.
+    intact_elsewhere: RefCell<FxHashMap<usize, FxHashSet<&'a str>>>,
 }
 
 impl<'a> Places<'a> {
     pub fn new(audit: &'a Audit, audited: &'a Audited) -> Self {
-        Self { audit, audited }
+        Self { audit, audited, sources: OnceCell::new(), intact_elsewhere: RefCell::default() }
     }
 
     /// `remedy` with the paths at which it really acts.
@@ -50,8 +57,10 @@ impl<'a> Places<'a> {
 
     /// Whether `path` is in a local source, or holds one.
     pub fn touches_a_source(&self, path: &str) -> bool {
-        let mut sources = self.audit.projects.iter().flat_map(|audited| &audited.project.reserved);
-        sources.any(|source| path::within(path, source) || path::within(source, path))
+        let sources = self.sources.get_or_init(|| {
+            self.audit.projects.iter().flat_map(|audited| &audited.project.reserved).map(String::as_str).collect()
+        });
+        sources.covers(path) || sources.reaches_into(path)
     }
 
     fn managed_folder_around(&self, path: &str) -> Option<&'a String> {
@@ -59,14 +68,12 @@ impl<'a> Places<'a> {
     }
 
     fn other_lockfile_that_verifies(&self, path: &str) -> Option<&'a str> {
-        let others = self.audit.projects.iter().filter(|other| !std::ptr::eq(*other, self.audited));
-        let verifies = |Audited { project, evidence, .. }: &&Audited| {
-            let mut files = project.packages.iter().flat_map(|package| evidence.files(package));
-            evidence.paths.contains_key(path)
-                && files
-                    .any(|(file, verdict)| file.path == path && matches!(verdict, Verdict::Intact | Verdict::LineEnds))
-        };
-        others.filter(verifies).find_map(|other| other.project.lockfile.as_deref())
+        let mut intact = self.intact_elsewhere.borrow_mut();
+        self.audit.projects.iter().enumerate().find_map(|(position, other)| {
+            let shares_it = !std::ptr::eq(other, self.audited) && other.evidence.paths.contains_key(path);
+            let verifies_it = shares_it && intact.entry(position).or_insert_with(|| intact_files(other)).contains(path);
+            other.project.lockfile.as_deref().filter(|_| verifies_it)
+        })
     }
 
     fn real_path(&self, path: &str) -> Result<String, Refusal> {
@@ -96,4 +103,10 @@ impl<'a> Places<'a> {
         }
         Ok(real)
     }
+}
+
+fn intact_files(Audited { project, evidence, .. }: &Audited) -> FxHashSet<&str> {
+    let files = project.packages.iter().flat_map(|package| evidence.files(package));
+    let intact = files.filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
+    intact.map(|(file, _)| file.path.as_str()).collect()
 }

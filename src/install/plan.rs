@@ -144,9 +144,11 @@ impl Plan {
             }
         }
         actions.sort_by(|a, b| (a.action == "edit", &a.path).cmp(&(b.action == "edit", &b.path)));
-        let roots: Vec<&str> = audit.projects.iter().map(|audited| audited.project.root.as_str()).collect();
-        let lockfiles: Vec<&str> =
-            audit.projects.iter().filter_map(|audited| audited.project.lockfile.as_deref()).collect();
-        Ok(Self { actions, steps: wishes.into_steps(&roots, &lockfiles).doing("plan the repair")? })
+
+        let projects = || audit.projects.iter().map(|audited| &audited.project);
+        let roots = projects().map(|project| project.root.as_str()).collect();
+        wishes.remove_emptied_folders(&roots).doing("plan the repair")?;
+        let lockfiles = projects().filter_map(|project| project.lockfile.as_deref()).collect();
+        Ok(Self { actions, steps: wishes.into_steps(&lockfiles) })
     }
 }

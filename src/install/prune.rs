@@ -1,42 +1,18 @@
 //! Decides which orphans can go, and what goes with each.
 
+use std::ptr;
+
 use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Remedy, Verdict, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
+use super::packages::{Packages, has_unnamed_files};
+use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use crate::audit::{Audit, Audited};
 
 /// For each orphan, the removals of its files, or why it stays.
 pub type Verdicts<'a> = FxHashMap<&'a str, Result<Vec<Remedy>, Refusal>>;
-
-/// Whether `package` has files that its lockfile does not name.
-pub fn has_unnamed_files(package: &Package) -> bool {
-    package.doubt.is_some() && package.paths().next().is_none()
-}
-
-pub fn judge<'a>(audit: &'a Audit, audited: &'a Audited, request: Request) -> Verdicts<'a> {
-    let pruner = Pruner { audited, request, places: Places::new(audit, audited), edited: edited_packages(audited) };
-    let orphans = pruner.orphans();
-    let staying = pruner.staying(&orphans);
-
-    let is_leaving = |package: &Package| {
-        let is_orphan = orphans.iter().any(|orphan| std::ptr::eq(orphan.package, package));
-        is_orphan && !staying.contains_key(package.name.as_str())
-    };
-    let all_packages = audit.projects.iter().flat_map(|audited| &audited.project.packages);
-    let kept: FxHashSet<&str> = all_packages.filter(|package| !is_leaving(package)).flat_map(Package::paths).collect();
-
-    let mut verdicts = Verdicts::default();
-    for Orphan { package, .. } in &orphans {
-        let verdict = match staying.get(package.name.as_str()) {
-            Some(why) => Err(why.clone()),
-            None => pruner.removals(package, &kept),
-        };
-        verdicts.insert(package.name.as_str(), verdict);
-    }
-    verdicts
-}
 
 fn edited_packages(audited: &Audited) -> FxHashSet<&str> {
     let findings = audited.findings.iter().map(|judged| &judged.finding);
@@ -50,25 +26,50 @@ struct Orphan<'a> {
     is_reported: bool,
 }
 
-struct Pruner<'a> {
+pub struct Pruner<'g, 'a> {
     audited: &'a Audited,
     request: Request,
-    places: Places<'a>,
+    places: &'g Places<'a>,
+    packages: &'g Packages<'a>,
     edited: FxHashSet<&'a str>,
+    sources: PathSet<'a>,
 }
 
-impl<'a> Pruner<'a> {
+impl<'g, 'a> Pruner<'g, 'a> {
+    pub fn new(audited: &'a Audited, request: Request, places: &'g Places<'a>, packages: &'g Packages<'a>) -> Self {
+        let sources = audited.project.reserved.iter().map(String::as_str).collect();
+        Self { audited, request, places, packages, edited: edited_packages(audited), sources }
+    }
+
+    pub fn judge(&self, audit: &Audit) -> Verdicts<'a> {
+        let orphans = self.orphans();
+        let staying = self.staying(&orphans);
+        let orphans = || orphans.iter().map(|orphan| orphan.package);
+
+        // By address, since another project may have a package of the same name.
+        let leaving: FxHashSet<*const Package> =
+            orphans().filter(|package| !staying.contains_key(package.name.as_str())).map(ptr::from_ref).collect();
+        let all_packages = audit.projects.iter().flat_map(|audited| &audited.project.packages);
+        let remaining = all_packages.filter(|package| !leaving.contains(&ptr::from_ref(*package)));
+        let kept: PathSet<'_> = remaining.flat_map(Package::paths).collect();
+
+        let verdict = |package: &Package| match staying.get(package.name.as_str()) {
+            Some(why) => Err(why.clone()),
+            None => self.removals(package, &kept),
+        };
+        orphans().map(|package| (package.name.as_str(), verdict(package))).collect()
+    }
+
     fn orphans(&self) -> Vec<Orphan<'a>> {
         let mut orphans = Vec::new();
         for judged in self.audited.findings.iter().filter(|judged| judged.finding.facts.cause == Cause::Orphan) {
-            let package = judged.finding.package.as_ref().and_then(|name| self.audited.project.package(name));
+            let package = judged.finding.package.as_ref().and_then(|name| self.packages.named(name));
             orphans.extend(package.map(|package| Orphan { package, is_reported: judged.level.is_some() }));
         }
         orphans
     }
 
     fn staying(&self, orphans: &[Orphan<'a>]) -> FxHashMap<&'a str, Refusal> {
-        let project = &self.audited.project;
         let mut staying = FxHashMap::default();
         for orphan in orphans {
             let why = if orphan.is_reported { self.why_it_stays(orphan.package) } else { Some(Refusal::new()) };
@@ -76,8 +77,7 @@ impl<'a> Pruner<'a> {
         }
         // What stays, stays whole, and that includes the packages that it needs.
         for Orphan { package, .. } in orphans {
-            let mut above = project.lineage(&package.name).into_iter().skip(1);
-            if let Some(parent) = above.find(|name| staying.contains_key(name)) {
+            if let Some(parent) = self.packages.find_above(&package.name, |name| staying.contains_key(name)) {
                 staying.entry(package.name.as_str()).or_insert(format!("it stays as long as {parent} does"));
             }
         }
@@ -86,7 +86,7 @@ impl<'a> Pruner<'a> {
 
     fn why_it_stays(&self, package: &Package) -> Option<Refusal> {
         let project = &self.audited.project;
-        if let Err(why) = self.removals(package, &FxHashSet::default()) {
+        if let Err(why) = self.removals(package, &PathSet::default()) {
             return Some(format!("{why}; {}", project.relock()));
         }
         let why = if project.has_unknown_files && has_unnamed_files(package) {
@@ -114,26 +114,27 @@ impl<'a> Pruner<'a> {
     }
 
     /// The removals of whatever is only `package`'s. `kept` is what the remaining packages claim.
-    fn removals(&self, package: &Package, kept: &FxHashSet<&str>) -> Result<Vec<Remedy>, Refusal> {
+    fn removals(&self, package: &Package, kept: &PathSet<'_>) -> Result<Vec<Remedy>, Refusal> {
         let wholes: Vec<&str> = package.folders.iter().flat_map(|folder| self.wholes_in(folder, kept)).collect();
         let files = package.files.iter().map(|file| file.path.as_str());
         let links = package.links.iter().map(|link| link.path.as_str());
-        let singles = files.chain(links).filter(|path| !wholes.iter().any(|whole| path::within(path, whole)));
+        let gone_whole: PathSet<'_> = wholes.iter().copied().collect();
+        let singles = files.chain(links).filter(|path| !gone_whole.covers(path));
 
-        let is_own_folder = |path: &str| package.folders.iter().any(|own| own.path == path);
+        let own_folders: FxHashSet<&str> = package.folders.iter().map(|folder| folder.path.as_str()).collect();
         let is_kept = |path: &str| {
-            kept.contains(path) || path::ancestors(path).any(|above| kept.contains(above) && !is_own_folder(above))
+            kept.contains(path)
+                || path::ancestors(path).any(|above| kept.contains(above) && !own_folders.contains(above))
         };
-        let is_source = |path: &str| self.audited.project.reserved.iter().any(|source| path::within(path, source));
         let is_there = |path: &str| !matches!(self.audited.evidence.seen(path).entry, Entry::Absent | Entry::Behind(_));
         let paths = wholes.iter().copied().chain(singles);
-        let removed = paths.filter(|path| is_there(path) && !is_kept(path) && !is_source(path));
+        let removed = paths.filter(|path| is_there(path) && !is_kept(path) && !self.sources.covers(path));
         removed.map(|path| self.places.place(&Remedy::Remove(path.to_owned()))).collect()
     }
 
     /// What goes besides the listed files: the folder itself, or if part of it must stay, its unlisted rest.
-    fn wholes_in<'p>(&'p self, folder: &'p LockedFolder, kept: &FxHashSet<&str>) -> Vec<&'p str> {
-        if kept.iter().any(|path| path::within(path, &folder.path)) {
+    fn wholes_in<'p>(&'p self, folder: &'p LockedFolder, kept: &PathSet<'_>) -> Vec<&'p str> {
+        if kept.reaches_into(&folder.path) {
             return Vec::new();
         }
         let evidence = &self.audited.evidence;

@@ -3,7 +3,6 @@
 use lockdrift_checks::Remedy;
 
 use super::gate::Gate;
-use super::place::Places;
 use super::plan::{Errand, Plan};
 use super::{Request, rehearsal};
 use crate::audit::{self, Audit, Audited, Occasion, Scene, Session};
@@ -47,19 +46,21 @@ fn errands(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Req
         }
         errands.push((errand, judged.fingerprint.iter().cloned().collect()));
     }
-    errands.push((pruning_tasks(session, audit, audited, &gate, &orphans).unwrap_or_default(), orphan_findings));
+    if !orphans.is_empty() {
+        errands.extend(pruning(session, audit, audited, &gate, &orphans).map(|errand| (errand, orphan_findings)));
+    }
     errands.retain(|(errand, _)| !errand.is_empty());
     errands
 }
 
-fn pruning_tasks(
+/// The removal of `orphans` with their records. `None` if their format cannot take those out.
+fn pruning(
     session: &Session<'_>,
     audit: &Audit,
     audited: &Audited,
     gate: &Gate<'_>,
     orphans: &[String],
 ) -> Option<Errand> {
-    orphans.first()?;
     let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
     let context = Scene::audited(session, &audit.workspace).context(&audited.project.root);
     let records = session.registry.format(audited.format).forget(&context, &audited.project, &names)?;
@@ -69,7 +70,7 @@ fn pruning_tasks(
         let removals = gate.removals_of(name).unwrap_or_default();
         tasks.extend(removals.into_iter().map(|remedy| (remedy, Some(name.clone()))));
     }
-    let places = Places::new(audit, audited);
+    let places = &gate.places;
     let is_permitted = |remedy: &Remedy| match remedy {
         Remedy::Remove(path) => !places.touches_a_source(path) && places.is_ours_to_change(path).is_ok(),
         Remedy::Edit(file, ..) => places.is_ours_to_change(file).is_ok(),

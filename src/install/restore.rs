@@ -1,6 +1,7 @@
 //! Plans `restore`: whatever is locked and absent, a whole package at a time.
 
 use lockdrift_checks::{Cause, Finding, Level, Location, Package, Verdict};
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::absent::Absentees;
@@ -60,6 +61,7 @@ struct Candidate<'a> {
     package: Option<&'a Package>,
     name: String,
     at: &'a Location,
+    has_reported_error: bool,
 }
 
 /// `audit` must have been made for `restoring`.
@@ -101,16 +103,28 @@ fn errands_of<'a>(
     audited: &'a Audited,
 ) -> Vec<(Candidate<'a>, Result<Errand, Obstacle>)> {
     let absentees = Absentees::new(audit, audited, session.sources.is_online());
+    let with_errors = packages_with_reported_errors(audited);
+    let candidate = |package, name: String, at| Candidate {
+        audited,
+        package,
+        has_reported_error: with_errors.contains(&name),
+        name,
+        at,
+    };
     let mut errands = Vec::new();
     for package in &audited.project.packages {
-        let candidate = Candidate { audited, package: Some(package), name: package.name.clone(), at: &package.at };
-        errands.push((candidate, absentees.of_package(package)));
+        errands.push((candidate(Some(package), package.name.clone(), &package.at), absentees.of_package(package)));
     }
     for setting in absentees.separate_settings() {
         let name = format!("{} in {}", setting.what, setting.file);
-        errands.push((Candidate { audited, package: None, name, at: &setting.at }, absentees.of_setting(setting)));
+        errands.push((candidate(None, name, &setting.at), absentees.of_setting(setting)));
     }
     errands
+}
+
+fn packages_with_reported_errors(audited: &Audited) -> FxHashSet<&String> {
+    let errors = audited.findings.iter().filter(|judged| judged.level == Some(Level::Error));
+    errors.flat_map(|judged| judged.finding.package.iter().chain(&judged.finding.affects)).collect()
 }
 
 impl Candidate<'_> {
@@ -126,7 +140,7 @@ impl Candidate<'_> {
                 .files(package)
                 .any(|(file, verdict)| verdict == Verdict::Missing && !evidence.seen(&file.path).ignored)
         };
-        if !obstacle.fails || self.package.is_some_and(is_missed) && self.has_reported_error() {
+        if !obstacle.fails || self.package.is_some_and(is_missed) && self.has_reported_error {
             return None;
         }
         let message = format!("{} was left out: {}", self.name, obstacle.reason);
@@ -136,10 +150,5 @@ impl Candidate<'_> {
             .help(&obstacle.help);
         finding.package = self.package.map(|package| package.name.clone());
         Some(Remark { format: *format, root: project.root.clone(), finding })
-    }
-
-    fn has_reported_error(&self) -> bool {
-        let mut errors = self.audited.findings.iter().filter(|judged| judged.level == Some(Level::Error));
-        errors.any(|judged| judged.finding.package.iter().chain(&judged.finding.affects).any(|name| *name == self.name))
     }
 }

@@ -1,13 +1,15 @@
 //! Turns wishes for paths into an ordered list of steps, each with the state that it starts from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 
 use lockdrift_checks::{Digest, path};
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, Owner, State, in_the_way};
+use super::path_set::PathSet;
 
 /// One path's change. Its form is that of the journal, which later releases must be able to read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -27,12 +29,12 @@ pub struct Wishes<'a> {
     disk: &'a Disk,
     steps: BTreeMap<String, Step>,
     /// Documents, which are changed after the files that they list.
-    documents: Vec<String>,
+    documents: FxHashSet<String>,
 }
 
 impl<'a> Wishes<'a> {
     pub fn new(disk: &'a Disk) -> Self {
-        Self { disk, steps: BTreeMap::new(), documents: Vec::new() }
+        Self { disk, steps: BTreeMap::new(), documents: FxHashSet::default() }
     }
 
     /// The step for `path`, which so far may change nothing.
@@ -54,12 +56,16 @@ impl<'a> Wishes<'a> {
     /// Removes `path` with all below it. Like the other wishes, it says whether that changes anything.
     pub fn remove(&mut self, path: &str) -> io::Result<bool> {
         let step = self.step(path)?;
-        let (was_folder, changes) = (matches!(step.before, State::Folder { .. }), step.after != State::Absent);
-        step.after = State::Absent;
-        for name in if was_folder && changes { self.disk.names(path)? } else { Vec::new() } {
-            self.remove(&path::join(path, &name))?;
+        if step.after == State::Absent {
+            return Ok(false);
         }
-        Ok(changes)
+        step.after = State::Absent;
+        if matches!(step.before, State::Folder { .. }) {
+            for name in self.disk.names(path)? {
+                self.remove(&path::join(path, &name))?;
+            }
+        }
+        Ok(true)
     }
 
     pub fn link(&mut self, path: &str, target: String) -> io::Result<bool> {
@@ -80,7 +86,7 @@ impl<'a> Wishes<'a> {
         };
         step.before = State::File { sha256: Digest::of(old).to_string(), mode };
         (step.after, step.bytes) = (State::File { sha256: Digest::of(&new).to_string(), mode }, Some(new.into()));
-        self.documents.push(path.to_owned());
+        self.documents.insert(path.to_owned());
         Ok(())
     }
 
@@ -92,8 +98,11 @@ impl<'a> Wishes<'a> {
             }
         }
         for place in path::ancestors(path).chain([path]) {
-            if let Some(twin) = self.disk.case_twin(place)?.filter(|twin| !self.removes(twin)) {
-                self.remove_if_emptied(&twin)?.then_some(()).ok_or_else(|| in_the_way(&twin))?;
+            if let Some(twin) = self.disk.case_twin(place)?
+                && !self.removes(&twin)
+                && !self.remove_if_emptied(&twin)?
+            {
+                return Err(in_the_way(&twin));
             }
         }
         if self.step(path)?.after == state {
@@ -128,15 +137,12 @@ impl<'a> Wishes<'a> {
         Ok(true)
     }
 
-    /// The steps in an order that works forwards and backwards. No folder in `roots` is removed.
-    pub fn into_steps(mut self, roots: &[&str], lockfiles: &[&str]) -> io::Result<Vec<Step>> {
+    /// Removes the folders that the removals leave empty, short of the projects' `roots`.
+    pub fn remove_emptied_folders(&mut self, roots: &PathSet<'_>) -> io::Result<()> {
         let is_removal = |step: &&Step| step.after == State::Absent && step.before != State::Absent;
-        let removed = self.steps.values().filter(is_removal).flat_map(|step| path::ancestors(&step.path));
-        let mut folders: Vec<String> =
-            removed.filter(|folder| !roots.iter().any(|root| path::within(root, folder))).map(str::to_owned).collect();
-        folders.sort_by(|a, b| b.cmp(a));
-        folders.dedup();
-        for folder in folders {
+        let above = self.steps.values().filter(is_removal).flat_map(|step| path::ancestors(&step.path));
+        let folders: BTreeSet<String> = above.filter(|folder| !roots.reaches_into(folder)).map(str::to_owned).collect();
+        for folder in folders.into_iter().rev() {
             let prefix = format!("{folder}/");
             let mut below = self.steps.range(prefix.clone()..).take_while(|(path, _)| path.starts_with(&prefix));
             let is_emptied = below.all(|(_, step)| step.after == State::Absent)
@@ -145,15 +151,19 @@ impl<'a> Wishes<'a> {
                 self.step(&folder)?.after = State::Absent;
             }
         }
+        Ok(())
+    }
 
+    /// The steps in an order that works forwards and backwards.
+    pub fn into_steps(self, lockfiles: &FxHashSet<&str>) -> Vec<Step> {
         let changes = self.steps.into_values().filter(|step| step.before != step.after);
         let (mut last, files): (Vec<Step>, Vec<Step>) =
-            changes.partition(|step| self.documents.contains(&step.path) || lockfiles.contains(&step.path.as_str()));
+            changes.partition(|step| self.documents.contains(&step.path) || lockfiles.contains(step.path.as_str()));
         let (mut removals, additions): (Vec<Step>, Vec<Step>) =
             files.into_iter().partition(|step| step.after == State::Absent);
         // Paths sort parents first. A lock entry goes only after its files have.
         removals.reverse();
-        last.sort_by_key(|step| lockfiles.contains(&step.path.as_str()));
-        Ok([removals, additions, last].concat())
+        last.sort_by_key(|step| lockfiles.contains(step.path.as_str()));
+        [removals, additions, last].concat()
     }
 }
