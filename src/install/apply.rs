@@ -57,7 +57,7 @@ impl Installer {
     /// Rolls back a repair, or finishes an undo, that was cut short.
     pub fn recover(&self) -> Result<Option<Undone>> {
         let unfinished = self.journals.newest()?.filter(|journal| journal.progress != Progress::Applied);
-        unfinished.map(|journal| self.roll_back(journal, true)).transpose()
+        unfinished.map(|journal| self.roll_back_interrupted(journal)).transpose()
     }
 
     /// Takes all of the plan's steps, or none.
@@ -84,10 +84,10 @@ impl Installer {
         let take = |step: &Step| bar.step("", || self.take(step)).doing(format_args!("change {}", step.path));
         let taken = journal.steps.iter().try_for_each(take);
         bar.finish();
-        if let Err(error) =
-            taken.and_then(|()| self.journals.mark(&mut journal, Progress::Applied).doing("write the journal"))
-        {
-            return Err(match self.roll_back(journal, false) {
+        let recorded =
+            taken.and_then(|()| self.journals.mark(&mut journal, Progress::Applied).doing("write the journal"));
+        if let Err(error) = recorded {
+            return Err(match self.roll_back(journal) {
                 Ok(_) => error.with_help("the repair was rolled back, and nothing has changed"),
                 Err(_) => error.with_help(
                     "the repair could not be rolled back in full: remove the cause, then run `lockdrift undo`",
@@ -111,11 +111,11 @@ impl Installer {
     pub fn undo(&self) -> Result<Option<Undone>> {
         let Some(mut journal) = self.journals.newest()? else { return Ok(None) };
         if journal.progress != Progress::Applied {
-            return self.roll_back(journal, true).map(Some);
+            return self.roll_back_interrupted(journal).map(Some);
         }
         self.refuse_if_edited(&journal)?;
         self.journals.mark(&mut journal, Progress::Undoing).doing("write the journal")?;
-        self.roll_back(journal, false).map(Some)
+        self.roll_back(journal).map(Some)
     }
 
     fn refuse_if_edited(&self, journal: &Journal) -> Result<()> {
@@ -150,11 +150,14 @@ impl Installer {
         Ok(now != State::Absent && !now.holds_same(&step.before) && !now.holds_same(&step.after))
     }
 
-    fn roll_back(&self, journal: Journal, was_interrupted: bool) -> Result<Undone> {
-        // After a crash, an edit made since must not be lost either. During a run, it is what stopped the run.
-        if was_interrupted {
-            self.refuse_if_edited(&journal)?;
-        }
+    /// After a crash, an edit made since must not be lost either.
+    fn roll_back_interrupted(&self, journal: Journal) -> Result<Undone> {
+        self.refuse_if_edited(&journal)?;
+        Ok(Undone { was_interrupted: true, ..self.roll_back(journal)? })
+    }
+
+    /// Puts back all but what has been edited: during a run, that is what stopped the run.
+    fn roll_back(&self, journal: Journal) -> Result<Undone> {
         let mut paths = Vec::new();
         for step in journal.steps.iter().rev() {
             let is_folder_only =
@@ -165,7 +168,7 @@ impl Installer {
         }
         self.journals.discard(&journal).doing("remove the journal")?;
         paths.sort();
-        Ok(Undone { paths, was_interrupted })
+        Ok(Undone { paths, was_interrupted: false })
     }
 
     fn put_back(&self, step: &Step, journal: &Journal) -> io::Result<bool> {

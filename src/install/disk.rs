@@ -91,18 +91,26 @@ impl Disk {
 
     /// The metadata of `path`, if it is there with only real folders above it.
     fn metadata(&self, path: &str) -> io::Result<Option<Metadata>> {
-        let mut above: Vec<&str> = path::ancestors(path).collect();
-        above.reverse();
-        for (is_last, path) in above.into_iter().map(|folder| (false, folder)).chain([(true, path)]) {
-            match self.dir.symlink_metadata(path) {
-                Ok(_) if !self.is_spelt_so(path)? => break,
-                Ok(metadata) if is_last => return Ok(Some(metadata)),
-                Ok(metadata) if metadata.is_dir() => {}
-                Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-                _ => break,
+        let above: Vec<&str> = path::ancestors(path).collect();
+        for folder in above.into_iter().rev() {
+            if !self.own_metadata(folder)?.is_some_and(|metadata| metadata.is_dir()) {
+                return Ok(None);
             }
         }
-        Ok(None)
+        self.own_metadata(path)
+    }
+
+    /// The metadata of `path` as it is spelt, whatever is above it.
+    fn own_metadata(&self, path: &str) -> io::Result<Option<Metadata>> {
+        match self.dir.symlink_metadata(path) {
+            Ok(metadata) => Ok(self.is_spelt_so(path)?.then_some(metadata)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn is_real_folder(&self, path: &str) -> io::Result<bool> {
+        Ok(path.is_empty() || self.metadata(path)?.is_some_and(|metadata| metadata.is_dir()))
     }
 
     pub fn state(&self, path: &str) -> io::Result<State> {
@@ -128,9 +136,10 @@ impl Disk {
 
     /// Gives `path`, which holds `state`, to `owner`. Only a privileged user can, so a failure is no error.
     pub fn give(&self, path: &str, state: &State, owner: Option<Owner>) -> io::Result<()> {
-        let Some((owner, _)) = owner.zip(self.owner(path)?).filter(|(wanted, now)| wanted != now) else {
+        let (Some(owner), Some(now)) = (owner, self.owner(path)?) else { return Ok(()) };
+        if owner == now {
             return Ok(());
-        };
+        }
         let _ = system::set_owner(&self.folder.join(path), owner);
         // A new owner costs a file its set-id bits.
         if let State::File { mode, .. } = state { system::set_mode(&self.dir, path, *mode) } else { Ok(()) }
@@ -148,13 +157,13 @@ impl Disk {
 
     pub fn read(&self, path: &str, limit: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.open_file(path)?.take(limit + 1).read_to_end(&mut bytes)?;
+        self.open_file(path)?.take(limit.saturating_add(1)).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > limit { Err(io::Error::other(crate::limits::too_large(limit))) } else { Ok(bytes) }
     }
 
     /// The names in a real folder. Anything else has none.
     pub fn names(&self, folder: &str) -> io::Result<Vec<String>> {
-        if !folder.is_empty() && !self.metadata(folder)?.is_some_and(|metadata| metadata.is_dir()) {
+        if !self.is_real_folder(folder)? {
             return Ok(Vec::new());
         }
         let name = |entry: io::Result<cap_std::fs::DirEntry>| {
@@ -167,17 +176,15 @@ impl Disk {
     pub fn set(&self, path: &str, state: &State, content: &mut dyn Read) -> io::Result<()> {
         let (folder, temporary) = (path::parent(path), temporary_for(path));
         let present = self.metadata(path)?;
-        if *state != State::Absent
-            && !folder.is_empty()
-            && !self.metadata(folder)?.is_some_and(|metadata| metadata.is_dir())
-        {
+        if *state != State::Absent && !self.is_real_folder(folder)? {
             return Err(io::Error::other(format!("{folder} is not a folder")));
         }
         if let Some(twin) = self.case_twin(path)?.filter(|_| *state != State::Absent) {
             return Err(in_the_way(&twin));
         }
         self.forget_spelling(path);
-        if matches!(state, State::File { .. } | State::Link { .. }) {
+        let is_made_aside = matches!(state, State::File { .. } | State::Link { .. });
+        if is_made_aside {
             self.sweep(path)?;
             self.tick()?;
         }
@@ -193,12 +200,12 @@ impl Disk {
             State::Absent | State::Folder { .. } => {}
         }
 
-        let is_renamed_over = matches!(state, State::File { .. } | State::Link { .. }) && cfg!(unix);
+        // Windows renames only a file over a file.
+        let is_renamed_over =
+            |old: &Metadata| is_made_aside && cfg!(unix) || old.is_file() && matches!(state, State::File { .. });
         match present {
             Some(old) if old.is_dir() => self.tick().and_then(|()| self.dir.remove_dir(path))?,
-            Some(old) if !(is_renamed_over || old.is_file() && matches!(state, State::File { .. })) => {
-                self.unlink(path)?
-            }
+            Some(old) if !is_renamed_over(&old) => self.unlink(path)?,
             _ => {}
         }
         match state {

@@ -13,6 +13,7 @@ use super::disk::{Disk, State};
 use super::steps::Step;
 use crate::error::{Doing, Error, Result};
 use crate::git::Git;
+use crate::home;
 
 const VERSION: u64 = 1;
 const RECORD: &str = "journal.json";
@@ -61,15 +62,14 @@ impl Drop for Journals {
 
 /// In the git folder, which moves with the repository and needs no home. Outside git, in the user's state folder.
 pub fn folder_for(root: &Path, git: Option<&Git>) -> Option<PathBuf> {
-    let name = || format!("lockdrift/{}", &Digest::of(root.as_os_str().as_encoded_bytes()).to_string()[..16]);
     match git {
         Some(_) if root.join(".git").is_dir() => Some(root.join(".git/lockdrift")),
         Some(git) => git.own_path("lockdrift"),
-        None => Some(
-            crate::home::from("XDG_STATE_HOME")
-                .or_else(|| crate::home::folder("LOCALAPPDATA", ".local/state"))?
-                .join(name()),
-        ),
+        None => {
+            let state = home::from("XDG_STATE_HOME").or_else(|| home::folder("LOCALAPPDATA", ".local/state"))?;
+            let digest = Digest::of(root.as_os_str().as_encoded_bytes()).to_string();
+            Some(state.join(format!("lockdrift/{}", &digest[..16])))
+        }
     }
 }
 
@@ -83,18 +83,14 @@ fn names(disk: &Disk) -> io::Result<Vec<String>> {
 
 /// Whether the newest journal in `folder` is of a repair that did not finish.
 pub fn is_interrupted(folder: &Path) -> bool {
-    let newest = || {
+    let start_of_newest = || {
         let disk = Disk::open(folder).ok()?;
+        let newest = names(&disk).ok()?.pop()?;
+        let record = disk.open_file(&path::join(&newest, RECORD)).ok()?;
         // The progress comes before the steps, of which there may be many.
-        let mut start = String::new();
-        disk.open_file(&path::join(names(&disk).ok()?.last()?, RECORD))
-            .ok()?
-            .take(64)
-            .read_to_string(&mut start)
-            .ok()?;
-        Some(start)
+        io::read_to_string(record.take(64)).ok()
     };
-    newest().is_some_and(|start| start.contains("\"applying\"") || start.contains("\"undoing\""))
+    start_of_newest().is_some_and(|start| start.contains("\"applying\"") || start.contains("\"undoing\""))
 }
 
 impl Journals {
@@ -104,8 +100,8 @@ impl Journals {
         #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
         let what = format!("keep a journal in {}", folder.display());
-        let lock =
-            builder.recursive(true).create(&folder).and_then(|()| File::create(folder.join("lock"))).doing(&what)?;
+        builder.recursive(true).create(&folder).doing(&what)?;
+        let lock = File::create(folder.join("lock")).doing(&what)?;
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => {
                 return Err(
@@ -121,10 +117,11 @@ impl Journals {
     pub fn newest(&self) -> Result<Option<Journal>> {
         for name in names(&self.disk).doing("list the journals")?.into_iter().rev() {
             let what = format!("read the journal in {}", self.folder.join(&name).display());
-            match self.disk.read(&path::join(&name, RECORD), u64::MAX - 1) {
+            match self.disk.read(&path::join(&name, RECORD), u64::MAX) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => self.disk.remove_tree(&name).doing(&what)?,
                 bytes => {
-                    return parse(&bytes.doing(&what)?).map(|journal| Some(Journal { name, ..journal })).doing(&what);
+                    let journal = parse(&bytes.doing(&what)?).doing(&what)?;
+                    return Ok(Some(Journal { name, ..journal }));
                 }
             }
         }
@@ -140,8 +137,8 @@ impl Journals {
         self.disk.set(&journal.name, &State::Folder { mode: Some(0o700) }, &mut io::empty())?;
         for step in &journal.steps {
             if let State::File { sha256, .. } = &step.before {
-                let (copy, state) =
-                    (path::join(&journal.name, sha256), State::File { sha256: sha256.clone(), mode: 0o600 });
+                let copy = path::join(&journal.name, sha256);
+                let state = State::File { sha256: sha256.clone(), mode: 0o600 };
                 if self.disk.state(&copy)? == State::Absent {
                     self.disk.set(&copy, &state, &mut work_tree.open_file(&step.path)?)?;
                 }

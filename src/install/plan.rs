@@ -21,13 +21,33 @@ pub(super) const DIFF_LINES: usize = 40;
 /// One change, as it is reported.
 #[derive(Clone, Debug)]
 pub struct Action {
-    /// `restore`, `link`, `remove`, `edit` or `create`.
-    pub action: &'static str,
+    pub kind: ActionKind,
     pub path: String,
     pub package: Option<String>,
     /// Where a link leads, or which keys an edit changes.
     pub detail: Option<String>,
     pub diff: Option<diff::Diff>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ActionKind {
+    Restore,
+    Link,
+    Remove,
+    Edit,
+    Create,
+}
+
+impl ActionKind {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Restore => "restore",
+            Self::Link => "link",
+            Self::Remove => "remove",
+            Self::Edit => "edit",
+            Self::Create => "create",
+        }
+    }
 }
 
 #[derive(Default)]
@@ -39,6 +59,13 @@ pub struct Plan {
 /// Remedies that are taken together or not at all, each with the package that it is for.
 pub(super) type Errand = Vec<(Remedy, Option<String>)>;
 
+/// An errand that cannot be planned, or would do harm.
+pub(super) struct Dropped {
+    /// Its position among the errands.
+    pub index: usize,
+    pub why: String,
+}
+
 /// Says what is worse in a work tree as planned, if anything.
 type Judge<'a> = &'a dyn Fn(Arc<Workspace>) -> Result<Option<String>>;
 
@@ -49,7 +76,7 @@ struct Planner<'a> {
     disk: Disk,
     accepted: Vec<&'a Errand>,
     plan: Plan,
-    dropped: Vec<(usize, String)>,
+    dropped: Vec<Dropped>,
 }
 
 impl Planner<'_> {
@@ -70,9 +97,10 @@ impl Planner<'_> {
         };
         if range.len() > 1 {
             let middle = range.start + range.len() / 2;
-            return self.consider(range.start..middle).and_then(|()| self.consider(middle..range.end));
+            self.consider(range.start..middle)?;
+            return self.consider(middle..range.end);
         }
-        self.dropped.extend(range.map(|index| (index, obstacle.clone())));
+        self.dropped.extend(range.map(|index| Dropped { index, why: obstacle.clone() }));
         Ok(())
     }
 
@@ -85,16 +113,16 @@ impl Planner<'_> {
 }
 
 impl Plan {
-    /// The plan for those of `errands` that can be planned and do no harm, and the index of each other with the reason.
+    /// The plan for those of `errands` that can be planned and do no harm, and the others.
     pub(super) fn harmless(
         session: &Session<'_>,
         audit: &Audit,
         errands: &[Errand],
         harm_in: Judge<'_>,
-    ) -> Result<(Self, Vec<(usize, String)>)> {
+    ) -> Result<(Self, Vec<Dropped>)> {
         let disk = Disk::open(&session.root.folder).doing("open the repository")?;
-        let (accepted, plan, dropped) = Default::default();
-        let mut planner = Planner { audit, errands, harm_in, disk, accepted, plan, dropped };
+        let mut planner =
+            Planner { audit, errands, harm_in, disk, accepted: Vec::new(), plan: Self::default(), dropped: Vec::new() };
         planner.consider(0..errands.len())?;
         Ok((planner.plan, planner.dropped))
     }
@@ -106,32 +134,10 @@ impl Plan {
         let (mut wishes, mut actions) = (Wishes::new(disk), Vec::new());
         let mut documents: BTreeMap<String, Changes> = BTreeMap::new();
         for (remedy, package) in tasks {
-            let (action, path, detail, diff, changes) = match &remedy {
-                Remedy::Remove(path) => ("remove", path, None, None, wishes.remove(path)),
-                Remedy::Link(path, target) => {
-                    let text = path::relative(path::parent(path), target);
-                    ("link", path, Some(text.clone()), None, wishes.link(path, text))
-                }
-                Remedy::Restore(path, content) => {
-                    let Some(bytes) = &content.bytes else { continue };
-                    let diff = disk
-                        .read(path, limits::MIB)
-                        .ok()
-                        .and_then(|old| diff::between(path, &old.into(), bytes, DIFF_LINES));
-                    ("restore", path, None, diff, wishes.write(path, bytes.clone(), content.executable))
-                }
-                Remedy::Edit(file, route, value) => {
-                    documents.entry(file.clone()).or_default().edits.push((route.clone(), value.clone()));
-                    continue;
-                }
-                Remedy::Append(file, route, item) => {
-                    documents.entry(file.clone()).or_default().appended.push((route.clone(), item.clone()));
-                    continue;
-                }
-                _ => continue,
-            };
-            if changes.doing(format_args!("{action} {path}"))? {
-                actions.push(Action { action, path: path.clone(), package, detail, diff });
+            match remedy {
+                Remedy::Edit(file, route, value) => documents.entry(file).or_default().edits.push((route, value)),
+                Remedy::Append(file, route, item) => documents.entry(file).or_default().appended.push((route, item)),
+                other => actions.extend(wish_for(other, package, disk, &mut wishes)?),
             }
         }
 
@@ -139,11 +145,11 @@ impl Plan {
         for (file, changes) in documents {
             let rewritten = changes.rewrite(disk, &file, &mut wishes).doing(format_args!("edit {file}"))?;
             if let Some(Rewritten { is_new, diff }) = rewritten {
-                let action = if is_new { "create" } else { "edit" };
-                actions.push(Action { action, path: file, package: None, detail: Some(changes.describe()), diff });
+                let kind = if is_new { ActionKind::Create } else { ActionKind::Edit };
+                actions.push(Action { kind, path: file, package: None, detail: Some(changes.describe()), diff });
             }
         }
-        actions.sort_by(|a, b| (a.action == "edit", &a.path).cmp(&(b.action == "edit", &b.path)));
+        actions.sort_by(|a, b| (a.kind == ActionKind::Edit, &a.path).cmp(&(b.kind == ActionKind::Edit, &b.path)));
 
         let projects = || audit.projects.iter().map(|audited| &audited.project);
         let roots = projects().map(|project| project.root.as_str()).collect();
@@ -151,4 +157,26 @@ impl Plan {
         let lockfiles = projects().filter_map(|project| project.lockfile.as_deref()).collect();
         Ok(Self { actions, steps: wishes.into_steps(&lockfiles) })
     }
+}
+
+/// Wishes for a remedy that concerns a whole path. `None` if it changes nothing.
+fn wish_for(remedy: Remedy, package: Option<String>, disk: &Disk, wishes: &mut Wishes<'_>) -> Result<Option<Action>> {
+    let action = |kind, path| Action { kind, path, package, detail: None, diff: None };
+    let (changes, action) = match remedy {
+        Remedy::Remove(path) => (wishes.remove(&path), action(ActionKind::Remove, path)),
+        Remedy::Link(path, target) => {
+            let text = path::relative(path::parent(&path), &target);
+            (wishes.link(&path, text.clone()), Action { detail: Some(text), ..action(ActionKind::Link, path) })
+        }
+        Remedy::Restore(path, content) => {
+            let Some(bytes) = &content.bytes else { return Ok(None) };
+            let old = disk.read(&path, limits::MIB).ok();
+            let diff = old.and_then(|old| diff::between(&path, &old.into(), bytes, DIFF_LINES));
+            let changes = wishes.write(&path, bytes.clone(), content.executable);
+            (changes, Action { diff, ..action(ActionKind::Restore, path) })
+        }
+        _ => return Ok(None),
+    };
+    let changes = changes.doing(format_args!("{} {}", action.kind.as_str(), action.path))?;
+    Ok(changes.then_some(action))
 }

@@ -3,7 +3,7 @@
 use lockdrift_checks::Remedy;
 
 use super::gate::Gate;
-use super::plan::{Errand, Plan};
+use super::plan::{Dropped, Errand, Plan};
 use super::{Request, rehearsal};
 use crate::audit::{self, Audit, Audited, Occasion, Scene, Session};
 use crate::error::Result;
@@ -22,7 +22,7 @@ pub fn plan_repair(session: &Session<'_>, audit: &Audit, request: Request) -> Re
     let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
 
     let mut left_out = Vec::new();
-    for (index, why) in dropped {
+    for Dropped { index, why } in dropped {
         left_out.extend(findings[index].iter().map(|finding| (finding.clone(), why.clone())));
     }
     Ok(RepairPlan { plan, left_out })

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::absent::Absentees;
-use super::plan::{Errand, Plan};
+use super::plan::{Dropped, Errand, Plan};
 use super::rehearsal;
 use crate::audit::{self, Audit, Audited, Occasion, Remark, Session};
 use crate::error::Result;
@@ -81,7 +81,7 @@ pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring)
     let occasion = Occasion { restoring: Some(restoring), ..Occasion::default() };
     let harm_in = |planned| Ok(rehearsal::harm_of_restore(audit, &audit::run_on(session, planned, occasion)?));
     let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
-    for (index, why) in dropped {
+    for Dropped { index, why } in dropped {
         let obstacle = Obstacle::new(why, "settle that first, then run `lockdrift restore` again");
         refused.extend(candidates[index].take().map(|candidate| (candidate, obstacle)));
     }

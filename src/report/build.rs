@@ -159,7 +159,7 @@ fn details_of(finding: &Finding, culprit: Option<&Culprit>) -> Vec<String> {
 impl Repair {
     pub(crate) fn new(actions: Vec<Action>, dry_run: bool) -> Self {
         let shown = |action: Action| ShownAction {
-            action: action.action,
+            action: action.kind.as_str(),
             path: action.path,
             package: action.package.as_deref().map(mask::sentence),
             detail: action.detail.as_deref().map(mask::sentence),
