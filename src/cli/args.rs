@@ -1,18 +1,14 @@
-//! The command line, and its translation into settings.
+//! The command line: its commands, flags and help. `settings` turns what was given into a run's settings.
+
+mod settings;
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
-use lockdrift_checks::Rule;
 
 use crate::agents;
-use crate::audit::Settings;
-use crate::config::rule_named;
-use crate::error::Result;
 use crate::report::Output;
 use crate::report::list::ListOutput;
-use crate::sources::{Hosts, Network};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -245,66 +241,4 @@ fn further_report(text: &str) -> Result<(Output, PathBuf), String> {
     let format = Output::from_str(format, true)
         .map_err(|_| "the formats are human, json, sarif, github, markdown and gitlab")?;
     Ok((format, file.into()))
-}
-
-impl Scope {
-    fn settings(&self) -> Settings {
-        let hosts: Vec<String> =
-            self.allow_host.iter().cloned().chain(std::env::var("LOCKDRIFT_ALLOW_HOSTS")).collect();
-        let online =
-            self.online.then(|| Network { hosts: Hosts::new(&hosts), time_limit: Duration::from_secs(self.timeout) });
-        Settings {
-            paths: self.paths.clone(),
-            user: self.user,
-            config: self.config.clone(),
-            policy: self.policy.clone(),
-            online,
-            ..Settings::default()
-        }
-    }
-}
-
-impl Snapshot {
-    fn settings(&self, scope: &Scope) -> Settings {
-        Settings { staged: self.staged, revision: self.rev.clone(), ..scope.settings() }
-    }
-}
-
-impl List {
-    pub fn settings(&self) -> Settings {
-        Settings { is_listing: true, ..self.snapshot.settings(&self.scope) }
-    }
-}
-
-impl Selection {
-    fn settings(&self, rules: &[Rule], scope: &Scope) -> Result<Settings> {
-        let ids =
-            |names: &[String]| names.iter().map(|name| Ok(rule_named(rules, name)?.id)).collect::<Result<Vec<_>>>();
-        let (only, skipped) = (ids(&self.check)?, ids(&self.skip)?);
-        Ok(Settings { only, skipped, base: self.base.clone(), ..self.snapshot.settings(scope) })
-    }
-}
-
-impl Audit {
-    pub fn settings(&self, rules: &[Rule]) -> Result<Settings> {
-        Ok(Settings { strict: self.strict, ..self.selection.settings(rules, &self.scope)? })
-    }
-}
-
-impl Prune {
-    pub fn settings(&self) -> Settings {
-        self.scope.settings()
-    }
-}
-
-impl Restore {
-    pub fn settings(&self) -> Settings {
-        self.scope.settings()
-    }
-}
-
-impl Accept {
-    pub fn settings(&self, rules: &[Rule]) -> Result<Settings> {
-        self.selection.settings(rules, &self.scope)
-    }
 }

@@ -1,4 +1,6 @@
 //! Arguments in, exit code out.
+//!
+//! `args` reads the command line, this file runs the command, and `output` writes what comes of it.
 
 mod args;
 mod explain;
@@ -17,7 +19,7 @@ use crate::install::{Installer, Request, Undone};
 use crate::inventory::Inventory;
 use crate::report::{inert, list, message_of};
 use args::{Cli, Command, Reporting};
-use output::{Console, Outputs};
+use output::{Console, Destination, Outputs};
 
 /// Threads for `--online`, which mostly wait.
 const FETCHING_THREADS: usize = 8;
@@ -27,8 +29,8 @@ pub fn run() -> ExitCode {
     let cli = Cli::parse();
     let console = Console::new(&cli.display);
     match dispatch(cli.command, &console) {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::from(1),
+        Ok(Outcome::Passed) => ExitCode::SUCCESS,
+        Ok(Outcome::Failed) => ExitCode::from(1),
         Err(error) => {
             console.error(&error);
             ExitCode::from(2)
@@ -36,8 +38,13 @@ pub fn run() -> ExitCode {
     }
 }
 
-/// Whether the command passed.
-fn dispatch(command: Command, console: &Console) -> Result<bool> {
+/// How a command ended that could be done. Only one with a report can fail.
+enum Outcome {
+    Passed,
+    Failed,
+}
+
+fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
     let registry = Registry::builtin();
     let rules = registry.rules();
     match command {
@@ -61,20 +68,31 @@ fn dispatch(command: Command, console: &Console) -> Result<bool> {
             let session =
                 open(&registry, Settings { paths: path.into_iter().collect(), user, ..Settings::default() }, console)?;
             let undone = Installer::open(&session)?.undo()?;
-            console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))
+            console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))?;
+            Ok(Outcome::Passed)
         }
         Command::List(args) => {
             let session = open(&registry, args.settings(), console)?;
             let audit = audit::run_on(&session, session.workspace(session.view.clone())?, Occasion::default())?;
             let inventory = Inventory::of(&session, &audit);
-            console.write(args.output.as_deref(), |style| list::render(&inventory, args.format, style)).map(|()| true)
+            let destination = Destination::named(args.output.as_deref());
+            console.write(destination, |style| list::render(&inventory, args.format, style))?;
+            Ok(Outcome::Passed)
         }
-        Command::Accept(args) => accept(&open(&registry, args.settings(&rules)?, console)?, &args.reason, console),
-        Command::Explain { check } => output::print(&explain::explain(&rules, check.as_deref())?).map(|()| true),
+        Command::Accept(args) => {
+            let session = open(&registry, args.settings(&rules)?, console)?;
+            accept(&session, &args.reason, console)?;
+            Ok(Outcome::Passed)
+        }
+        Command::Explain { check } => {
+            output::print(&explain::explain(&rules, check.as_deref())?)?;
+            Ok(Outcome::Passed)
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "lockdrift", &mut script);
-            output::print(&String::from_utf8_lossy(&script)).map(|()| true)
+            output::print(&String::from_utf8_lossy(&script))?;
+            Ok(Outcome::Passed)
         }
     }
 }
@@ -100,12 +118,14 @@ fn audit(
     is_dry_run: bool,
     reporting: &Reporting,
     console: &Console,
-) -> Result<bool> {
+) -> Result<Outcome> {
     let outputs = Outputs::new(reporting)?;
     let writes = !is_dry_run && !matches!(task, Task::Audit);
     let installer = writes.then(|| Installer::open(session)).transpose()?;
     if let Some(installer) = &installer {
-        installer.recover()?.inspect(|undone| console.notice(&describe(undone)));
+        if let Some(undone) = installer.recover()? {
+            console.notice(&describe(&undone));
+        }
     } else if Installer::is_interrupted(session) {
         console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n");
     }
@@ -114,24 +134,27 @@ fn audit(
     outputs.write(&report, &audit.workspace, console)?;
     // The process is about to end, and freeing a large model would only delay that.
     std::mem::forget(audit);
-    Ok(report.passed())
+    Ok(if report.passed() { Outcome::Passed } else { Outcome::Failed })
 }
+
+/// How many paths `undo` names, and how many findings `accept` does.
+const LISTED: usize = 20;
 
 fn describe(undone: &Undone) -> String {
     let what =
         if undone.was_interrupted { "Rolled back a repair that was cut short" } else { "Took back the last repair" };
-    let paths = undone.paths.iter().map(|path| format!("  put back {}\n", inert(path)));
-    format!("{what}: {} as before.\n{}", wording::count(undone.paths.len(), "path"), paths.take(20).collect::<String>())
+    let lines: String = undone.paths.iter().take(LISTED).map(|path| format!("  put back {}\n", inert(path))).collect();
+    format!("{what}: {} as before.\n{lines}", wording::count(undone.paths.len(), "path"))
 }
 
-fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<bool> {
+fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<()> {
     if reason.trim().is_empty() {
         return Err(Error::new("--reason is empty")
             .with_help("say why these findings are acceptable, for whoever reads the waiver"));
     }
     let audit = audit::run(session, Occasion::default())?;
     let messages: Vec<String> = audit::accept(session, &audit, reason)?.into_iter().map(message_of).collect();
-    let lines: String = messages.iter().take(20).map(|message| format!("  waived: {}\n", inert(message))).collect();
+    let lines: String = messages.iter().take(LISTED).map(|message| format!("  waived: {}\n", inert(message))).collect();
     console.say(&match messages.len() {
         0 => "There is nothing to accept.\n".to_owned(),
         number => format!(

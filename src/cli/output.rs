@@ -1,7 +1,7 @@
 //! Where reports and messages go.
 
 use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::{env, fs};
 
 use clap::ColorChoice;
@@ -20,6 +20,28 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+#[derive(Clone, Copy)]
+pub enum Destination<'a> {
+    Stdout,
+    File(&'a Path),
+}
+
+impl<'a> Destination<'a> {
+    /// No name, or `-`, means stdout.
+    pub fn named(file: Option<&'a Path>) -> Self {
+        file.filter(|file| *file != Path::new("-")).map_or(Self::Stdout, Self::File)
+    }
+
+    fn check(self) -> Result<()> {
+        let Self::File(file) = self else { return Ok(()) };
+        let lacks_folder = file.parent().is_some_and(|folder| folder != Path::new("") && !folder.is_dir());
+        if file.is_dir() || lacks_folder {
+            return Err("it is a folder, or its folder does not exist").doing(format_args!("write {}", file.display()));
+        }
+        Ok(())
+    }
+}
+
 pub struct Console {
     color: ColorChoice,
     style: Style,
@@ -34,27 +56,30 @@ impl Console {
         self.style.quiet
     }
 
-    fn uses_color(&self, is_terminal: bool) -> bool {
+    fn style_for(&self, is_terminal: bool) -> Style {
         let is_set = |name| env::var_os(name).is_some_and(|value| !value.is_empty());
-        match self.color {
+        let color = match self.color {
             ColorChoice::Always => true,
             ColorChoice::Never => false,
             ColorChoice::Auto => {
                 is_terminal && !is_set("NO_COLOR") && env::var_os("TERM").is_none_or(|term| term != "dumb")
             }
+        };
+        Style { color, ..self.style }
+    }
+
+    /// Prints the outcome of a command that has no report.
+    pub fn say(&self, text: &str) -> Result<()> {
+        if self.is_quiet() { Ok(()) } else { print(text) }
+    }
+
+    pub fn write(&self, destination: Destination<'_>, render: impl FnOnce(Style) -> String) -> Result<()> {
+        match destination {
+            Destination::Stdout => print(&render(self.style_for(io::stdout().is_terminal()))),
+            Destination::File(file) => {
+                fs::write(file, render(self.style_for(false))).doing(format_args!("write {}", file.display()))
+            }
         }
-    }
-
-    /// Prints the outcome of a command that has no report, and passes.
-    pub fn say(&self, text: &str) -> Result<bool> {
-        print(if self.is_quiet() { "" } else { text }).map(|()| true)
-    }
-
-    /// Writes what `render` gives to `file`, or with none or `-` to stdout.
-    pub fn write(&self, file: Option<&Path>, render: impl FnOnce(Style) -> String) -> Result<()> {
-        let file = file.filter(|file| *file != Path::new("-"));
-        let text = render(Style { color: self.uses_color(file.is_none() && io::stdout().is_terminal()), ..self.style });
-        file.map_or_else(|| print(&text), |file| fs::write(file, &text).doing(format_args!("write {}", file.display())))
     }
 
     pub fn notice(&self, text: &str) {
@@ -63,37 +88,29 @@ impl Console {
     }
 
     pub fn error(&self, error: &Error) {
-        let style = Style { color: self.uses_color(io::stderr().is_terminal()), ..self.style };
-        let label = style.paint(Paint::Red, "error:");
+        let label = self.style_for(io::stderr().is_terminal()).paint(Paint::Red, "error:");
         let help = error.help().map(|help| format!("  help: {}\n", inert(&mask::sentence(help)))).unwrap_or_default();
         self.notice(&format!("{label} {}\n{help}", inert(&mask::sentence(&error.to_string()))));
     }
 }
 
-/// Each report to write, with its file or `None` for stdout.
-pub struct Outputs(Vec<(Output, Option<PathBuf>)>);
+/// Each report to write.
+pub struct Outputs<'a>(Vec<(Output, Destination<'a>)>);
 
-impl Outputs {
+impl<'a> Outputs<'a> {
     /// Refuses what could not be written, before any repair is made.
-    pub fn new(reporting: &Reporting) -> Result<Self> {
-        let further = reporting.report.iter().map(|(format, file)| (*format, Some(file.clone())));
-        let all = further.chain([(reporting.format, reporting.output.clone())]);
-        let outputs: Vec<_> = all.map(|(format, file)| (format, file.filter(|file| file != Path::new("-")))).collect();
-        for file in outputs.iter().filter_map(|(_, file)| file.as_ref()) {
-            if file.is_dir() || file.parent().is_some_and(|folder| folder != Path::new("") && !folder.is_dir()) {
-                return Err(Error::new(format_args!(
-                    "cannot write {}: it is a folder, or its folder does not exist",
-                    file.display()
-                )));
-            }
-        }
+    pub fn new(reporting: &'a Reporting) -> Result<Self> {
+        let further = reporting.report.iter().map(|(format, file)| (*format, Destination::named(Some(file))));
+        let main = (reporting.format, Destination::named(reporting.output.as_deref()));
+        let outputs: Vec<_> = further.chain([main]).collect();
+        outputs.iter().try_for_each(|(_, destination)| destination.check())?;
         Ok(Self(outputs))
     }
 
     /// Writes them all, even if one fails.
     pub fn write(&self, report: &Report, workspace: &Workspace, console: &Console) -> Result<()> {
-        let write = |(format, file): &(Output, Option<PathBuf>)| {
-            console.write(file.as_deref(), |style| report.render(*format, style, workspace))
+        let write = |&(format, destination): &(Output, Destination<'_>)| {
+            console.write(destination, |style| report.render(format, style, workspace))
         };
         self.0.iter().map(write).fold(Ok(()), Result::and)
     }
