@@ -7,6 +7,8 @@ use lockdrift_checks::path;
 use crate::limits;
 use crate::workspace::{Blob, Item, Tree};
 
+const TOO_LARGE: &str = "it unpacks to more than the limit on size or ratio";
+
 /// The files of `archive`, or why it is refused.
 pub fn unpack(archive: &[u8]) -> Result<Tree, String> {
     let by_ratio = (archive.len() as u64 * limits::ARCHIVE_RATIO).max(limits::ARCHIVE_RATIO_FROM);
@@ -30,6 +32,7 @@ struct Unpacked {
     room: u64,
 }
 
+/// The error's kind tells a refusal from damage.
 fn refuse<T>(why: String) -> io::Result<T> {
     Err(io::Error::new(io::ErrorKind::PermissionDenied, why))
 }
@@ -57,7 +60,7 @@ impl Unpacked {
         match self.room.checked_sub(declared) {
             Some(room) if bytes.len() as u64 == declared => self.room = room,
             Some(_) => return Err(io::Error::other("an entry does not have its stated size")),
-            None => return refuse("it unpacks to more than the limit on size or ratio".to_owned()),
+            None => return refuse(TOO_LARGE.to_owned()),
         }
         Ok(bytes)
     }
@@ -107,7 +110,7 @@ fn untar(archive: &[u8], unpacked: &mut Unpacked) -> io::Result<()> {
     // The checksum comes last, and a cut stream must not pass for a short archive.
     let mut rest = tar.into_inner();
     io::copy(&mut rest, &mut io::sink())?;
-    if rest.limit() == 0 { refuse("it unpacks to more than the limit on size or ratio".to_owned()) } else { Ok(()) }
+    if rest.limit() == 0 { refuse(TOO_LARGE.to_owned()) } else { Ok(()) }
 }
 
 #[cfg(test)]

@@ -1,4 +1,6 @@
-//! Downloads a file.
+//! Downloads a file, or takes it from the cache.
+//!
+//! The `client` makes each request, through the user's `proxy` and with the user's `tokens`. Redirects are followed here.
 
 mod client;
 mod proxy;
@@ -23,7 +25,7 @@ impl Sources {
     pub fn download(&self, address: &str, checksum: &str, verify: &dyn Fn(&[u8]) -> bool) -> Result<Arc<[u8]>, Miss> {
         let remote = Remote::parse(address).map_err(Miss::Refused)?;
         let key = format!("{} {checksum}", remote.url());
-        self.remembered(&self.downloads, &key, || {
+        self.downloads.get_or_fetch(&key, || {
             let cached = self.cached("files", &key);
             // A checksum vouches for the bytes, so a cached copy spares the download even online.
             if let Some(bytes) = cached.as_deref().and_then(read_limited).filter(|bytes| verify(bytes)) {
@@ -48,9 +50,8 @@ impl Sources {
     pub fn download_unchecked(&self, address: &str) -> Result<Arc<[u8]>, Miss> {
         let remote = Remote::parse(address).map_err(Miss::Refused)?;
         self.permit(&remote)?;
-        self.remembered(&self.downloads, &remote.url(), || {
-            Ok(self.with_progress(&remote, || self.get(remote.clone()))?.into())
-        })
+        self.downloads
+            .get_or_fetch(&remote.url(), || Ok(self.with_progress(&remote, || self.get(remote.clone()))?.into()))
     }
 
     fn get(&self, mut remote: Remote) -> Result<Vec<u8>, Miss> {

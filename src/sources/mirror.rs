@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use lockdrift_checks::Upstream;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::retry::{Fault, FaultKind};
 use super::{Miss, Remote};
@@ -41,6 +41,13 @@ struct Live {
     /// A fault that further requests of this run would only meet again.
     given_up: OnceLock<Fault>,
     was_damaged: OnceLock<bool>,
+}
+
+/// Whether a fetch tells the upstream what the copy has. That costs requests, and spares bytes.
+#[derive(Clone, Copy)]
+enum Negotiation {
+    Off,
+    On,
 }
 
 impl Mirror {
@@ -79,8 +86,13 @@ impl Mirror {
             let other_way = remote.by_other_transport().filter(|_| fault.kind == FaultKind::Other);
             other_way.and_then(|remote| list(remote).ok()).ok_or(fault)
         })?;
-        let (has_history, given_up, was_damaged) = Default::default();
-        let live = Live { transport, refs, has_history, given_up, was_damaged };
+        let live = Live {
+            transport,
+            refs,
+            has_history: false.into(),
+            given_up: OnceLock::new(),
+            was_damaged: OnceLock::new(),
+        };
         Ok(Self::new(folder, Some(live)))
     }
 
@@ -95,17 +107,17 @@ impl Mirror {
     }
 
     fn discard_if_damaged(&self) -> bool {
-        let (Some(live), git) = (&self.live, &self.objects.git) else { return false };
+        let Some(live) = &self.live else { return false };
         let discard = || {
             let Ok(_lock) = store::lock(self.git()) else { return false };
-            if store::is_sound(git, live.refs.object_format()) {
+            if store::is_sound(self.git(), live.refs.object_format()) {
                 return false;
             }
             self.objects.refresh();
             self.walks().clear();
             self.places_found().clear();
             live.has_history.store(false, Ordering::SeqCst);
-            fs::remove_dir_all(git.folder()).is_ok()
+            fs::remove_dir_all(self.git().folder()).is_ok()
         };
         live.given_up.get().is_none() && *live.was_damaged.get_or_init(discard)
     }
@@ -120,7 +132,7 @@ impl Mirror {
         let lock = store::lock(self.git())?;
         let absent = store::absent(self.git(), commits);
         let wanted = refspecs(absent.iter().filter_map(|commit| refs.id_for(commit)), TIPS);
-        match self.fetch(&["--depth=1"], &wanted, false) {
+        match self.fetch(&["--depth=1"], &wanted, Negotiation::Off) {
             // A plain web server cannot cut history short.
             Err(fault) if fault.cause.contains("shallow") => {
                 drop(lock);
@@ -135,18 +147,16 @@ impl Mirror {
         let Some(live) = self.live.as_ref().filter(|live| !live.has_history.load(Ordering::SeqCst)) else {
             return Ok(());
         };
-        let (_lock, folder) = (store::lock(self.git())?, self.objects.git.folder());
+        let _lock = store::lock(self.git())?;
         if live.has_history.load(Ordering::SeqCst) {
             return Ok(());
         }
-        let is_shallow = folder.join("shallow").exists();
+        let is_shallow = self.git().folder().join("shallow").exists();
         if is_shallow || !store::absent(self.git(), live.refs.ids()).is_empty() {
             let depth = if is_shallow { "--unshallow" } else { "--update-shallow" };
-            self.fetch(
-                &[depth],
-                &refspecs(live.refs.ids(), HISTORY),
-                !store::own_refs(self.git(), HISTORY).is_empty(),
-            )?;
+            let is_first_time = store::own_refs(self.git(), HISTORY).is_empty();
+            let negotiation = if is_first_time { Negotiation::Off } else { Negotiation::On };
+            self.fetch(&[depth], &refspecs(live.refs.ids(), HISTORY), negotiation)?;
         }
         live.has_history.store(true, Ordering::SeqCst);
         Ok(())
@@ -157,19 +167,18 @@ impl Mirror {
         let Some(live) = &self.live else { return Ok(()) };
         let _lock = store::lock(self.git())?;
         let absent: String = store::absent(self.git(), ids).iter().flat_map(|id| [id, "\n"]).collect();
-        let result = self.fetch(&[], &absent, false);
+        let result = self.fetch(&[], &absent, Negotiation::Off);
         if !result.as_ref().is_err_and(|fault| transport::refuses_ids(&fault.cause)) {
             return Ok(result?);
         }
         if live.has_history.load(Ordering::SeqCst) {
-            return Ok(self.fetch(&["--refetch", "--no-filter"], &refspecs(live.refs.ids(), HISTORY), false)?);
+            let everything = refspecs(live.refs.ids(), HISTORY);
+            return Ok(self.fetch(&["--refetch", "--no-filter"], &everything, Negotiation::Off)?);
         }
-        let fetched = store::own_refs(self.git(), TIPS)
-            .into_iter()
-            .chain(store::own_refs(self.git(), HISTORY))
-            .collect::<Vec<_>>();
-        let tips = live.refs.ids().filter(|id| fetched.iter().any(|own| own == id));
-        Ok(self.fetch(&["--refetch", "--no-filter", "--depth=1"], &refspecs(tips, TIPS), false)?)
+        let fetched: FxHashSet<String> =
+            [TIPS, HISTORY].into_iter().flat_map(|folder| store::own_refs(self.git(), folder)).collect();
+        let tips = live.refs.ids().filter(|id| fetched.contains(*id));
+        Ok(self.fetch(&["--refetch", "--no-filter", "--depth=1"], &refspecs(tips, TIPS), Negotiation::Off)?)
     }
 
     /// Makes sure that a branch or tag of the upstream leads to `commit`, which must be an object id.
@@ -180,7 +189,7 @@ impl Mirror {
             return Ok(());
         }
         let _lock = store::lock(self.git())?;
-        if let Err(fault) = self.fetch(&["--depth=1"], commit, false)
+        if let Err(fault) = self.fetch(&["--depth=1"], commit, Negotiation::Off)
             && fault.kind != FaultKind::Other
         {
             return Err(fault.into());
@@ -193,7 +202,7 @@ impl Mirror {
     pub fn is_reached<'a>(&self, commit: &str, tips: impl IntoIterator<Item = &'a str>) -> bool {
         let others: String = tips.into_iter().map(|tip| format!("^{tip}\n")).collect();
         let arguments = ["rev-list", "--max-count=1", commit, "--ignore-missing", "--stdin"];
-        let unreached = self.objects.git.run_with(&arguments, Some(others.as_bytes()));
+        let unreached = self.git().run_with(&arguments, Some(others.as_bytes()));
         unreached.is_ok_and(|listed| listed.is_empty()) && self.objects.read(commit, "commit").is_ok()
     }
 
@@ -207,7 +216,7 @@ impl Mirror {
         }
         self.fetch_history()?;
         let tips: String = self.refs().into_iter().flat_map(Refs::commits).flat_map(|tip| [tip, "\n"]).collect();
-        let printed = self.objects.git.run_with(&arguments, Some(tips.as_bytes())).map_err(Fault::other)?;
+        let printed = self.git().run_with(&arguments, Some(tips.as_bytes())).map_err(Fault::other)?;
         Ok(self.walks().entry(key).or_insert(String::from_utf8_lossy(&printed).into()).clone())
     }
 
@@ -224,19 +233,21 @@ impl Mirror {
         self.walks.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Fetches `wanted`, which has a refspec on each line. Telling what the copy has costs requests, and spares bytes.
-    fn fetch(&self, options: &[&str], wanted: &str, tells_what_it_has: bool) -> Result<(), Fault> {
+    /// Fetches `wanted`, which has a refspec on each line.
+    fn fetch(&self, options: &[&str], wanted: &str, negotiation: Negotiation) -> Result<(), Fault> {
         let Some(live) = self.live.as_ref().filter(|_| !wanted.is_empty()) else { return Ok(()) };
         if let Some(fault) = live.given_up.get() {
             return Err(fault.clone());
         }
         store::prepare(self.git(), live.refs.object_format()).map_err(Fault::other)?;
-        let negotiation =
-            if tells_what_it_has { "fetch.negotiationAlgorithm=skipping" } else { "fetch.negotiationAlgorithm=noop" };
+        let negotiation = match negotiation {
+            Negotiation::Off => "fetch.negotiationAlgorithm=noop",
+            Negotiation::On => "fetch.negotiationAlgorithm=skipping",
+        };
         let fetch =
             ["-c", negotiation, "fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--recurse-submodules=no"];
         let arguments = [&fetch, options, &["--stdin", "origin"]].concat();
-        let result = live.transport.ask(&self.objects.git, &arguments, wanted.as_bytes());
+        let result = live.transport.ask(self.git(), &arguments, wanted.as_bytes());
         self.objects.refresh();
         if let Some(fault) = result.as_ref().err().filter(|fault| fault.kind != FaultKind::Other) {
             live.given_up.get_or_init(|| fault.clone());

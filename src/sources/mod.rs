@@ -77,7 +77,24 @@ impl Miss {
     }
 }
 
-type Remembered<T> = Mutex<FxHashMap<String, Arc<OnceLock<Result<T, Miss>>>>>;
+type Slot<T> = Arc<OnceLock<Result<T, Miss>>>;
+
+/// What a run has fetched, or failed to.
+struct Remembered<T>(Mutex<FxHashMap<String, Slot<T>>>);
+
+impl<T> Default for Remembered<T> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<T: Clone> Remembered<T> {
+    /// What `fetch` gives for `key`. It runs once in a run, and other threads wait for it.
+    fn get_or_fetch(&self, key: &str, fetch: impl FnOnce() -> Result<T, Miss>) -> Result<T, Miss> {
+        let slot = self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(key.to_owned()).or_default().clone();
+        slot.get_or_init(fetch).clone()
+    }
+}
 
 /// What `--online` may do.
 #[derive(Clone, Debug)]
@@ -136,17 +153,6 @@ impl Sources {
         }
     }
 
-    /// What `get` gives for `key`. It runs once in a run, and other threads wait for it.
-    fn remembered<T: Clone>(
-        &self,
-        known: &Remembered<T>,
-        key: &str,
-        get: impl FnOnce() -> Result<T, Miss>,
-    ) -> Result<T, Miss> {
-        let cell = known.lock().unwrap_or_else(PoisonError::into_inner).entry(key.to_owned()).or_default().clone();
-        cell.get_or_init(get).clone()
-    }
-
     fn with_progress<T>(&self, remote: &Remote, fetch: impl FnOnce() -> T) -> T {
         self.progress.expect(1);
         self.progress.step(&remote.host, fetch)
@@ -154,7 +160,7 @@ impl Sources {
 
     /// Our copy of `remote`: in touch with it if online, else as an earlier run left it.
     pub fn mirror(&self, remote: &Remote) -> Result<Arc<Mirror>, Miss> {
-        self.remembered(&self.mirrors, &remote.identity(), || {
+        self.mirrors.get_or_fetch(&remote.identity(), || {
             let mirror = match self.permit(remote) {
                 Ok(network) => {
                     let folder = self.cached("git", &remote.identity());
@@ -179,8 +185,11 @@ impl Sources {
         wanted: impl Iterator<Item = (&'a str, T)>,
         fetch: impl Fn(&Mirror, &[T]) + Sync,
     ) {
+        if !self.is_online() {
+            return;
+        }
         let mut upstreams: FxHashMap<String, (Remote, Vec<T>)> = FxHashMap::default();
-        for (address, item) in wanted.take_while(|_| self.is_online()) {
+        for (address, item) in wanted {
             let Ok(remote) = Remote::parse(address) else { continue };
             upstreams.entry(remote.identity()).or_insert_with(|| (remote, Vec::new())).1.push(item);
         }

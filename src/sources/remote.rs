@@ -149,7 +149,8 @@ pub fn without_credentials(text: &str) -> String {
         masked.push_str(&rest[..start]);
         rest = &rest[start..];
         let length = rest.find(|c: char| c.is_whitespace() || "\"'`".contains(c)).unwrap_or(rest.len());
-        let (url, query) = rest[..length].split_once('?').map_or((&rest[..length], false), |(u, _)| (u, true));
+        let url = rest[..length].split('?').next().unwrap_or_default();
+        let has_query = url.len() < length;
         let authority = url.split('/').next().unwrap_or(url);
         // A password may itself hold a slash, which then looks like the end of a bad port.
         let odd_port = authority.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_err());
@@ -157,7 +158,7 @@ pub fn without_credentials(text: &str) -> String {
             Some(at) if &url[..at] != "git" => masked.extend(["***", &url[at..]]),
             _ => masked.push_str(url),
         }
-        if query {
+        if has_query {
             masked.extend(["?", "***"]);
         }
         rest = &rest[length..];
