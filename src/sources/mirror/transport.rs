@@ -51,8 +51,9 @@ impl Transport {
             if started.elapsed() > time_left {
                 return Ok(Err(Fault::too_slow(self.time_limit)));
             }
-            if output.metadata()?.len() > limits::ARCHIVE_BYTES || size_of_packs(git) > limits::MIRROR_BYTES {
-                return Ok(Err(Fault { cause: limits::too_large(limits::MIRROR_BYTES), kind: FaultKind::OverLimit }));
+            let sizes = [(output.metadata()?.len(), limits::ARCHIVE_BYTES), (size_of_packs(git), limits::MIRROR_BYTES)];
+            if let Some((_, limit)) = sizes.into_iter().find(|(size, limit)| size > limit) {
+                return Ok(Err(Fault { cause: limits::too_large(limit), kind: FaultKind::OverLimit }));
             }
             thread::sleep((started.elapsed() / 8).clamp(Duration::from_millis(1), Duration::from_millis(100)));
         };
