@@ -1,6 +1,7 @@
 //! Runs the `git` program, with the precautions that untrusted input calls for.
 
 mod family;
+mod log;
 mod objects;
 
 use std::env;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 pub use family::Family;
+pub use log::{Change, FileVersion, Log};
 pub use objects::{Mode, NotInClone, Objects, TreeEntry, has_id};
 
 /// The variables that tie git to one repository, as `git rev-parse --local-env-vars` lists them,

@@ -61,6 +61,7 @@ impl Shelf {
         let audience = named.filter(|_| has_a_choice).map(|named| Audience::choose(finder.workspace, self, named));
         project.managed_folders.extend(audience.iter().flat_map(Audience::directories));
         upstream::prefetch(finder, self);
+        finder.workspace.walk_history_together(self.directories.all().chain(project.lockfile.clone()).collect());
         let mut histories: FxHashMap<&str, RecordHistory<'_>> = FxHashMap::default();
         let mut by_folder: FxHashMap<&str, Vec<&Skill>> = FxHashMap::default();
         for skill in &self.skills {

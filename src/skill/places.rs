@@ -122,6 +122,12 @@ impl Directories {
         }
     }
 
+    /// Those that are there, and the usual ones.
+    pub(super) fn all(&self) -> impl Iterator<Item = String> {
+        let present = self.dotted.iter().chain(&self.undotted).filter(|real| !real.is_empty());
+        present.cloned().chain(self.usual())
+    }
+
     pub fn managed_folders(&self) -> Vec<String> {
         // A dotted directory that links to `skills/` leads to what may be the project's own source.
         let is_still_dotted = |real: &&String| path::below(real, &self.root).is_some_and(|rest| rest.starts_with('.'));

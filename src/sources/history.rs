@@ -1,13 +1,10 @@
 //! The audited repository's own history as a source.
 
-use std::sync::Arc;
-
 use lockdrift_checks::{Content, Digest, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pinned::load;
 use crate::git::{Mode, Objects};
-use crate::limits;
 use crate::workspace::{Tree, Workspace};
 
 /// What `commit` has in `folder`.
@@ -61,74 +58,11 @@ pub fn find_files(workspace: &Workspace, mut wanted: FxHashMap<&str, Digest>) ->
         }
     }
     if !wanted.is_empty() {
-        for change in changes(objects, workspace.head(), wanted.keys().copied().collect()) {
-            for (id, executable) in [&change.new, &change.old].into_iter().zip(change.executable) {
-                id.iter().for_each(|id| consider(&mut wanted, &change.path, id, executable));
+        for change in workspace.changes_to(wanted.keys().copied().collect()) {
+            for version in [&change.new, &change.old].into_iter().flatten() {
+                consider(&mut wanted, &change.path, &version.id, version.executable);
             }
         }
     }
     found
-}
-
-pub struct Commit {
-    pub id: String,
-    pub date: String,
-    pub subject: String,
-    pub has_parent: bool,
-}
-
-/// What one commit did to one path.
-pub struct Change {
-    pub commit: Arc<Commit>,
-    pub path: String,
-    /// The ids of its blobs, where it was a regular file.
-    pub old: Option<String>,
-    pub new: Option<String>,
-    /// Whether the new one and the old one may be run.
-    executable: [bool; 2],
-}
-
-/// The changes to `paths`, and perhaps to their neighbours, newest first.
-pub fn changes(objects: &Objects, head: &str, paths: Vec<&str>) -> Vec<Change> {
-    let (log, mut commit, mut changes) = (raw_log(objects, head, paths), None, Vec::new());
-    let mut fields = log.split('\0');
-    while let Some(field) = fields.next() {
-        let Some(record) = field.trim_start().strip_prefix(':') else {
-            commit = parse_commit(field).map(Arc::new);
-            continue;
-        };
-        let (Some(path), Some(commit)) = (fields.next(), &commit) else { continue };
-        let [old_mode, new_mode, old, new, _] = record.split(' ').collect::<Vec<_>>()[..] else { continue };
-        let [old, new] =
-            [(old_mode, old), (new_mode, new)].map(|(mode, id)| mode.starts_with("100").then(|| id.to_owned()));
-        let executable = [new_mode, old_mode].map(|mode| mode == "100755");
-        changes.push(Change { commit: commit.clone(), path: path.to_owned(), old, new, executable });
-    }
-    changes
-}
-
-fn parse_commit(header: &str) -> Option<Commit> {
-    let [id, parents, date, subject] = header.trim_start().splitn(4, '\t').collect::<Vec<_>>()[..] else { return None };
-    Some(Commit { id: id.into(), date: date.into(), subject: subject.into(), has_parent: !parents.is_empty() })
-}
-
-fn raw_log(objects: &Objects, head: &str, mut paths: Vec<&str>) -> String {
-    // A command line holds only so many paths, and a few folders are quicker to match.
-    while paths.len() > 64 {
-        paths = paths.iter().map(|path| path::parent(path)).collect::<FxHashSet<_>>().into_iter().collect();
-    }
-    let most = format!("--max-count={}", limits::HISTORY_COMMITS);
-    let mut arguments = vec!["log", "--format=%H%x09%P%x09%ad%x09%s", "--date=short", "--raw", "--root", "-z"];
-    arguments.extend([
-        "--full-history",
-        "--no-abbrev",
-        "--no-renames",
-        "--no-color",
-        "--no-show-signature",
-        &most,
-        head,
-        "--",
-    ]);
-    arguments.extend(paths.into_iter().map(path::display));
-    String::from_utf8_lossy(&objects.git.run(&arguments).unwrap_or_default()).into_owned()
 }

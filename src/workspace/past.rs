@@ -1,4 +1,4 @@
-//! What git's history says about paths. Each question costs one process for all the skills of a folder.
+//! What git's history says about paths. One walk answers for all of a project's skills and their lockfile.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -7,8 +7,11 @@ use lockdrift_checks::path;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Workspace;
-use crate::git::{self, Git};
+use crate::git::{Change, Git, Log};
 use crate::limits;
+
+/// A command line holds only so many paths, and a few folders are quicker to match.
+const PATHS_AT_ONCE: usize = 64;
 
 #[derive(Default)]
 pub struct Past {
@@ -16,12 +19,19 @@ pub struct Past {
     /// The commits whose parents a shallow clone lacks.
     boundary: OnceLock<FxHashSet<String>>,
     was_missed: AtomicBool,
-    /// By folder of skills. `None` if its history is too long to read as one.
-    logs: Mutex<FxHashMap<String, Arc<OnceLock<Option<Log>>>>>,
+    /// By each of their places.
+    walks: Mutex<FxHashMap<String, Arc<Walk>>>,
 }
 
-/// For each path below a folder, the commits that changed it, newest first.
-type Log = FxHashMap<String, Vec<Arc<str>>>;
+/// Places whose history is read as one, when it is first needed.
+struct Walk {
+    places: Vec<String>,
+    /// `None` if the history is too long for that.
+    changes: OnceLock<Option<ChangesByPath>>,
+}
+
+/// For each file and folder, the changes at or below it, newest first.
+type ChangesByPath = FxHashMap<String, Vec<Arc<Change>>>;
 
 impl Workspace {
     /// The id of [`Self::head`]. `None` before the first commit.
@@ -29,19 +39,49 @@ impl Workspace {
         self.past.head.get_or_init(|| self.objects()?.git.commit(self.head())).as_deref()
     }
 
+    /// Has the first question about the history of any of `places` answer those about the others.
+    pub fn walk_history_together(&self, places: Vec<String>) {
+        let mut walks = self.past.walks.lock().unwrap_or_else(PoisonError::into_inner);
+        let walk = Arc::new(Walk { places, changes: OnceLock::new() });
+        for place in &walk.places {
+            walks.entry(place.clone()).or_insert_with(|| walk.clone());
+        }
+    }
+
+    fn walk_that_covers(&self, path: &str) -> Option<Arc<Walk>> {
+        let walks = self.past.walks.lock().unwrap_or_else(PoisonError::into_inner);
+        path::ancestors(path).chain([path]).find_map(|place| walks.get(place).cloned())
+    }
+
     /// The commits that changed `path`, newest first, even on a side that a merge dropped.
     pub fn commits_touching(&self, path: &str) -> Vec<String> {
         let Some(git) = self.objects().map(|objects| &objects.git) else { return Vec::new() };
-        if let Some(folder) = path::ancestors(path).find(|folder| path::name(folder) == "skills") {
-            let mut logs = self.past.logs.lock().unwrap_or_else(PoisonError::into_inner);
-            let cell = logs.entry(folder.to_owned()).or_default().clone();
-            drop(logs);
-            if let Some(log) = cell.get_or_init(|| log_of(git, self.head(), folder)) {
-                let commits = log.get(path).into_iter().flatten().take(limits::HISTORY_COMMITS);
-                return commits.map(|commit| commit.to_string()).collect();
-            }
-        }
-        git.commits_touching(self.head(), path, limits::HISTORY_COMMITS)
+        let walk = self.walk_that_covers(path).or_else(|| {
+            let skills_folder = path::ancestors(path).find(|folder| path::name(folder) == "skills")?;
+            self.walk_history_together(vec![skills_folder.to_owned()]);
+            self.walk_that_covers(path)
+        });
+        let Some(changes) = walk.as_ref().and_then(|walk| walk.changes(git, self.head())) else {
+            return git.commits_touching(self.head(), path, limits::HISTORY_COMMITS);
+        };
+        let by_commit = changes.get(path).into_iter().flat_map(|all| all.chunk_by(|a, b| a.commit.id == b.commit.id));
+        by_commit.take(limits::HISTORY_COMMITS).map(|changes| changes[0].commit.id.clone()).collect()
+    }
+
+    /// What commits other than merges did to `files`, and perhaps to their neighbours. Each file's newest is first.
+    pub fn changes_to(&self, files: Vec<&str>) -> Vec<Arc<Change>> {
+        let Some(git) = self.objects().map(|objects| &objects.git) else { return Vec::new() };
+        let already_walked = |file: &&str| {
+            let walk = self.walk_that_covers(file)?;
+            Some(walk.changes.get()?.as_ref()?.get(*file).cloned().unwrap_or_default())
+        };
+        let files: FxHashSet<&str> = files.into_iter().collect();
+        let mut changes = match files.iter().map(already_walked).collect::<Option<Vec<_>>>() {
+            Some(known) => known.concat(),
+            None => git.log(self.head(), &few_around(files), limits::HISTORY_COMMITS).unwrap_or_default().changes,
+        };
+        changes.retain(|change| change.commit.parent_count < 2);
+        changes
     }
 
     /// Whether a shallow clone hides what came before `commit`. The run remembers that it had to ask.
@@ -61,25 +101,31 @@ impl Workspace {
     }
 }
 
-fn log_of(git: &Git, head: &str, folder: &str) -> Option<Log> {
-    let most = format!("--max-count={}", limits::SHARED_LOG_COMMITS);
-    let walk = ["-c", "log.diffMerges=separate", "log", "--full-history", "-m", "--root", &most];
-    let output =
-        ["--format=%H", "--raw", "-z", "--no-renames", "--no-color", "--no-relative", "--ignore-submodules=none"];
-    let printed = git.run(&[&walk[..], &output, &[head, "--", folder]].concat()).ok()?;
-    let printed = String::from_utf8_lossy(&printed);
+impl Walk {
+    fn changes(&self, git: &Git, head: &str) -> Option<&ChangesByPath> {
+        let read = || {
+            let places: Vec<&str> = self.places.iter().map(String::as_str).collect();
+            let log = git.log(head, &places, limits::SHARED_LOG_COMMITS)?;
+            (log.commit_count < limits::SHARED_LOG_COMMITS).then(|| by_path(&log))
+        };
+        self.changes.get_or_init(read).as_ref()
+    }
+}
 
-    let (mut log, mut commit, mut headers) = (Log::default(), Arc::<str>::from(""), 0);
-    let mut fields = printed.split('\0').map(|field| field.trim_start_matches('\n'));
-    while let Some(field) = fields.next() {
-        if git::is_object_id(field) {
-            (commit, headers) = (field.into(), headers + 1);
-        } else if let Some(file) = field.starts_with(':').then(|| fields.next()).flatten() {
-            for changed in path::ancestors(file).take_while(|above| *above != folder).chain([file]) {
-                let commits = log.entry(changed.to_owned()).or_default();
-                commits.extend((commits.last() != Some(&commit)).then(|| commit.clone()));
-            }
+fn by_path(log: &Log) -> ChangesByPath {
+    let mut by_path: FxHashMap<&str, Vec<Arc<Change>>> = FxHashMap::default();
+    for change in &log.changes {
+        for changed in path::ancestors(&change.path).chain([change.path.as_str()]) {
+            by_path.entry(changed).or_default().push(change.clone());
         }
     }
-    (headers < limits::SHARED_LOG_COMMITS).then_some(log)
+    by_path.into_iter().map(|(path, changes)| (path.to_owned(), changes)).collect()
+}
+
+/// `paths`, or if they are many the folders that hold them.
+fn few_around(mut paths: FxHashSet<&str>) -> Vec<&str> {
+    while paths.len() > PATHS_AT_ONCE {
+        paths = paths.into_iter().map(path::parent).collect();
+    }
+    paths.into_iter().collect()
 }

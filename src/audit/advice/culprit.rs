@@ -2,12 +2,12 @@
 
 use lockdrift_checks::diff::{self, Diff};
 use lockdrift_checks::{Cause, Content, Digest, Evidence, Finding, Package, path};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::audit::{Audited, Judged};
-use crate::git::Objects;
-use crate::sources::history::{self, Change};
+use crate::git::{Change, FileVersion, Objects};
 use crate::workspace::Workspace;
 
 const DIFF_LINES: usize = 6;
@@ -46,7 +46,7 @@ pub fn find<'a>(workspace: &Workspace, audited: &'a Audited, findings: &[&'a Jud
 
     let lockfile = audited.project.lockfile.as_deref();
     files.extend(lockfile);
-    let changes = history::changes(objects, workspace.head(), files);
+    let changes = workspace.changes_to(files);
     let mut by_file: FxHashMap<&str, Vec<&Change>> = FxHashMap::default();
     for change in &changes {
         by_file.entry(&change.path).or_default().push(change);
@@ -55,7 +55,7 @@ pub fn find<'a>(workspace: &Workspace, audited: &'a Audited, findings: &[&'a Jud
     let first = lockfile.and_then(|lockfile| by_file.get(lockfile)?.last()).filter(|change| change.old.is_none());
     let is_telling = |culprit: &Culprit| first.is_none_or(|first| first.commit.id != culprit.id);
     let answer = |(file, sound): (&str, Sound)| blame(objects, by_file.get(file)?, &sound).filter(is_telling);
-    questions.into_iter().map(|question| answer(question?)).collect()
+    questions.into_par_iter().map(|question| answer(question?)).collect()
 }
 
 /// The file whose history explains `finding`.
@@ -81,19 +81,20 @@ fn question<'a>(package: &'a Package, evidence: &Evidence, finding: &'a Finding)
 
 /// `changes` are one file's, newest first.
 fn blame(objects: &Objects, changes: &[&Change], sound: &Sound) -> Option<Culprit> {
-    let content = |id: &Option<String>| Some(Content::new(objects.read(id.as_ref()?, "blob").ok()?, false));
-    let is_sound = |id: &Option<String>| match sound {
-        Sound::Hashed(hash) => content(id).is_some_and(|content| content.has_hash(*hash)),
-        Sound::Absent => id.is_none(),
-        Sound::Present => id.is_some(),
-        Sound::Unlike(hash) => id.is_none() || content(id).is_some_and(|content| !content.has_hash(*hash)),
+    let bytes = |version: &Option<FileVersion>| objects.read_shared(&version.as_ref()?.id, "blob").ok();
+    let has_hash = |version, hash: &Digest| bytes(version).map(|bytes| Content::new(bytes, false).has_hash(*hash));
+    let is_sound = |version| match sound {
+        Sound::Hashed(hash) => has_hash(version, hash) == Some(true),
+        Sound::Absent => version.is_none(),
+        Sound::Present => version.is_some(),
+        Sound::Unlike(hash) => version.is_none() || has_hash(version, hash) == Some(false),
     };
     if is_sound(&changes.first()?.new) {
         return None;
     }
-    let change = changes.iter().find(|change| is_sound(&change.old)).filter(|change| change.commit.has_parent)?;
-    let [old, new] = [&change.old, &change.new].map(|id| content(id)?.bytes);
-    let diff = old.zip(new).and_then(|(old, new)| diff::between(&change.path, &old, &new, DIFF_LINES));
+    let change = changes.iter().find(|change| is_sound(&change.old)).filter(|change| change.commit.parent_count > 0)?;
+    let versions = bytes(&change.old).zip(bytes(&change.new));
+    let diff = versions.and_then(|(old, new)| diff::between(&change.path, &old, &new, DIFF_LINES));
     let commit = &change.commit;
     Some(Culprit { id: commit.id.clone(), date: commit.date.clone(), subject: commit.subject.clone(), diff })
 }
