@@ -79,9 +79,7 @@ pub fn compare(folder: &str, then: &Tree, now: &Tree) -> History {
     let Some(first) = first_difference(&now, &then) else { return History::Unchanged };
     let is_at_most_reformatted = |name: &&String| {
         let [old, new] = [&then, &now].map(|tree| tree.get(*name).and_then(Item::bytes));
-        let is_formatting = |(old, new): (&[u8], &[u8])| {
-            old == new || diff::between(name, &old.into(), &new.into(), 0).is_some_and(|diff| diff.formatting_only)
-        };
+        let is_formatting = |(old, new): (&[u8], &[u8])| old == new || diff::is_only_formatting(name, old, new);
         old.zip(new).is_some_and(is_formatting)
     };
     match now.keys().chain(then.keys()).find(|name| !is_at_most_reformatted(name)) {

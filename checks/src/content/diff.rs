@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use similar::{Algorithm, DiffTag, capture_diff_slices};
 
+use super::formatting;
 use crate::line_ends;
 
 /// Lines compared after the first difference. More would cost time and never be shown.
@@ -20,8 +21,6 @@ pub struct Diff {
     pub lines: Vec<Line>,
     /// Whether more lines differ.
     pub is_cut: bool,
-    /// Whether only what formatters change differs.
-    pub formatting_only: bool,
 }
 
 /// A line that only one version has, by its index there.
@@ -53,8 +52,13 @@ pub fn between(file: &str, old: &Arc<[u8]>, new: &Arc<[u8]>, most: usize) -> Opt
     lines.truncate(most);
 
     let first_line = (same + 1).min(after.len()).max(1) as u32;
-    let formatting_only = super::formatting::is_all_that_differs(file, &old_text, &new_text);
-    Some(Diff { file: file.to_owned(), old: old.clone(), new: new.clone(), first_line, lines, is_cut, formatting_only })
+    Some(Diff { file: file.to_owned(), old: old.clone(), new: new.clone(), first_line, lines, is_cut })
+}
+
+/// Whether two versions of `file` are text, and differ only in what formatters change.
+pub fn is_only_formatting(file: &str, old: &[u8], new: &[u8]) -> bool {
+    let are_text = line_ends::is_text(old) && line_ends::is_text(new);
+    are_text && formatting::is_all_that_differs(file, &String::from_utf8_lossy(old), &String::from_utf8_lossy(new))
 }
 
 #[cfg(test)]

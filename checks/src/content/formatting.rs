@@ -1,5 +1,7 @@
 //! Tells a formatter's changes from an edit. Both are drift: this decides only how it is explained.
 
+use std::borrow::Cow;
+
 /// Languages whose formatters change quotes, separators and brackets, and sort imports.
 const CODE: &str = "js jsx mjs cjs ts tsx mts cts json jsonc css scss html vue svelte astro py pyi yaml yml toml";
 /// What a formatter may add to or take from such code. Markdown may hold some too.
@@ -60,18 +62,22 @@ fn is_substance(c: char) -> bool {
 
 /// `text` with numbers and colours in lower case, and without the zeros and tags' slashes that say nothing.
 fn in_plain_spelling(text: &str) -> String {
-    let plain = |token: &str| {
-        let (digits, rest) =
-            token.split_at(token.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(token.len()));
-        match digits.parse::<f64>() {
-            Ok(number) if digits.contains('.') && !digits.ends_with('.') => {
-                format!("{number}{}", rest.to_ascii_lowercase())
-            }
-            _ if token.starts_with(|c: char| c.is_ascii_digit() || c == '#') => token.to_ascii_lowercase(),
-            _ => token.to_owned(),
-        }
-    };
-    text.replace("/>", ">").split_inclusive(|c: char| !c.is_alphanumeric() && c != '.' && c != '#').map(plain).collect()
+    let text = text.replace("/>", ">");
+    let mut plain = String::with_capacity(text.len());
+    for token in text.split_inclusive(|c: char| !c.is_alphanumeric() && c != '.' && c != '#') {
+        plain.push_str(&plain_token(token));
+    }
+    plain
+}
+
+fn plain_token(token: &str) -> Cow<'_, str> {
+    let (digits, rest) = token.split_at(token.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(token.len()));
+    let is_fraction = digits.contains('.') && !digits.ends_with('.');
+    match is_fraction.then(|| digits.parse::<f64>()) {
+        Some(Ok(number)) => format!("{number}{}", rest.to_ascii_lowercase()).into(),
+        _ if token.starts_with(|c: char| c.is_ascii_digit() || c == '#') => token.to_ascii_lowercase().into(),
+        _ => token.into(),
+    }
 }
 
 #[cfg(test)]

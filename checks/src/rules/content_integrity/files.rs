@@ -53,7 +53,7 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
         reference.and_then(|old| diff::between(&file.path, old.bytes.as_ref()?, found.bytes.as_ref()?, DIFF_LINES));
 
     let mut help = restore_help(project, Some(package), original.is_some());
-    let is_formatting = diff.as_ref().is_some_and(|diff| diff.formatting_only);
+    let is_formatting = diff.as_ref().is_some_and(|diff| diff::is_only_formatting(&file.path, &diff.old, &diff.new));
     let message = if is_formatting {
         format!("{} was reformatted: it differs from what was locked in formatting only", file.path)
     } else if file.hash.is_some() {
