@@ -1,7 +1,7 @@
 //! Ways of hashing a folder, and the variations that every one of them must allow for.
 
 use std::cmp::Ordering;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use icu_collator::{Collator, CollatorBorrowed};
 use icu_locale_core::Locale;
@@ -65,11 +65,19 @@ pub struct FolderHash {
     /// In lower case.
     pub hex: String,
     pub recipe: Arc<dyn Recipe>,
+    /// The first tree that lacked it. That is usually the installed copy, which history and other places repeat,
+    /// and proving a mismatch takes every recipe.
+    refuted: OnceLock<Tree>,
 }
 
 impl FolderHash {
     pub fn new(hex: &str, recipe: impl Recipe + 'static) -> Self {
-        Self { hex: hex.to_ascii_lowercase(), recipe: Arc::new(recipe) }
+        Self { hex: hex.to_ascii_lowercase(), recipe: Arc::new(recipe), refuted: OnceLock::new() }
+    }
+
+    /// Another hash of the same recipe.
+    pub fn with_hex(&self, hex: String) -> Self {
+        Self { hex, recipe: self.recipe.clone(), refuted: OnceLock::new() }
     }
 
     pub fn is_of(&self, tree: &Tree) -> bool {
@@ -87,7 +95,14 @@ impl FolderHash {
     }
 
     pub fn proven_part(&self, tree: Tree) -> Option<Tree> {
-        self.recipe.proven_part(tree, &self.hex)
+        if self.refuted.get() == Some(&tree) {
+            return None;
+        }
+        let proven = self.recipe.proven_part(tree.clone(), &self.hex);
+        if proven.is_none() {
+            self.refuted.get_or_init(|| tree);
+        }
+        proven
     }
 }
 

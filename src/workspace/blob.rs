@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::sync::{Arc, PoisonError};
 
-use lockdrift_checks::{Content, line_ends, path};
+use lockdrift_checks::{Content, Digest, line_ends, path};
 
 use super::{Kind, Workspace, summarise_large};
 use crate::limits;
@@ -21,7 +21,7 @@ pub type Turn = fn(&[u8]) -> Option<Vec<u8>>;
 /// What a checkout may have done to the line ends of a folder since it was hashed.
 pub const TURNS: [Turn; 3] = [|_| None, line_ends::with_lf, line_ends::with_crlf];
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Item {
     File(Blob),
     Link(String),
@@ -38,6 +38,13 @@ enum Body {
     Held(Arc<[u8]>),
     /// Too large to hold, so read anew each time.
     Streamed(Arc<Workspace>, String),
+}
+
+/// Files that are too large to hold are never taken for equal.
+impl PartialEq for Blob {
+    fn eq(&self, other: &Self) -> bool {
+        self.executable == other.executable && self.bytes().is_some() && self.bytes() == other.bytes()
+    }
 }
 
 impl Item {
@@ -90,6 +97,11 @@ impl Blob {
         }
     }
 
+    /// The hash of the bytes as they are.
+    pub fn digest(&self) -> Digest {
+        self.bytes().map_or_else(|| self.content().raw, Digest::of)
+    }
+
     pub fn content(&self) -> Content {
         match &self.body {
             Body::Held(bytes) => Content::new(bytes.clone(), self.executable),
@@ -113,7 +125,7 @@ pub fn same_files(a: &Tree, b: &Tree) -> bool {
 /// The first path at which two trees differ by more than line ends.
 pub fn first_difference<'a>(a: &'a Tree, b: &'a Tree) -> Option<&'a String> {
     let is_same = |name: &String| match (a.get(name), b.get(name)) {
-        (Some(Item::File(a)), Some(Item::File(b))) => a.content().same_text(&b.content()),
+        (Some(Item::File(a)), Some(Item::File(b))) => a == b || a.content().same_text(&b.content()),
         (Some(Item::Link(a)), Some(Item::Link(b))) => a == b,
         _ => false,
     };

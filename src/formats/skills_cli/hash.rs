@@ -14,20 +14,23 @@ impl Recipe for ComputedHash {
     }
 
     fn matches(&self, tree: &Tree, hash: &str) -> bool {
-        if self.matches_plainly(tree, hash) {
+        let files = sorted_files(tree);
+        let Some(wanted) = Digest::parse(hash).filter(|_| !files.is_empty()) else { return false };
+        if has_usual_hash(&files, wanted) {
             return true;
         }
-        let files = sorted_files(tree);
         // Each further try would read a huge file again.
-        let may_try_more = !files.is_empty() && files.iter().all(|file| file.blob.bytes().is_some());
-        let Some(wanted) = Digest::parse(hash).filter(|_| may_try_more) else { return false };
-        recipe::checkouts(files).any(|files| has_rarer_hash(&files, wanted))
+        if files.iter().any(|file| file.blob.bytes().is_none()) {
+            return false;
+        }
+        let has_any_hash = |files: Vec<File>| has_usual_hash(&files, wanted) || has_rarer_hash(&files, wanted);
+        has_rarer_hash(&files, wanted) || recipe::checkouts(files).skip(1).any(has_any_hash)
     }
 
     fn matches_plainly(&self, tree: &Tree, hash: &str) -> bool {
         let files = sorted_files(tree);
         let Some(wanted) = Digest::parse(hash).filter(|_| !files.is_empty()) else { return false };
-        recipe::concatenated(&files, b"") == wanted || recipe::concatenated(&files, b"\0") == wanted
+        has_usual_hash(&files, wanted)
     }
 }
 
@@ -37,18 +40,20 @@ fn sorted_files(tree: &Tree) -> Vec<File> {
     files
 }
 
+fn has_usual_hash(files: &[File], wanted: Digest) -> bool {
+    recipe::concatenated(files, b"") == wanted || recipe::concatenated(files, b"\0") == wanted
+}
+
 fn has_rarer_hash(files: &[File], wanted: Digest) -> bool {
-    let is_lone_skill_file = matches!(files, [only] if only.name == SKILL_FILE && only.blob.content().raw == wanted);
+    let is_lone_skill_file = matches!(files, [only] if only.name == SKILL_FILE && only.blob.digest() == wanted);
     is_lone_skill_file
-        || recipe::concatenated(files, b"\0") == wanted
         || listed(files) == wanted
-        || recipe::other_orders(files).iter().any(|files| recipe::concatenated(files, b"") == wanted)
+        || recipe::other_orders(files).iter().skip(1).any(|files| recipe::concatenated(files, b"") == wanted)
 }
 
 /// The recipe of `autoskills`, which writes to the same lockfile.
 fn listed(files: &[File]) -> Digest {
-    let mut lines: Vec<String> =
-        files.iter().map(|file| format!("{}:{}", file.name, file.blob.content().raw)).collect();
+    let mut lines: Vec<String> = files.iter().map(|file| format!("{}:{}", file.name, file.blob.digest())).collect();
     lines.sort();
     Digest::of(lines.join("\n").as_bytes())
 }

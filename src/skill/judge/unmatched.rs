@@ -3,7 +3,7 @@
 use lockdrift_checks::{Doubt, History, Listing, LockedFile, LockedFolder, Package, path};
 
 use super::{InstalledCopy, Judge};
-use crate::skill::{FileList, FolderHash, Mismatch, expect};
+use crate::skill::{FileList, Mismatch, expect};
 use crate::sources::Miss;
 use crate::workspace::Tree;
 
@@ -25,7 +25,7 @@ impl Judge<'_> {
     fn is_stale(&self, copy: &str, files: &Tree) -> bool {
         let edition = self.subject.skill.installer.edition_of(self.subject.workspace(), copy);
         let Some(hex) = edition.filter(|hex| *hex != self.hash.hex) else { return false };
-        let own_hash = FolderHash { hex, recipe: self.hash.recipe.clone() };
+        let own_hash = self.hash.with_hex(hex);
         own_hash.proven_part(files.clone()).is_some_and(|proven| proven.len() == files.len())
             && !matches!(self.history_of(copy, files), History::Changed(_) | History::Reformatted(_))
     }
