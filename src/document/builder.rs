@@ -32,6 +32,10 @@ pub struct Raw {
 }
 
 impl Raw {
+    pub fn text_length(&self) -> usize {
+        (self.text.1 - self.text.0) as usize
+    }
+
     pub fn text<'a>(&self, source: &'a str, decoded: &'a str) -> &'a str {
         &(if self.decoded { decoded } else { source })[self.text.0 as usize..self.text.1 as usize]
     }
@@ -184,7 +188,7 @@ impl<'a> Builder<'a> {
         let mut ends: Vec<usize> = Vec::new();
         for index in subtree {
             let raw = self.nodes[index];
-            self.aliased_bytes += (raw.text.1 - raw.text.0) as usize;
+            self.aliased_bytes += raw.text_length();
             if self.aliased_values > limits::ALIAS_VALUES || self.aliased_bytes > limits::ALIAS_BYTES {
                 return Err(Fault::new(span.start, "its aliases expand past the limit"));
             }

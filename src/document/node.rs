@@ -94,7 +94,8 @@ impl<'a> Node<'a> {
 
     /// The key and value under `name`, even if the value is null.
     pub fn entry(self, name: &str) -> Option<(Node<'a>, Node<'a>)> {
-        self.entries().find(|(key, _)| key.spelling() == name)
+        // Most keys differ in length, which needs no look at the text.
+        self.entries().find(|(key, _)| key.raw().text_length() == name.len() && key.spelling() == name)
     }
 
     /// The value under `name`, unless it is null.
