@@ -76,7 +76,7 @@ pub struct Content {
     pub lf: Option<Digest>,
     /// The hash with CRLF line ends, where it was needed and the bytes could not be kept.
     pub crlf: Option<Digest>,
-    /// The bytes, where a diff or a repair may need them.
+    /// The bytes, where a diff or a repair may need them. A file that is as locked has none, so `None` proves nothing.
     pub bytes: Option<Arc<[u8]>>,
     /// Whether the file may be run.
     pub executable: bool,

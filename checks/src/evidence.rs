@@ -1,3 +1,5 @@
+use std::cell::LazyCell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::unicode::Hidden;
@@ -161,11 +163,11 @@ impl Evidence {
 
     /// Judges each file of `package`.
     pub fn files<'a>(&self, package: &'a Package) -> impl Iterator<Item = (&'a LockedFile, Verdict)> {
-        let installed = self.is_installed(package);
+        let installed = LazyCell::new(|| self.is_installed(package));
         package.files.iter().map(move |file| {
             let seen = self.seen(&file.path);
             let verdict = match &seen.entry {
-                Entry::Absent => absence(seen, installed),
+                Entry::Absent => absence(seen, *installed),
                 Entry::File(found) => compare(file, found),
                 Entry::Unreadable(_) => Verdict::Unreadable,
                 _ => Verdict::Replaced,
@@ -176,11 +178,11 @@ impl Evidence {
 
     /// Judges each link of `package`.
     pub fn links<'a>(&self, package: &'a Package) -> impl Iterator<Item = (&'a LockedLink, Verdict)> {
-        let installed = !package.links.is_empty() && self.is_installed(package);
+        let installed = LazyCell::new(|| self.is_installed(package));
         package.links.iter().map(move |link| {
             let seen = self.seen(&link.path);
             let verdict = match (&seen.entry, &link.target) {
-                (Entry::Absent, _) => absence(seen, installed),
+                (Entry::Absent, _) => absence(seen, *installed),
                 (Entry::Link(..), None) => Verdict::Unproven,
                 (Entry::Link(text, leads), Some(target)) => self.judge_link(package, text, leads.as_deref(), target),
                 _ => Verdict::Replaced,

@@ -28,6 +28,7 @@ impl<'a> Claims<'a> {
     }
 
     fn add_project(&mut self, workspace: &Workspace, project: &'a Project) {
+        self.paths.reserve(project.packages.iter().map(|package| package.paths().count()).sum());
         let real = |folder: &'a String| Some((folder, workspace.folder_at(folder).filter(|real| real != folder)?));
         let linked_folders: Vec<(&String, String)> = project.managed_folders.iter().filter_map(real).collect();
         let removals = project.leftovers.iter().flat_map(|leftover| &leftover.removal);
