@@ -11,6 +11,7 @@ use rustc_hash::FxHashSet;
 
 use super::registry::FormatId;
 use super::{Remark, Scene};
+use crate::agents;
 use crate::config::Config;
 use crate::error::Result;
 use crate::evidence::read_ahead;
@@ -35,16 +36,7 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
     let needs_records = |candidate: &Candidate| scene.session.registry.format(candidate.format).record_name().is_some();
     let (waiting, at_paths): (BTreeSet<Candidate>, BTreeSet<Candidate>) =
         at_paths(scene).into_iter().partition(needs_records);
-    // The usual project is at the path itself, and is read while git lists the rest.
-    let is_read = AtomicBool::new(scene.session.settings.user);
-    let (mut projects, below_paths) = std::thread::scope(|scope| {
-        let search = scope.spawn(|| {
-            below_paths(scene).inspect(|_| read_ahead(scene.workspace, &scene.session.root.searched, &is_read))
-        });
-        let projects = read_each(scene, config, at_paths.iter().cloned().collect(), None);
-        is_read.store(true, Ordering::Relaxed);
-        (projects, search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
+    let (mut projects, below_paths) = read_while_searching(scene, config, at_paths.iter().cloned().collect());
     let mut others = below_paths?;
     let records = (!scene.session.settings.user).then(|| records::find(scene, config, &projects)).transpose()?;
     others.extend(waiting.into_iter().chain(records.iter().flat_map(Records::keys).cloned()));
@@ -62,6 +54,35 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
     projects.extend(holders(scene, config, &projects));
     projects.sort_by(|a, b| (&a.reading.project.root, a.format).cmp(&(&b.reading.project.root, b.format)));
     Ok(projects)
+}
+
+/// The usual project is at the path itself, and is read while git lists the rest. Whichever ends first reads ahead.
+fn read_while_searching(
+    scene: Scene<'_>,
+    config: &Config,
+    candidates: Vec<Candidate>,
+) -> (Vec<Read>, Result<BTreeSet<Candidate>>) {
+    let Scene { session, workspace, .. } = scene;
+    let (is_reading, is_searching) = (AtomicBool::new(true), AtomicBool::new(true));
+    let search = || {
+        let found = below_paths(scene);
+        is_searching.store(false, Ordering::Relaxed);
+        if found.is_ok() && !session.settings.user && is_reading.load(Ordering::Relaxed) {
+            let files = workspace.find(&session.root.searched, &agents::may_be_loaded).unwrap_or_default();
+            let in_time = files.iter().map(String::as_str).take_while(|_| is_reading.load(Ordering::Relaxed));
+            read_ahead(workspace, in_time.filter(|file| agents::classify(file).is_some()));
+        }
+        found
+    };
+    std::thread::scope(|scope| {
+        let search = scope.spawn(search);
+        let projects = read_each(scene, config, candidates, None);
+        is_reading.store(false, Ordering::Relaxed);
+        let packages = projects.iter().flat_map(|read| &read.reading.project.packages);
+        let files = packages.flat_map(|package| &package.files).map(|file| file.path.as_str());
+        read_ahead(workspace, files.take_while(|_| is_searching.load(Ordering::Relaxed)));
+        (projects, search.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
 }
 
 pub fn with_remarks(mut projects: Vec<Read>, remarks: &[Remark]) -> Vec<Read> {

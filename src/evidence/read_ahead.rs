@@ -1,24 +1,16 @@
-//! Hashes and scans agents' files on an idle core, while a large lockfile is still being parsed.
-
-use std::sync::atomic::{AtomicBool, Ordering};
+//! Hashes and scans files on a core that would otherwise wait: for a large lockfile to be read, or for git's listing.
 
 use super::observe;
-use crate::agents;
 use crate::workspace::{Kind, Workspace};
 
 /// Nothing waits for more than one file this large, and a file that nobody asks for wastes no more.
 const LARGEST: u64 = 1 << 20;
 
-/// Works through the files below `folders` until it is `called_off`. Only those with nothing to show are kept.
-pub fn read_ahead(workspace: &Workspace, folders: &[String], called_off: &AtomicBool) {
-    let goes_on = || !called_off.load(Ordering::Relaxed);
-    let files = goes_on().then(|| workspace.find(folders, &agents::may_be_loaded).ok()).flatten();
-    for file in files.into_iter().flatten().take_while(|_| goes_on()) {
-        if workspace.kind(&file) == Some(Kind::File)
-            && agents::classify(&file).is_some()
-            && let Some(content) = observe::plain_summary(workspace, &file, LARGEST)
-        {
-            workspace.keep_summary(file, content);
+/// Keeps the summaries of those `files` that have nothing to show. The caller ends them when the wait is over.
+pub fn read_ahead<'a>(workspace: &Workspace, files: impl Iterator<Item = &'a str>) {
+    for file in files.filter(|file| workspace.kind(file) == Some(Kind::File)) {
+        if let Some(content) = observe::plain_summary(workspace, file, LARGEST) {
+            workspace.keep_summary(file.to_owned(), content);
         }
     }
 }
