@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::discover::{self, Read};
 use super::registry::FormatId;
 use super::sourcing::{self, Sourced};
-use super::survey::survey;
+use super::survey::{survey, take_stock};
 use super::{Scene, Session};
 use crate::config::Config;
 use crate::error::{Error, Result};
@@ -38,12 +38,9 @@ impl Base {
         let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline }, restoring: None };
         let projects = gather(scene, discover::read_projects(scene, config)?);
         let claims = Claims::of(workspace, projects.iter().map(|before| &before.project));
-        let surface = survey(
-            scene,
-            config,
-            &claims,
-            projects.iter().map(|before| (&before.project, &before.evidence)).collect(),
-        )?;
+        let stock = take_stock(scene, config, &claims, projects.iter().map(|before| &before.project))?;
+        let with_evidence = projects.iter().map(|before| (&before.project, &before.evidence)).collect();
+        let surface = survey(scene, config, &claims, stock, with_evidence)?;
         drop(claims);
         let mut base = Self { projects, surface };
 

@@ -8,7 +8,7 @@ use super::Scene;
 use super::base::Base;
 use super::registry::FormatId;
 use super::sourcing::Sourced;
-use super::survey::survey;
+use super::survey::{survey, take_stock};
 use crate::config::Config;
 use crate::error::Result;
 use crate::evidence::{self, Claims, Gatherer};
@@ -37,9 +37,10 @@ pub fn gather_evidence(
         }
         evidence
     };
-    let evidence: Vec<Evidence> = projects.par_iter().map(gather).collect();
-    let surface =
-        survey(scene, config, &claims, projects.iter().map(|sourced| &sourced.project).zip(&evidence).collect())?;
+    let models = || projects.iter().map(|sourced| &sourced.project);
+    let (evidence, stock): (Vec<Evidence>, _) =
+        rayon::join(|| projects.par_iter().map(gather).collect(), || take_stock(scene, config, &claims, models()));
+    let surface = survey(scene, config, &claims, stock?, models().zip(&evidence).collect())?;
     drop(claims);
 
     let pairs = projects.into_iter().zip(evidence);

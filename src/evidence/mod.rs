@@ -1,19 +1,26 @@
-//! Gathers what is on disk for a project. Each file is read once, for hash and scan alike.
+//! Gathers what is on disk. Each file is read once, for hash and scan alike.
+//!
+//! A [`Gatherer`] has each locked path of a project `observe`d, and finds the `strays` beside them; `claims` tell it
+//! what other lockfiles account for. A [`Surveyor`] reads the `inventory` of what agents load besides.
 
+mod case_twins;
 mod claims;
+mod inventory;
 mod observe;
 mod originals;
 mod read_ahead;
+mod strays;
 mod surface;
 mod unmanaged;
 
-use lockdrift_checks::{Entry, Evidence, Listing, LockedFile, LockedFolder, Package, Project, Seen, path};
+use lockdrift_checks::{Entry, Evidence, LockedFile, Package, Project, Seen, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::workspace::{Kind, Workspace};
+use crate::workspace::{Obstacle, Workspace};
 pub use claims::Claims;
+pub use inventory::{Inventory, Stocktaker};
 pub use originals::find_originals;
 pub use read_ahead::read_ahead;
 pub use surface::Surveyor;
@@ -133,11 +140,16 @@ impl Gatherer<'_> {
             .collect();
         folders.dedup();
         let files = folders.into_iter().flat_map(|folder| self.workspace.walk(folder, &is_worth_scanning));
-        files
-            .filter(|(path, _)| !path::is_by_product(path))
-            .map(|(path, _)| (observe::file(self.workspace, &path, None), path))
-            .map(|(seen, path)| (path, seen))
-            .collect()
+        self.observe_each(files.map(|(path, _)| path).filter(|path| !path::is_by_product(path)).collect())
+    }
+
+    /// Looks at files that no lockfile lists.
+    fn observe_each(&self, paths: Vec<String>) -> Observations {
+        let observed = |path: String| {
+            let seen = observe::file(self.workspace, &path, None);
+            (path, seen)
+        };
+        paths.into_par_iter().map(observed).collect()
     }
 
     fn file(&self, file: &LockedFile, folders: &Observations) -> Seen {
@@ -153,100 +165,12 @@ impl Gatherer<'_> {
             let expected = path::join(place.real.as_deref().unwrap_or(folder), rest);
             let is_direct = match self.workspace.locate(&file.path) {
                 Ok(real) => real.nfc().eq(expected.nfc()),
-                Err(obstacle) => matches!(obstacle, crate::workspace::Obstacle::Unlistable(_)),
+                Err(obstacle) => matches!(obstacle, Obstacle::Unlistable(_)),
             };
             if !is_direct {
                 return Seen::default();
             }
         }
         observe::file(self.workspace, &file.path, Some(file))
-    }
-
-    /// What the locked `folder`, which really is at `real`, holds that its own lockfile does not list.
-    ///
-    /// What another lockfile lists there is an addition too, or adding a lockfile would hide it.
-    fn extras(
-        &self,
-        project: &Project,
-        folder: &LockedFolder,
-        real: &str,
-        respelt: &FxHashSet<String>,
-    ) -> Observations {
-        let workspace = self.workspace;
-        let enter = |path: &str| {
-            // Where no hash covers the folder, only a comparison of each file with the base can show a change.
-            let is_compared_by_file = || folder.listing == Listing::Unknown && workspace.is_tracked(path);
-            let is_opaque = || {
-                OPAQUE.contains(&path::name(path)) && !is_compared_by_file()
-                    || workspace.is_by_product(path)
-                    || workspace.is_private(path, real)
-            };
-            self.claims.leads_to_some(path) || !self.claims.is_claimed_by(path, project) && !is_opaque()
-        };
-        let mut extras = Vec::new();
-        for (found, kind) in workspace.walk(real, &enter) {
-            if self.claims.is_claimed_by(&found, project)
-                || respelt.contains(&found)
-                || workspace.is_by_product(&found)
-                || kind == Kind::Folder && self.claims.leads_to_some(&found)
-            {
-                continue;
-            }
-            let path = path::join(&folder.path, path::below(&found, real).unwrap_or_default());
-            if folder.tolerated.contains(&path) {
-                continue;
-            }
-            let mut seen = self.noting_absence(&path, kind == Kind::Folder, observe::file(workspace, &path, None));
-            seen.is_anothers = self.claims.has(&found);
-            seen.private = workspace.is_private(&found, real);
-            extras.push((path, seen));
-        }
-        extras
-    }
-
-    /// The topmost unclaimed paths in the project's managed folders, and the files at or below them.
-    fn unclaimed(&self, project: &Project) -> (Vec<String>, Observations) {
-        if project.shares_its_folders {
-            return Default::default();
-        }
-        let workspace = self.workspace;
-        let mut pending: Vec<String> =
-            project.managed_folders.iter().filter_map(|folder| workspace.folder_at(folder)).collect();
-        pending.sort();
-        pending.dedup();
-        let (mut unclaimed, mut files) = (Vec::new(), Vec::new());
-        while let Some(folder) = pending.pop() {
-            for (name, kind) in &workspace.list(&folder).unwrap_or_default().entries {
-                let path = path::join(&folder, name);
-                if self.claims.covers(&path)
-                    || path::is_by_product(name)
-                    || [".gitkeep", ".gitignore", ".keep"].contains(&name.as_str())
-                {
-                    continue;
-                } else if self.claims.leads_to_some(&path) {
-                    pending.extend((*kind == Kind::Folder).then_some(path));
-                    continue;
-                }
-                // Agents follow a link to the project's own skill, so its text is scanned too.
-                let real = workspace
-                    .follow(&path)
-                    .ok()
-                    .filter(|real| !real.is_empty() && !self.claims.covers(real) && !self.claims.leads_to_some(real));
-                let inside = real.as_ref().map(|real| workspace.walk(real, &is_worth_scanning)).unwrap_or_default();
-                if *kind != Kind::Folder || inside.iter().any(|(file, _)| !path::is_by_product(file)) {
-                    files.extend(inside.into_iter().map(|(file, _)| file).chain(real));
-                    unclaimed.push(path);
-                }
-            }
-        }
-        unclaimed.sort();
-        (
-            unclaimed,
-            files
-                .into_par_iter()
-                .map(|path| (observe::file(workspace, &path, None), path))
-                .map(|(seen, path)| (path, seen))
-                .collect(),
-        )
     }
 }

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use lockdrift_checks::{CaseTwin, Entry, Evidence, Location, Project, Role, Seen, Surface, Unread, path};
+use lockdrift_checks::{Entry, Evidence, Location, Project, Seen, Surface, Unread, path};
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{Claims, is_worth_scanning, observe};
+use super::inventory::{Inventory, way_out};
+use super::{Claims, observe};
 use crate::agents::{self, AgentFile};
 use crate::config::Config;
-use crate::error::Result;
 use crate::workspace::{Kind, Obstacle, Workspace};
 
-/// Links that lead to further links, and imports that import, are followed this deep.
-const DEPTH: usize = 5;
+/// Imports that import are followed this deep.
+const IMPORT_DEPTH: usize = 5;
 
 pub struct Surveyor<'a> {
     pub workspace: &'a Arc<Workspace>,
@@ -24,33 +24,18 @@ pub struct Surveyor<'a> {
     pub reads_prompts: bool,
 }
 
-/// The files that agents load, by the paths that they know them by.
-#[derive(Default)]
-struct Inventory {
-    files: Vec<AgentFile>,
-    unread: Vec<Unread>,
-}
-
 impl Surveyor<'_> {
-    /// Surveys what lies below `folders`.
-    pub fn survey(&self, folders: &[String]) -> Result<Surface> {
-        // A folder that was named is surveyed, even inside what is excluded.
-        let named: Vec<&String> =
-            folders.iter().filter(|folder| !folder.is_empty() && self.config.excludes(folder)).collect();
-        let is_included =
-            |file: &str| !self.config.excludes(file) || named.iter().any(|folder| path::within(file, folder));
-        let mut inventory = Inventory::default();
-        for path in self.workspace.find(folders, &agents::may_be_loaded)?.iter().filter(|path| is_included(path)) {
-            self.take(path, 0, &mut inventory);
-        }
-
-        let mut surface = self.read(inventory);
-        let submodules = self.workspace.submodules().map(|(folder, _)| folder);
-        let is_searched =
-            |submodule: &&str| folders.iter().any(|folder| path::within(submodule, folder)) && is_included(submodule);
-        surface.submodules =
-            submodules.filter(is_searched).map(|it| (it.to_owned(), self.declaration_of(it))).collect();
-        Ok(surface)
+    pub fn survey(&self, mut inventory: Inventory) -> Surface {
+        let declared = |submodule: String| {
+            let at = self.declaration_of(&submodule);
+            (submodule, at)
+        };
+        let submodules = inventory.submodules.into_iter().map(declared).collect();
+        let mut surface = Surface { unread: inventory.unread, submodules, ..Surface::default() };
+        inventory.files.extend(self.ignored_server_files());
+        self.read(&inventory.files, &mut surface);
+        self.scan(&inventory.files, &mut surface);
+        surface
     }
 
     fn declaration_of(&self, submodule: &str) -> Location {
@@ -59,59 +44,10 @@ impl Surveyor<'_> {
         Location::new(".gitmodules", text.lines().position(names_it).map_or(1, |index| index as u32 + 1), 1)
     }
 
-    /// Surveys only `paths`. The home folder is too large to search.
-    pub fn survey_paths(&self, paths: impl Iterator<Item = String>) -> Surface {
-        let mut inventory = Inventory::default();
-        paths.for_each(|path| self.take(&path, 0, &mut inventory));
-        // Links out of the home folder are the user's own doing.
-        inventory.unread.clear();
-        self.read(inventory)
-    }
-
-    /// Adds the file at `path`, or the files behind the link or in the submodule there.
-    fn take(&self, path: &str, depth: usize, inventory: &mut Inventory) {
-        let workspace = self.workspace;
-        let Some(kind) = workspace.kind(path).or_else(|| workspace.kind(&workspace.locate(path).ok()?)) else { return };
-        if kind != Kind::File && agents::is_entrance(path) {
-            match workspace.follow_folder(path) {
-                Ok(real) if workspace.kind(&real) == Some(Kind::Folder) => {
-                    return self.enter(path, &real, depth, inventory);
-                }
-                Err(Obstacle::Link(_)) if self.is_unexplained_way_out(path) => {
-                    return inventory.unread.push(way_out(path));
-                }
-                _ => {}
-            }
-        }
-        inventory.files.extend(agents::classify(path));
-    }
-
-    fn enter(&self, entrance: &str, real: &str, depth: usize, inventory: &mut Inventory) {
-        // A link to a folder above itself holds the whole project, and what agents load there is listed anyway.
-        if depth == DEPTH || entrance != real && path::within(entrance, real) {
-            return;
-        }
-        let workspace = self.workspace;
-        let is_worth_entering = |folder: &str| is_worth_scanning(folder) && !workspace.is_ignored(folder, true);
-        for (file, kind) in workspace.walk(real, &is_worth_entering) {
-            if kind != Kind::Folder && !workspace.is_ignored(&file, false) {
-                self.take(&path::join(entrance, path::below(&file, real).unwrap_or_default()), depth + 1, inventory);
-            }
-        }
-    }
-
-    /// A locked link has a finding of its own, and one for a single skill is noted as unclaimed.
-    fn is_unexplained_way_out(&self, link: &str) -> bool {
-        let is_in_a_subfolder = agents::classify(link).is_some();
-        let stands_before_a_claim = self.claims.has(link) || self.claims.leads_to_some(link);
-        !is_in_a_subfolder && !stands_before_a_claim
-    }
-
-    fn read(&self, mut inventory: Inventory) -> Surface {
-        inventory.files.extend(self.ignored_server_files());
-        let mut surface = Surface { unread: inventory.unread, ..Surface::default() };
-        let loaded: Vec<_> =
-            inventory.files.par_iter().map(|file| agents::read(self.workspace, file, self.reads_prompts)).collect();
+    fn read(&self, files: &[AgentFile], surface: &mut Surface) {
+        let read = |file| agents::read(self.workspace, file, self.reads_prompts);
+        let says_something = |loaded: &agents::Loaded| !loaded.directives.is_empty() || loaded.unread.is_some();
+        let loaded: Vec<_> = files.par_iter().map(read).filter(says_something).collect();
         let mut places = FxHashSet::default();
         for agents::Loaded { mut directives, unread } in loaded {
             // Links let agents reach one file by several paths.
@@ -125,8 +61,6 @@ impl Surveyor<'_> {
             directive.is_versioned = self.is_versioned(&directive.at.file);
             directive.is_packaged = self.claims.covers(&directive.at.file);
         }
-        self.scan(&inventory.files, &mut surface);
-        surface
     }
 
     fn is_versioned(&self, file: &str) -> bool {
@@ -191,7 +125,7 @@ impl Surveyor<'_> {
         let mut importers: Vec<String> =
             files.iter().filter(|file| file.is_instruction_file).map(|file| file.path.clone()).collect();
         let mut imported = FxHashSet::default();
-        for _ in 0..DEPTH {
+        for _ in 0..IMPORT_DEPTH {
             let mut next = Vec::new();
             for importer in &importers {
                 let text = self.workspace.text(importer).unwrap_or_default();
@@ -204,49 +138,4 @@ impl Surveyor<'_> {
         }
         imported
     }
-
-    /// Those of the unclaimed `files` that are, or lie in, a locked path but for letter case.
-    fn case_twins(&self, files: &[String]) -> Vec<CaseTwin> {
-        let files: Vec<&String> = files.iter().filter(|file| !self.claims.covers(file) && file.contains('/')).collect();
-        if files.is_empty() {
-            return Vec::new();
-        }
-        let has_capitals = |file: &&String| path::parent(file).chars().any(char::is_uppercase);
-        let locked = self.places_by_lower_case(files.iter().any(has_capitals));
-        let twin = |file: &String| {
-            let lower = file.to_lowercase();
-            let (place, package) = path::ancestors(&lower).chain([lower.as_str()]).find_map(|path| locked.get(path))?;
-            // A locked path that is absent has a finding of its own.
-            let is_missing = self.claims.has(place) && !self.workspace.exists(place);
-            let seen =
-                (!is_missing && !path::within(file, place)).then(|| observe::file(self.workspace, file, None))?;
-            Some(CaseTwin { path: file.clone(), locked: place.clone(), package: (*package).to_owned(), seen })
-        };
-        files.into_iter().filter_map(twin).collect()
-    }
-
-    /// Each locked path, and `with_copies` each other place where a copy of a locked skill may be, with its package.
-    fn places_by_lower_case(&self, with_copies: bool) -> FxHashMap<String, (String, &str)> {
-        let mut places = FxHashMap::default();
-        for (project, _) in &self.projects {
-            for package in &project.packages {
-                let folders = package.folders.iter().filter(|_| with_copies);
-                let names: FxHashSet<&str> = folders.map(|folder| path::name(&folder.path)).collect();
-                let copies = names.iter().flat_map(|name| {
-                    agents::skills_folders().map(|folder| path::join(&path::join(&project.root, &folder), name))
-                });
-                for place in copies.chain(package.paths().map(str::to_owned)) {
-                    places.insert(place.to_lowercase(), (place, package.name.as_str()));
-                }
-            }
-        }
-        places
-    }
-}
-
-fn way_out(link: &str) -> Unread {
-    // An agent's own folder also holds its settings.
-    let roles =
-        if path::name(link).starts_with('.') { vec![Role::Server, Role::Hook, Role::Marketplace] } else { Vec::new() };
-    Unread { at: Location::start_of(link), cause: "it is a symbolic link that leaves the repository".to_owned(), roles }
 }
