@@ -1,15 +1,22 @@
 //! What must hold of our own parsers on any input. The targets in `fuzz/` and the seeded tests below both call these.
 
-use lockdrift_checks::{Step, command::CommandLine, path};
-use serde_json::json;
+use std::sync::LazyLock;
 
-use crate::agents;
+use lockdrift_checks::{CommandPattern, PolicyName, Step, command::CommandLine, path};
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::document::{self, Document, Edit, Node, Syntax};
 use crate::formats::apm::dependency::{self, Dependency};
 use crate::formats::spm::specifier::Specifier;
 use crate::formats::{capa, skills_cli};
-use crate::report::mask;
+use crate::inventory::Inventory;
+use crate::report::list::purl;
+use crate::report::{mask, message_of};
 use crate::sources::Remote;
+use crate::workspace::{Blob, Planned, View};
+use crate::{agents, config};
 
 /// The grammars of dependencies: APM's, spm's and that of `skills`.
 pub fn specifiers(text: &str) {
@@ -35,10 +42,69 @@ pub fn repositories(text: &str) {
         assert_eq!(Remote::parse(&url).map(|again| again.authority()), Ok(remote.authority()), "{url}");
     }
     assert!(path::resolve("a", text).is_none_or(|inside| inside.split('/').all(|part| part != "..")));
-    let line = CommandLine::Shell(text.to_owned());
-    mask::commands(std::slice::from_ref(&line));
     mask::sentence(text);
-    line.programs().for_each(|words| drop(agents::launched_package(&words)));
+    mask::endpoint(text);
+    purl::plain_address(text);
+}
+
+/// Command lines: their words, what they launch, their masks, and a policy's patterns for them.
+pub fn commands(text: &str) {
+    let line = CommandLine::Shell(text.to_owned());
+    let words = CommandLine::Words(text.split(' ').map(str::to_owned).collect());
+    let lines = [line, words];
+    mask::commands(&lines);
+    for launched in agents::launched_by(&lines) {
+        assert!(purl::of_launched(&launched).is_none_or(|url| url.starts_with("pkg:")));
+    }
+    let is_plain = !text.contains([';', '&', '|', '<', '>', '(', ')', '`', '$', '\n', '\r']) && !text.contains("../");
+    assert_eq!(CommandPattern("*".to_owned()).matches(text), is_plain);
+}
+
+/// An organisation's policy, `lockdrift.toml`, and their patterns. The first line is a pattern, and the rest a name.
+pub fn policies(text: &str) {
+    let _ = config::governance::parse("f", text.into(), true);
+    let _ = config::parse(&Registry::builtin().rules(), "f", text.into());
+    let (pattern, name) = text.split_once('\n').unwrap_or((text, text));
+    let is_match = PolicyName::exactly(name).matches(pattern);
+    let fixed_parts: Vec<&str> = pattern.split('*').collect();
+    assert!(!is_match || fixed_parts.iter().all(|part| name.contains(part)));
+    assert!(is_match || name.is_empty() || name != pattern);
+}
+
+/// The files in which the newer managers record skills, and those in which agents are told what to run.
+const RECORD_FILES: [&str; 11] = [
+    ".clawhub/lock.json",
+    "skills/a/.clawhub/origin.json",
+    ".agents/.skill-lock.json",
+    ".claude/skills/a/SKILL.md",
+    ".claude/settings.json",
+    ".mcp.json",
+    ".vscode/tasks.json",
+    ".codex/config.toml",
+    ".gemini/commands/a.toml",
+    ".devcontainer/devcontainer.json",
+    "CLAUDE.md",
+];
+
+/// A whole audit and inventory of a repository in which the file that `choice` picks holds `bytes`.
+pub fn records(choice: u8, bytes: &[u8]) {
+    static EMPTY_FOLDER: LazyLock<TempDir> =
+        LazyLock::new(|| tempfile::tempdir().expect("a folder for temporary files"));
+    let chosen = RECORD_FILES[usize::from(choice) % RECORD_FILES.len()];
+    let files = [("skills/a/SKILL.md", &b"a\n"[..]), (".agents/skills/a/SKILL.md", b"a\n"), (chosen, bytes)];
+    let folders = files.iter().flat_map(|(file, _)| path::ancestors(file)).map(|it| (it.to_owned(), Planned::Folder));
+    let planned = files.map(|(file, bytes)| (file.to_owned(), Planned::File(Blob::new(bytes, false))));
+
+    let registry = Registry::builtin();
+    let settings = Settings { paths: vec![EMPTY_FOLDER.path().into()], is_listing: true, ..Settings::default() };
+    let session = Session::open(&registry, settings).expect("the folder exists");
+    let empty = session.workspace(View::WorkTree).expect("the folder exists");
+    let workspace = empty.as_planned(folders.chain(planned).collect());
+    let audit = audit::run_on(&session, workspace, Occasion::default()).expect("bad input is a finding, not an error");
+    for (_, judged) in audit.findings() {
+        message_of(&judged.finding);
+    }
+    Inventory::of(&session, &audit);
 }
 
 /// The guarded parsers, and the masking of what they read.
@@ -53,6 +119,7 @@ pub fn documents(bytes: &[u8]) {
         }
     }
     let text = String::from_utf8_lossy(bytes);
+    document::compare_readings(&text);
     assert_eq!(mask::lines("f.json", &text).count(), text.lines().count());
     assert_eq!(mask::lines("f.md", &text).count(), text.lines().count());
 }
@@ -110,6 +177,13 @@ mod tests {
         fn grammars_hold_on_any_text(text in pieces(&["https://", "git@", "npm:", "link:", "a", "b.c", "é", "/", ":", "::", "#", "@", "&", "path:", "..", "-", " "])) {
             specifiers(&text);
             repositories(&text);
+            commands(&text);
+            policies(&text);
+        }
+
+        #[test]
+        fn any_record_is_audited(choice: u8, text in pieces(&["{", "}", "\"skills\":", "\"version\":1,", "\"a\":", "[", "]", "1", "---\n", "metadata:\n", "  github-repo: a\n", "!{", "@a"])) {
+            records(choice, text.as_bytes());
         }
 
         #[test]

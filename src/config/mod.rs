@@ -20,6 +20,8 @@ use crate::error::{Doing, Result};
 use crate::limits;
 use crate::workspace::{Root, Workspace};
 pub use append::append_waivers;
+#[cfg(any(fuzzing, test))]
+pub use parse::parse;
 pub use parse::rule_named;
 pub use waiver::{Waiver, path_of as waived_path};
 

@@ -42,7 +42,7 @@ impl Policy {
 pub struct CommandPattern(pub String);
 
 impl CommandPattern {
-    pub(crate) fn matches(&self, command: &str) -> bool {
+    pub fn matches(&self, command: &str) -> bool {
         let (pattern, command) = (self.0.trim(), command.as_bytes());
         // `scripts/*` must not pass for a script elsewhere.
         let may_be_matched = |at: usize| !b";&|<>()`$\n\r".contains(&command[at]) && !command[at..].starts_with(b"../");

@@ -1,7 +1,7 @@
 //! The ways to write an inventory: JSON here, `tables` for people, and `cyclonedx` with its `purl`s.
 
 mod cyclonedx;
-mod purl;
+pub(crate) mod purl;
 mod tables;
 
 use lockdrift_checks::command::CommandLine;
