@@ -24,7 +24,7 @@ pub fn name(path: &str) -> &str {
 }
 
 /// The folders above `path`, nearest first, without the root.
-pub fn ancestors(path: &str) -> impl Iterator<Item = &str> {
+pub fn ancestors(path: &str) -> impl Iterator<Item = &str> + Clone {
     path.rmatch_indices('/').map(|(end, _)| &path[..end])
 }
 

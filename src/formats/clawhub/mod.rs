@@ -56,7 +56,14 @@ impl Reader for ClawHub {
         if path::ancestors(skill).any(|outer| origin_in(workspace, outer).is_some()) {
             return None;
         }
-        Some(path::ancestors(skill).chain([""]).find(has_entry).unwrap_or(path::parent(directory_of(skill))).to_owned())
+        let usual = path::parent(directory_of(skill));
+        let has_lockfile = |root: &&str| LOCKFILES.iter().any(|name| workspace.exists(&path::join(root, name)));
+        let mut locked_roots = path::ancestors(skill).chain([""]).filter(has_lockfile);
+        // Reading a large lockfile for each of its skills would be quadratic, and seldom changes the answer.
+        if locked_roots.clone().all(|root| root == usual) {
+            return Some(usual.to_owned());
+        }
+        Some(locked_roots.find(has_entry).unwrap_or(usual).to_owned())
     }
 
     fn read(&self, context: &Context<'_>) -> Option<Reading> {
