@@ -13,31 +13,49 @@ fn identity(directive: &Directive) -> Identity<'_> {
     (directive.role, &directive.place, &directive.name)
 }
 
-fn by_identity(surface: &Surface) -> FxHashMap<Identity<'_>, Vec<&Directive>> {
-    let mut directives: FxHashMap<Identity<'_>, Vec<&Directive>> = FxHashMap::default();
-    for directive in surface.directives.iter().filter(|directive| !directive.is_switched_off) {
-        directives.entry(identity(directive)).or_default().push(directive);
+/// A folder of the base. `None` stands for all whose files are gone, since a folder that has moved takes its settings along.
+type Folder<'a> = Option<&'a str>;
+
+/// The base's directives that were switched on.
+#[derive(Default)]
+struct Predecessors<'a> {
+    known: FxHashSet<(Folder<'a>, Identity<'a>)>,
+    by_essence: FxHashMap<(Folder<'a>, Identity<'a>, Digest), &'a Directive>,
+}
+
+impl<'a> Predecessors<'a> {
+    fn of(base: &'a Surface, now: &Surface) -> Self {
+        let places_now: FxHashSet<_> = now.directives.iter().map(|now| (&now.folder, &now.place)).collect();
+        let mut predecessors = Self::default();
+        for old in base.directives.iter().filter(|old| !old.is_switched_off) {
+            let folder = places_now.contains(&(&old.folder, &old.place)).then_some(old.folder.as_str());
+            predecessors.known.insert((folder, identity(old)));
+            predecessors.by_essence.entry((folder, identity(old), old.essence)).or_insert(old);
+        }
+        predecessors
     }
-    directives
+
+    fn has_namesake(&self, now: &Directive) -> bool {
+        [Some(now.folder.as_str()), None].into_iter().any(|folder| self.known.contains(&(folder, identity(now))))
+    }
+
+    fn same_as(&self, now: &'a Directive) -> Option<&'a Directive> {
+        let in_folder = |folder| self.by_essence.get(&(folder, identity(now), now.essence)).copied();
+        in_folder(Some(&now.folder)).or_else(|| in_folder(None))
+    }
 }
 
 pub fn judge(repository: &Repository<'_>) -> Vec<Finding> {
     let Some(base) = repository.base else { return Vec::new() };
-    let (before, packaged) = (by_identity(base), Packaged::of(repository));
-    let places_now: FxHashSet<_> = repository.surface.directives.iter().map(|now| (&now.folder, &now.place)).collect();
+    let (before, packaged) = (Predecessors::of(base, repository.surface), Packaged::of(repository));
     let scripts_before: FxHashMap<&String, Digest> =
         base.directives.iter().flat_map(|old| &old.scripts).map(|script| (&script.path, script.digest)).collect();
 
     let mut changes = Changes::default();
     for directive in repository.surface.directives.iter().filter(|now| now.is_versioned && !now.is_switched_off) {
-        // A folder that has moved takes its settings along.
-        let is_of_this_folder =
-            |old: &&Directive| old.folder == directive.folder || !places_now.contains(&(&old.folder, &old.place));
-        let namesakes = before.get(&identity(directive)).into_iter().flatten().copied();
-        let predecessors: Vec<&Directive> = namesakes.filter(is_of_this_folder).collect();
-        let unchanged = predecessors.iter().find(|old| old.essence == directive.essence);
+        let unchanged = before.same_as(directive);
         if unchanged.is_none() && !packaged.speaks_for(directive) {
-            changes.add(directive, !predecessors.is_empty(), packaged.hook_owners.get(&directive.entry).copied());
+            changes.add(directive, before.has_namesake(directive), packaged.hook_owners.get(&directive.entry).copied());
         }
         for script in directive.scripts.iter().filter(|script| !packaged.executables.contains(script.path.as_str())) {
             let is_changed = match unchanged {

@@ -79,7 +79,6 @@ struct Change<'a> {
     new: Version<'a>,
     /// Every hash that the package had at the base.
     known: FxHashSet<Digest>,
-    manifest_changed: bool,
     writer_changed: bool,
 }
 
@@ -87,11 +86,8 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
     let (old, new) = (Version::new(base, old), Version::new(head, new));
     let hashes = old.files.values().filter_map(|file| file.hash);
     let known = hashes.chain(old.contents.values().map(|content| content.canonical())).collect();
-    let name = &new.package.name;
-    let manifest_changed =
-        base.project.choices != head.project.choices || meaning(base.project, name) != meaning(head.project, name);
     let writer_changed = base.project.writer != head.project.writer;
-    let change = Change { old, new, known, manifest_changed, writer_changed };
+    let change = Change { old, new, known, writer_changed };
 
     let sides = [&change.old, &change.new].into_iter();
     let paths: BTreeSet<&str> = sides.flat_map(|side| side.files.keys().chain(side.contents.keys())).copied().collect();
@@ -114,6 +110,11 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
 }
 
 impl Change<'_> {
+    fn has_manifest_changed(&self) -> bool {
+        let (base, head, name) = (self.old.project, self.new.project, &self.new.package.name);
+        base.choices != head.choices || meaning(base, name) != meaning(head, name)
+    }
+
     fn of_file(&self, path: &str) -> Option<Finding> {
         let (old, new) = (&self.old, &self.new);
         let (file, found) = (new.files.get(path), new.contents.get(path));
@@ -184,7 +185,7 @@ impl Change<'_> {
         let (old, new) = (&self.old, &self.new);
         let hash = new.hash(path).or_else(|| Some(new.contents.get(path)?.canonical()))?;
         let in_old_folder = old.listing_around(path).is_some_and(|(folder, _)| old.has_anything_in(folder));
-        if self.known.contains(&hash) || old.another_claims(path) || self.manifest_changed && !in_old_folder {
+        if self.known.contains(&hash) || old.another_claims(path) || self.has_manifest_changed() && !in_old_folder {
             return None;
         }
         // With nothing to compare at the base, such as a first commit of ignored files or a new client.
@@ -203,7 +204,7 @@ impl Change<'_> {
             return None;
         }
         let folder_stays = folder.is_some_and(|(folder, _)| new.has_anything_in(folder));
-        match (self.manifest_changed && !folder_stays, self.writer_changed) {
+        match (self.has_manifest_changed() && !folder_stays, self.writer_changed) {
             (true, _) => None,
             // A whole folder that is still locked is missing, which is another check's finding.
             _ if !folder_stays && new.listing_around(path).is_some() => None,
