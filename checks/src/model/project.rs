@@ -1,4 +1,8 @@
-use crate::{ClientEntry, Digest, Doubt, Finding, Hook, Location, Package, Remedy, Server, Setting, path, wording};
+use rustc_hash::FxHashSet;
+
+use crate::{
+    ClientEntry, Digest, Doubt, Finding, Found, Hook, Location, Package, Remedy, Server, Setting, path, wording,
+};
 
 /// Advice for what is locked and not installed.
 pub(crate) const RESTORE: &str = "run `lockdrift restore --online`";
@@ -159,6 +163,14 @@ impl Project {
             "" => advice.to_owned(),
             root => format!("{advice} in {}", wording::shell_word(path::display(root))),
         }
+    }
+
+    /// The servers in its clients' files that no setting accounts for.
+    pub(crate) fn unmanaged_entries(&self) -> impl Iterator<Item = &ClientEntry> {
+        let found = self.settings.iter().map(|setting| &setting.found);
+        let managed: FxHashSet<&Location> =
+            found.filter_map(|found| if let Found::Entry(entry) = found { Some(&entry.at) } else { None }).collect();
+        self.client_entries.iter().filter(move |client| !managed.contains(&client.entry.at))
     }
 
     pub(crate) fn problems_with(&self, topic: Topic) -> impl Iterator<Item = Finding> {

@@ -1,9 +1,12 @@
 mod files;
 mod folders;
 
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+
 use crate::{
     CaseTwin, Cause, Check, Evidence, Finding, Hook, Location, Package, Project, Repository, Rule, Shape, Subject,
-    Verdict, wording,
+    Verdict, path, wording,
 };
 
 pub struct ContentIntegrity;
@@ -15,6 +18,17 @@ struct Case<'a> {
     package: &'a Package,
     evidence: &'a Evidence,
     is_orphan: bool,
+    /// The paths of the evidence, sorted when first needed.
+    sorted_paths: &'a OnceCell<BTreeSet<String>>,
+}
+
+impl<'a> Case<'a> {
+    /// The paths of the evidence at or below `folder`.
+    fn paths_within(self, folder: &'a str) -> impl Iterator<Item = &'a String> {
+        let sorted = self.sorted_paths.get_or_init(|| self.evidence.paths.keys().cloned().collect());
+        let with_prefix = sorted.range(folder.to_owned()..).take_while(move |path| path.starts_with(folder));
+        with_prefix.filter(move |path| path::within(path, folder))
+    }
 }
 
 impl Check for ContentIntegrity {
@@ -31,8 +45,10 @@ impl Check for ContentIntegrity {
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = Vec::new();
         let orphans = project.orphans();
+        let sorted_paths = OnceCell::new();
         for package in &project.packages {
-            let case = Case { project, package, evidence, is_orphan: orphans.contains(package.name.as_str()) };
+            let is_orphan = orphans.contains(package.name.as_str());
+            let case = Case { project, package, evidence, is_orphan, sorted_paths: &sorted_paths };
             findings.extend(files::judge(case));
             findings.extend(folders::judge(case));
         }

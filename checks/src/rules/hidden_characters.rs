@@ -1,3 +1,7 @@
+use std::cell::LazyCell;
+
+use rustc_hash::FxHashMap;
+
 use crate::unicode::{Family, Hidden};
 use crate::{
     Cause, Check, Finding, Level, Location, Package, Project, Repository, Rule, Seen, Subject, Unread, path, wording,
@@ -16,9 +20,11 @@ impl Check for HiddenCharacters {
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let mut findings = Vec::new();
+        let claimants = LazyCell::new(|| first_claimants(project));
         for (file, seen) in evidence.paths.iter().filter(|(_, seen)| !seen.hidden.is_empty()) {
-            let owns = |package: &&Package| package.paths().any(|claimed| path::within(file, claimed));
-            findings.extend(in_file(file, seen, project.packages.iter().find(owns), Some(&project.at)));
+            let places = path::ancestors(file).chain([file.as_str(), ""]);
+            let owner = places.filter_map(|place| claimants.get(place)).min().map(|index| &project.packages[*index]);
+            findings.extend(in_file(file, seen, owner, Some(&project.at)));
         }
         findings
     }
@@ -29,6 +35,12 @@ impl Check for HiddenCharacters {
         let unread = surface.unread.iter().filter(|unread| unread.roles.is_empty());
         found.chain(unread.map(unscanned)).chain(not_in_clone(repository)).collect()
     }
+}
+
+/// For each claimed path, the position of the first package that claims it.
+fn first_claimants(project: &Project) -> FxHashMap<&str, usize> {
+    let last_first = project.packages.iter().enumerate().rev();
+    last_first.flat_map(|(index, package)| package.paths().map(move |path| (path, index))).collect()
 }
 
 fn in_file(file: &str, seen: &Seen, owner: Option<&Package>, record: Option<&Location>) -> Vec<Finding> {

@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use crate::shape::Difference;
 use crate::{
-    Cause, Check, Exhibit, Finding, Found, Located, Location, Project, Remedy, Repository, Rule, Server, Setting,
-    Shape, Subject, Topic, command::CommandLine, wording,
+    Cause, Check, Exhibit, Finding, Found, Located, Project, Remedy, Repository, Rule, Server, Setting, Shape, Subject,
+    Topic, command::CommandLine, wording,
 };
 
 pub struct McpConfigsMatch;
@@ -154,10 +154,7 @@ fn describe(differences: &[Difference<'_>]) -> String {
 }
 
 fn unmanaged(project: &Project) -> impl Iterator<Item = Finding> {
-    let is_managed = |at: &Location| {
-        project.settings.iter().any(|setting| matches!(&setting.found, Found::Entry(found) if found.at == *at))
-    };
-    project.client_entries.iter().filter(move |client| !is_managed(&client.entry.at)).map(|client| {
+    project.unmanaged_entries().map(|client| {
         let (name, at) = (&client.name, &client.entry.at);
         Finding::note("unmanaged", at, format!("no lockfile manages MCP server `{name}` in {}", at.file))
             .path(&at.file)

@@ -1,3 +1,5 @@
+use rustc_hash::FxHashSet;
+
 use crate::{Cause, Check, Evidence, Finding, Leftover, Package, Project, Remedy, Requirement, Rule, Subject};
 
 pub struct NoOrphanPackages;
@@ -14,11 +16,13 @@ impl Check for NoOrphanPackages {
 
     fn run(&self, Subject { project, evidence, .. }: &Subject<'_>) -> Vec<Finding> {
         let orphans = project.orphans();
+        let declared: FxHashSet<&String> = project.declarations.iter().flatten().map(|it| &it.name).collect();
+        let is_undeclared = |package: &Package| project.declarations.is_some() && !declared.contains(&package.name);
         let mut findings = Vec::new();
         for package in &project.packages {
             if orphans.contains(package.name.as_str()) {
                 findings.push(orphan(package));
-            } else if package.requirement == Requirement::Untraceable && is_undeclared(project, package) {
+            } else if package.requirement == Requirement::Untraceable && is_undeclared(package) {
                 findings.push(maybe_orphan(project, package));
             }
         }
@@ -26,11 +30,6 @@ impl Check for NoOrphanPackages {
         findings.extend(evidence.unclaimed.iter().map(|path| unclaimed(project, evidence, path)));
         findings
     }
-}
-
-fn is_undeclared(project: &Project, package: &Package) -> bool {
-    let Some(declarations) = &project.declarations else { return false };
-    declarations.iter().all(|declaration| declaration.name != package.name)
 }
 
 fn orphan(package: &Package) -> Finding {

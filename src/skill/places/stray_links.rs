@@ -1,6 +1,7 @@
 //! Links that no locked skill accounts for, and those that an agent lacks.
 
 use lockdrift_checks::{Finding, Leftover, Location, Package, Project, Remedy, Topic, path};
+use rustc_hash::FxHashSet;
 
 use super::Directories;
 use crate::skill::Skill;
@@ -17,9 +18,10 @@ impl Directories {
                 && self.leads_to_canonical(workspace, link)
                 && workspace.follow_folder(link).is_ok_and(is_gone)
         };
+        let locked: FxHashSet<&String> = skills.iter().map(|skill| &skill.folder).collect();
         for directory in &self.dotted {
             let mut names = workspace.names_in(directory);
-            names.retain(|name| skills.iter().all(|skill| skill.folder != *name));
+            names.retain(|name| !locked.contains(name));
             for link in names.iter().map(|name| path::join(directory, name)).filter(dangles) {
                 if let Some(finding) = mistyped_link(workspace, &link, &project.at) {
                     project.report(Topic::Deployment, finding);

@@ -100,7 +100,7 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
     finding.saw(entry.identity()).remedies(remedy)
 }
 
-fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLink) -> Finding {
+fn redirected(case @ Case { project, package, evidence, .. }: Case<'_>, link: &LockedLink) -> Finding {
     let entry = &evidence.seen(&link.path).entry;
     let aim = link.target.as_ref().map_or(String::new(), |target| format!(" to {target}"));
     let message = match entry {
@@ -118,8 +118,8 @@ fn redirected(Case { project, package, evidence, .. }: Case<'_>, link: &LockedLi
         None => project.reinstall(Some(package)),
     };
     let read_from = if let Entry::Link(_, Some(leads)) = entry { leads } else { &link.path };
-    let inside = evidence.paths.iter().filter(|(path, _)| path::below(path, read_from).is_some());
-    let mut read: Vec<String> = inside.map(|(path, seen)| format!("\0{path}\0{}", seen.entry.identity())).collect();
+    let describe = |path: &String| format!("\0{path}\0{}", evidence.seen(path).entry.identity());
+    let mut read: Vec<String> = case.paths_within(read_from).map(describe).collect();
     read.sort();
     Finding::error("redirected", &link.at, message)
         .because(Cause::Edit)

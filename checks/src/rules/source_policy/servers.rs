@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 use serde_json::Value;
 
 use super::governed;
-use crate::{Cause, Finding, Found, Location, Policy, Project, Repository, Role};
+use crate::{Cause, Finding, Location, Policy, Project, Repository, Role};
 
 #[derive(Clone, Copy)]
 pub struct Judged<'a> {
@@ -19,11 +19,7 @@ pub fn in_project(project: &Project, policy: &Policy) -> Vec<Finding> {
     let servers = project.servers.iter().filter(|server| server.protocol == "MCP");
     let locked = servers.filter_map(|server| Some((&server.name, server.locked.as_ref()?, true)));
     // A managed entry is judged under the name that the lockfile gives it.
-    let entries = project.settings.iter().map(|setting| &setting.found);
-    let managed: FxHashSet<&Location> =
-        entries.filter_map(|found| if let Found::Entry(entry) = found { Some(&entry.at) } else { None }).collect();
-    let unmanaged = project.client_entries.iter().filter(|client| !managed.contains(&client.entry.at));
-    let all = locked.chain(unmanaged.map(|client| (&client.name, &client.entry, false)));
+    let all = locked.chain(project.unmanaged_entries().map(|client| (&client.name, &client.entry, false)));
     all.flat_map(|(name, entry, is_managed)| {
         judge(&Judged { name, at: &entry.at, definition: &entry.value, is_managed }, policy)
     })
