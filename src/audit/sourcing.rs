@@ -43,6 +43,7 @@ pub fn find_sources(scene: Scene<'_>, projects: Vec<Read>, base: Option<&Base>) 
 fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base>) -> Sourced {
     let is_shelf = reading.skills().is_some();
     let Reading { mut project, contents } = reading;
+    project.was_read_online = scene.finder.sources.is_online();
     let root = project.root.clone();
     let context = scene.context(&root);
     let mut spares = Vec::new();

@@ -78,6 +78,9 @@ pub struct Project {
     /// Whether users keep their own things in its managed folders, so that nothing there is unclaimed.
     #[doc(hidden)]
     pub shares_its_folders: bool,
+    /// Whether its sources were sought online, so that advice must not suggest that.
+    #[doc(hidden)]
+    pub was_read_online: bool,
 }
 
 impl Project {
@@ -106,6 +109,7 @@ impl Project {
             untargeted_folders: Vec::new(),
             may_describe_a_home: false,
             shares_its_folders: false,
+            was_read_online: false,
         }
     }
 

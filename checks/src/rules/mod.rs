@@ -43,10 +43,19 @@ fn problems(project: &Project, topic: Topic, help: &str) -> Vec<Finding> {
 fn restore_help(project: &Project, package: Option<&crate::Package>, at_hand: bool) -> String {
     match at_hand {
         true => "run `lockdrift audit --fix` to restore it".to_owned(),
+        false if project.was_read_online => format!("no verified copy was found: {}", project.reinstall(package)),
         false => format!(
             "no verified copy is at hand: run `lockdrift audit --fix --online`, or {}",
             project.reinstall(package)
         ),
+    }
+}
+
+/// Advice for learning what a package's folder should hold.
+fn comparison_help(project: &Project) -> &'static str {
+    match project.was_read_online {
+        true => "compare it with its source by hand, since the locked version was not found",
+        false => "run `lockdrift audit --online` to compare it with its source",
     }
 }
 

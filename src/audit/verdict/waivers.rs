@@ -155,11 +155,11 @@ fn is_in_unproven_package(path: &str, projects: &[Audited]) -> bool {
 }
 
 fn added(waiver: &Waiver) -> Finding {
-    let what = match waiver.digest {
-        Some(_) => "is new",
-        None => "is new and has no `digest`, so it does not count yet",
-    };
-    about(waiver, "waiver-added", what).help("review what it excuses; `lockdrift accept` writes waivers with digests")
+    match waiver.digest {
+        Some(_) => about(waiver, "waiver-added", "is new").help("review what it excuses"),
+        None => about(waiver, "waiver-added", "is new and has no `digest`, so it does not count yet")
+            .help("remove it, then run `lockdrift accept --reason TEXT`, which writes waivers with digests"),
+    }
 }
 
 fn about(waiver: &Waiver, code: &'static str, what: &str) -> Finding {

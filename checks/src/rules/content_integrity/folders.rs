@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Case;
-use crate::rules::restore_help;
+use crate::rules::{comparison_help, restore_help};
 use crate::{Cause, Entry, Finding, History, Listing, LockedFolder, Remedy, path};
 
 pub fn judge(case: Case<'_>) -> Vec<Finding> {
@@ -65,17 +65,17 @@ fn added(case @ Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &s
 fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding {
     let Case { project, package, evidence, .. } = case;
     let (path, at) = (&folder.path, &folder.at);
-    let online = "run `lockdrift audit --online` to compare it with its source";
+    let compare = comparison_help(project);
     let error =
         |detail: &str| Finding::error("folder-differs", at, format!("{path} differs from its locked hash{detail}"));
     let mut finding = match history {
         History::Unchanged => {
             let message = format!("{path} differs from its locked hash, but has not changed since it was locked");
             Finding::warning("folder-unproven", at, message)
-                .help(format!("the installer or a formatter may be the cause; {online}"))
+                .help(format!("the installer or a formatter may be the cause; {compare}"))
         }
         History::NotKept => Finding::warning("folder-unproven", at, format!("{path} differs from its locked hash"))
-            .help(format!("it was edited, or the installer left some of its source out; {online}")),
+            .help(format!("it was edited, or the installer left some of its source out; {compare}")),
         History::Stale => Finding::warning("stale-copy", at, format!("{path} is an older edition than the locked one"))
             .help(format!("{}, or remove that copy", project.reinstall(Some(package)))),
         History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
@@ -85,9 +85,9 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
             .because(Cause::Edit)
             .help(restore_help(project, Some(package), false)),
         History::Shallow => error("").help(format!(
-            "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {online}"
+            "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {compare}"
         )),
-        History::Silent => error("").help(format!("{online}, or {}", project.reinstall(Some(package)))),
+        History::Silent => error("").help(format!("{compare}, or {}", project.reinstall(Some(package)))),
     };
     finding.facts.is_formatting = matches!(history, History::Reformatted(_));
     if let History::Changed(file) | History::Reformatted(file) = history
@@ -109,7 +109,7 @@ fn unlike_its_twin(case: Case<'_>, folder: &LockedFolder) -> Option<Finding> {
     let name = ours.keys().chain(theirs.keys()).find(|n| ours.get(*n) != theirs.get(*n) && !is_missing(n))?;
     let message = format!("{} and {} should be copies of one source, but differ in {name}", twin.path, folder.path);
     let finding = Finding::warning("copies-differ", &folder.at, message).path(&folder.path);
-    Some(finding.help("run `lockdrift audit --online` to learn which one was changed"))
+    Some(finding.help(format!("to learn which one was changed, {}", comparison_help(case.project))))
 }
 
 fn replaced(Case { project, package, evidence, .. }: Case<'_>, folder: &LockedFolder, entry: &Entry) -> Finding {
