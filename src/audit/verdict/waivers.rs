@@ -127,9 +127,9 @@ impl<'a> Waivers<'a> {
             LOCK_CHANGES => self.session.base.is_some() && waiver.is_new,
             _ => !waiver.needs_policy || self.session.governance.is_some(),
         };
-        let fixed_part = waiver.pattern().split(['*', '?', '[', '{']).next().unwrap_or_default();
+        let fixed_part = waiver.fixed_part();
         let is_searched = self.session.root.searched.iter().any(|folder| path::within(fixed_part, folder));
-        has_run && is_searched && !is_in_unproven_package(fixed_part.trim_end_matches('/'), projects)
+        has_run && is_searched && !overlaps_unproven_package(fixed_part, projects)
     }
 
     fn config_change(&self, projects: &[Audited]) -> Option<Finding> {
@@ -147,8 +147,9 @@ impl<'a> Waivers<'a> {
 }
 
 /// Only a package that was compared in full can show that a finding is gone.
-fn is_in_unproven_package(path: &str, projects: &[Audited]) -> bool {
-    let holds_it = |package: &&Package| package.folders.iter().any(|folder| path::within(path, &folder.path));
+fn overlaps_unproven_package(path: &str, projects: &[Audited]) -> bool {
+    let overlaps = |folder: &str| path::within(path, folder) || path::within(folder, path);
+    let holds_it = |package: &&Package| package.folders.iter().any(|folder| overlaps(&folder.path));
     projects.iter().any(|Audited { project, evidence, .. }| {
         project.packages.iter().filter(holds_it).any(|package| status::doubt(project, package, evidence).is_some())
     })
