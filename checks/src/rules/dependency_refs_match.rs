@@ -6,7 +6,7 @@ impl Check for DependencyRefsMatch {
     fn rule(&self) -> Rule {
         let summary = "Each declared dependency is locked, with the same source, path and ref.";
         Rule {
-            aliases: &["ref-consistency", "manifest-missing"],
+            aliases: &["ref-consistency", "manifest-missing", "manifest-parse"],
             marks_drift: true,
             ..Rule::new("dependency-refs-match", summary, include_str!("dependency_refs_match.md"))
         }
