@@ -29,8 +29,13 @@ pub fn find_originals(
     if wanted.is_empty() {
         return Originals::default();
     }
-    let mut originals = in_other_copies(finder, project, evidence, &wanted);
-    originals.extend(in_additions(finder, evidence, &wanted));
+    let hashes: FxHashSet<Digest> = wanted.iter().map(|wanted| wanted.hash).collect();
+    let mut originals = Originals::default();
+    for (path, hash) in other_copies(project, evidence).chain(additions(evidence)) {
+        if hashes.contains(&hash) && !originals.contains_key(&hash) {
+            originals.extend(read_verified(finder, path, hash).map(|content| (hash, content)));
+        }
+    }
     wanted.retain(|wanted| !originals.contains_key(&wanted.hash));
 
     let by_path = wanted.iter().map(|wanted| (wanted.file.path.as_str(), wanted.hash));
@@ -59,33 +64,23 @@ fn lacking<'a>(
     })
 }
 
-fn in_other_copies(finder: Finder<'_>, project: &Project, evidence: &Evidence, wanted: &[Wanted<'_>]) -> Originals {
-    let hashes: FxHashSet<Digest> = wanted.iter().map(|wanted| wanted.hash).collect();
-    let mut originals = Originals::default();
-    for (file, verdict) in project.packages.iter().flat_map(|package| evidence.files(package)) {
-        let Some(hash) = file.hash.filter(|hash| hashes.contains(hash) && !originals.contains_key(hash)) else {
-            continue;
-        };
-        if !matches!(verdict, Verdict::Intact | Verdict::LineEnds) {
-            continue;
-        }
-        let content = finder.workspace.blob(&file.path).ok().map(|blob| blob.content());
-        if let Some(content) = content.filter(|content| content.bytes.is_some() && content.has_hash(hash)) {
-            originals.insert(hash, content);
-        }
-    }
-    originals
+/// Each locked file that is intact, with its hash.
+fn other_copies<'a>(project: &'a Project, evidence: &'a Evidence) -> impl Iterator<Item = (&'a str, Digest)> {
+    let files = project.packages.iter().flat_map(|package| evidence.files(package));
+    let intact = files.filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
+    intact.filter_map(|(file, _)| Some((file.path.as_str(), file.hash?)))
 }
 
-fn in_additions(finder: Finder<'_>, evidence: &Evidence, wanted: &[Wanted<'_>]) -> Originals {
-    let hashes: FxHashSet<Digest> = wanted.iter().map(|wanted| wanted.hash).collect();
-    let original = |path: &String| {
-        let seen = evidence.seen(path).content()?;
-        let hash = [seen.raw, seen.canonical()].into_iter().find(|hash| hashes.contains(hash))?;
-        let content = finder.workspace.blob(path).ok()?.content();
-        (content.bytes.is_some() && content.has_hash(hash)).then_some((hash, content))
-    };
-    evidence.unlisted.values().flatten().filter_map(original).collect()
+/// Each file that was added to a locked folder, with the hashes that it may be locked by.
+fn additions(evidence: &Evidence) -> impl Iterator<Item = (&str, Digest)> {
+    let added = evidence.unlisted.values().flatten();
+    let readable = added.filter_map(|path| Some((path.as_str(), evidence.seen(path).content()?)));
+    readable.flat_map(|(path, content)| [(path, content.raw), (path, content.canonical())])
+}
+
+fn read_verified(finder: Finder<'_>, path: &str, hash: Digest) -> Option<Content> {
+    let content = finder.workspace.blob(path).ok()?.content();
+    (content.bytes.is_some() && content.has_hash(hash)).then_some(content)
 }
 
 fn in_source(finder: Finder<'_>, spare: &Request, wanted: &[&Wanted<'_>]) -> Option<Vec<(Digest, Content)>> {
