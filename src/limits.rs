@@ -37,6 +37,9 @@ pub const HISTORY_SKILL_FILES: usize = 20_000;
 
 /// Larger files are streamed, and never held in memory.
 pub const IN_MEMORY_BYTES: u64 = 16 * MIB;
+/// Edited files are kept for their diffs, up to this size each and this much in all.
+pub const KEPT_FILE_BYTES: usize = 1 << 20;
+pub const KEPT_BYTES: usize = 64 << 20;
 pub const PATH_BYTES: usize = 4096;
 pub const PATH_DEPTH: usize = 200;
 pub const LINK_HOPS: usize = 40;

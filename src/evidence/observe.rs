@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::io;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use lockdrift_checks::unicode::{self, Hidden};
 use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen, line_ends};
@@ -11,9 +10,6 @@ use crate::git::NotInClone;
 use crate::workspace::{Kind, Obstacle, Workspace, summarise_large};
 use crate::{document, limits};
 
-/// Edited files are kept for their diffs, up to this size each and this much in all.
-const KEPT_FILE: usize = 1 << 20;
-const KEPT_IN_ALL: usize = 64 << 20;
 /// Files that agents read whatever else is in them.
 const PROSE: [&str; 5] = [".md", ".mdc", ".txt", ".toml", "rules"];
 
@@ -35,7 +31,7 @@ pub fn plain_summary(workspace: &Workspace, path: &str, limit: u64) -> Option<Co
     let executable = opened.executable;
     let examined = BUFFER.with_borrow_mut(|buffer| {
         opened.read_into(buffer, limit)?;
-        examine(path, buffer, executable, None, &mut hidden)
+        examine(workspace, path, buffer, executable, None, &mut hidden)
     });
     examined.ok().filter(|_| hidden.is_empty())
 }
@@ -78,7 +74,7 @@ fn read(
     if let Some((bytes, executable)) =
         workspace.held(path).as_ref().and_then(|blob| Some((blob.bytes()?, blob.executable)))
     {
-        return examine(path, bytes, executable, locked, hidden);
+        return examine(workspace, path, bytes, executable, locked, hidden);
     }
     if let Some(content) =
         workspace.take_summary(path).filter(|content| locked.is_none_or(|it| is_as_locked(content, it)))
@@ -93,18 +89,18 @@ fn read(
     }
     BUFFER.with_borrow_mut(|buffer| {
         opened.read_into(buffer, limits::IN_MEMORY_BYTES)?;
-        examine(path, buffer, executable, locked, hidden)
+        examine(workspace, path, buffer, executable, locked, hidden)
     })
 }
 
 fn examine(
+    workspace: &Workspace,
     path: &str,
     bytes: &[u8],
     executable: bool,
     locked: Option<&LockedFile>,
     hidden: &mut Vec<Hidden>,
 ) -> io::Result<Content> {
-    static KEPT: AtomicUsize = AtomicUsize::new(0);
     scan(path, bytes, hidden);
     let mut content = Content::summary(bytes, executable);
     let Some(locked) = locked else { return Ok(content) };
@@ -117,7 +113,7 @@ fn examine(
         return Err(io::Error::other("it is a Git LFS pointer, and its content is not here"));
     }
     content.crlf = line_ends::with_crlf(bytes).map(|turned| Digest::of(&turned));
-    if bytes.len() <= KEPT_FILE && KEPT.fetch_add(bytes.len(), Ordering::Relaxed) < KEPT_IN_ALL {
+    if workspace.may_keep(bytes.len()) {
         content.bytes = Some(bytes.into());
     }
     Ok(content)

@@ -11,19 +11,19 @@ mod large;
 mod links;
 mod past;
 mod planned;
+mod reading;
 mod root;
 mod snapshot;
 
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
 use lockdrift_checks::{Content, path};
 use rustc_hash::FxHashMap;
 
-use crate::document::{Document, ParseError, Syntax};
 use crate::error::{Doing, Result};
-use crate::git::{Git, Mode, NotInClone, Objects};
+use crate::git::{Git, Mode, Objects};
 use crate::limits;
 pub use blob::{Blob, Item, SKILL_FILE, TURNS, Tree, Turn, first_difference, same_files, subtree};
 use index::Index;
@@ -31,6 +31,7 @@ pub use large::summarise_large;
 pub use links::Obstacle;
 use planned::Overlay;
 pub use planned::Planned;
+pub use reading::Opened;
 pub use root::Root;
 
 /// Which version of the files to look at.
@@ -60,13 +61,6 @@ pub struct Folder {
     pub error: Option<String>,
 }
 
-/// A regular file being read.
-pub struct Opened<'a> {
-    pub reader: Box<dyn Read + 'a>,
-    pub size: u64,
-    pub executable: bool,
-}
-
 pub struct Workspace {
     overlay: Overlay,
     root: PathBuf,
@@ -82,6 +76,7 @@ pub struct Workspace {
     past: past::Past,
     /// Of files that were read before anyone asked for them.
     summaries: Mutex<FxHashMap<String, Content>>,
+    kept_bytes: AtomicUsize,
     /// For a snapshot, the files on disk.
     work_tree: OnceLock<Box<Self>>,
 }
@@ -102,8 +97,22 @@ impl Workspace {
 
     fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (overlay, folders, held, listings, past, summaries, work_tree) = Default::default();
-        Self { overlay, root, view, objects, index, folders, rules, held, listings, past, summaries, work_tree }
+        let (overlay, folders, held, listings, past, summaries, kept_bytes, work_tree) = Default::default();
+        Self {
+            overlay,
+            root,
+            view,
+            objects,
+            index,
+            folders,
+            rules,
+            held,
+            listings,
+            past,
+            summaries,
+            kept_bytes,
+            work_tree,
+        }
     }
 
     /// This work tree, as it would be after `changes`.
@@ -194,99 +203,11 @@ impl Workspace {
         found.sort_unstable_by(|(a, _), (b, _)| a.cmp(b));
         found
     }
-
-    /// Opens a path that [`Self::kind`] calls a file.
-    pub fn open_file(&self, path: &str) -> io::Result<Opened<'_>> {
-        let Some(objects) = self.objects().filter(|_| self.view != View::WorkTree) else {
-            return self.overlay.open(path).map_or_else(|| self.open_on_disk(path), Ok);
-        };
-        self.open_in_snapshot(objects, path)
-    }
-
-    fn open_on_disk(&self, path: &str) -> io::Result<Opened<'static>> {
-        let mut opened = disk::open(&self.root.join(path))?;
-        // There only the index knows what may be run.
-        opened.executable |= cfg!(windows) && self.tracked_blob(path).is_some_and(|(_, executable)| executable);
-        Ok(opened)
-    }
-
-    pub fn keep_summary(&self, path: String, content: Content) {
-        self.summaries.lock().unwrap_or_else(PoisonError::into_inner).insert(path, content);
-    }
-
-    pub fn take_summary(&self, path: &str) -> Option<Content> {
-        self.summaries.lock().unwrap_or_else(PoisonError::into_inner).remove(path)
-    }
-
-    /// The bytes of the file that `path` leads to, and where it really is. `None` if nothing is there.
-    pub fn read(&self, path: &str, limit: u64) -> Option<io::Result<(String, Vec<u8>)>> {
-        let fail = |cause: &str| Some(Err(io::Error::other(cause.to_owned())));
-        let real = match self.follow(path) {
-            Ok(real) => real,
-            Err(Obstacle::Link(link)) if link != path => return None,
-            Err(Obstacle::Link(_)) if self.is_endless(path) => {
-                return fail(&format!("it is a symbolic link that loops, or passes over {} others", limits::LINK_HOPS));
-            }
-            Err(Obstacle::Link(_)) => {
-                return fail("it is a symbolic link that leaves the repository");
-            }
-            Err(Obstacle::Unlistable(cause)) => return fail(&cause),
-        };
-        if self.kind(&real)? != Kind::File {
-            return fail("it is not a regular file");
-        }
-        Some(self.open_file(&real).and_then(|opened| opened.bytes(limit)).map(|bytes| (real, bytes)))
-    }
-
-    /// The text of a small file, if it is there and readable.
-    pub fn text(&self, path: &str) -> Option<String> {
-        let (_, bytes) = self.read(path, limits::IN_MEMORY_BYTES)?.ok()?;
-        crate::document::decode(bytes).ok().map(|(text, _)| text)
-    }
-
-    /// The parsed file at `path`, in the given syntax or the one that its name suggests.
-    pub fn document(&self, path: &str, syntax: Option<Syntax>) -> Option<Result<Document, ParseError>> {
-        let limit = syntax.unwrap_or(Syntax::of(path, b"")).size_limit();
-        let (real, bytes) = match self.read(path, limit)? {
-            Ok(found) => found,
-            Err(error) => {
-                let is_not_in_clone = NotInClone::is_cause_of(&error);
-                return Some(Err(ParseError { is_not_in_clone, ..ParseError::whole(path, error) }));
-            }
-        };
-        let syntax = syntax.unwrap_or_else(|| Syntax::of(path, &bytes));
-        Some(Document::parse(&real, bytes, syntax))
-    }
 }
 
 impl Folder {
     pub fn kind_of(&self, name: &str) -> Option<Kind> {
         let index = self.entries.binary_search_by(|(entry, _)| entry.as_str().cmp(name)).ok()?;
         Some(self.entries[index].1)
-    }
-}
-
-impl Opened<'_> {
-    pub fn bytes(self, limit: u64) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.read_into(&mut bytes, limit).map(|()| bytes)
-    }
-
-    /// Replaces the content of `buffer` with the file's.
-    pub fn read_into(mut self, buffer: &mut Vec<u8>, limit: u64) -> io::Result<()> {
-        if self.size > limit {
-            return Err(io::Error::other(limits::too_large(limit)));
-        }
-        // Asking for one byte more than expected shows the end without a second system call.
-        buffer.resize(self.size as usize + 1, 0);
-        let mut filled = 0;
-        while filled < self.size as usize {
-            match self.reader.read(&mut buffer[filled..])? {
-                0 => break,
-                length => filled += length,
-            }
-        }
-        buffer.truncate(filled);
-        if filled as u64 == self.size { Ok(()) } else { Err(io::Error::other("it changed while it was read")) }
     }
 }
