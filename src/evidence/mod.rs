@@ -9,6 +9,7 @@ mod inventory;
 mod observe;
 mod originals;
 mod read_ahead;
+mod scan;
 mod strays;
 mod surface;
 mod unmanaged;

@@ -3,15 +3,13 @@
 use std::cell::{Cell, RefCell};
 use std::io;
 
-use lockdrift_checks::unicode::{self, Hidden};
+use lockdrift_checks::unicode::Hidden;
 use lockdrift_checks::{Content, Digest, Entry, LockedFile, Seen, line_ends};
 
+use super::scan::{PiecewiseScan, scan};
 use crate::git::NotInClone;
+use crate::limits;
 use crate::workspace::{Kind, Obstacle, Workspace, summarise_large};
-use crate::{document, limits};
-
-/// Files that agents read whatever else is in them.
-const PROSE: [&str; 5] = [".md", ".mdc", ".txt", ".toml", "rules"];
 
 thread_local!(static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
 
@@ -129,25 +127,6 @@ fn is_lfs_pointer_to(bytes: &[u8], hash: Digest) -> bool {
     bytes.strip_prefix(pointer.as_bytes()).is_some_and(|size| size.trim_ascii_end().iter().all(u8::is_ascii_digit))
 }
 
-fn is_prose_file(path: &str) -> bool {
-    let name = path.to_ascii_lowercase();
-    PROSE.iter().any(|kind| name.ends_with(kind))
-}
-
-fn scan(path: &str, bytes: &[u8], hidden: &mut Vec<Hidden>) {
-    let is_prose = || is_prose_file(path);
-    if matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
-        && is_prose()
-        && let Ok((text, _)) = document::decode(bytes.to_vec())
-    {
-        return unicode::scan(text.as_bytes(), 1, hidden);
-    }
-    // Any bytes turn up in an image, but a stray NUL must not exempt a skill's text.
-    if is_prose() || line_ends::is_text(bytes) {
-        unicode::scan(bytes, 1, hidden);
-    }
-}
-
 fn stream(
     workspace: &Workspace,
     path: &str,
@@ -155,32 +134,19 @@ fn stream(
     wanted: Option<Digest>,
     hidden: &mut Vec<Hidden>,
 ) -> io::Result<Content> {
-    let (failure, is_first_pass, found) = (RefCell::new(Ok(())), Cell::new(true), RefCell::new(hidden));
-    let is_prose = is_prose_file(path);
+    // The file may be read twice, and is scanned the first time.
+    let (scan, failure) = (Cell::new(Some(PiecewiseScan::new(path, hidden))), Cell::new(None));
     let feed = |sink: &mut dyn FnMut(&[u8])| {
-        let (mut scans, mut line, mut carried) = (is_first_pass.replace(false), 1, Vec::new());
+        let mut scan = scan.take();
         let result = workspace.stream(path, &mut |bytes| {
             sink(bytes);
-            scans &= is_prose || memchr::memchr(0, bytes).is_none();
-            if scans {
-                // Cut after a line, or failing that at least between characters.
-                let cut = memchr::memrchr(b'\n', bytes)
-                    .map(|at| at + 1)
-                    .or_else(|| bytes.iter().rposition(|byte| byte & 0xC0 != 0x80));
-                let (head, tail) = bytes.split_at(cut.unwrap_or(bytes.len()));
-                carried.extend_from_slice(head);
-                unicode::scan(&carried, line, &mut found.borrow_mut());
-                line = line.saturating_add(memchr::memchr_iter(b'\n', head).count() as u32);
-                carried = tail.to_vec();
-            }
+            scan.iter_mut().for_each(|scan| scan.update(bytes));
         });
-        if scans {
-            unicode::scan(&carried, line, &mut found.borrow_mut());
-        }
-        if result.is_err() {
-            failure.replace(result).ok();
+        scan.into_iter().for_each(PiecewiseScan::finish);
+        if let Err(error) = result {
+            failure.set(Some(error));
         }
     };
     let content = summarise_large(&feed, executable, wanted);
-    failure.into_inner().map(|()| content)
+    failure.into_inner().map_or(Ok(content), Err)
 }
