@@ -6,6 +6,7 @@ pub(crate) mod ccpkg;
 mod clawhub;
 mod context;
 mod gh_skill;
+mod intake;
 mod reader;
 mod skill_lock;
 pub(crate) mod skills_cli;

@@ -4,7 +4,7 @@ use lockdrift_checks::{Digest, Doubt, Listing, LockedFile, LockedFolder, Origin,
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lock, OWN};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::workspace::SKILL_FILE;
 
 pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
@@ -26,10 +26,10 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
         let hash = value.as_text().and_then(Digest::parse);
         let package =
             &mut project.packages[hash.and_then(|hash| owners.get(&hash).copied()).unwrap_or(lock.entries.len())];
-        match (context::safe_path(key.spelling()), hash) {
-            (Err(why), _) => faults.push(context::unsafe_path(&key.at(), OWN, key.spelling(), why)),
+        match (intake::safe_path(key.spelling()), hash) {
+            (Err(why), _) => faults.push(intake::unsafe_path(&key.at(), OWN, key.spelling(), why)),
             (_, None) => {
-                faults.push(context::bad_record("malformed", &value.at(), OWN, "a file's hash is not a SHA-256 hash"))
+                faults.push(intake::bad_record("malformed", &value.at(), OWN, "a file's hash is not a SHA-256 hash"))
             }
             (Ok(name), hash) => {
                 if let Some(skill) = name.strip_suffix(SKILL_FILE).and_then(|folder| folder.strip_suffix('/')) {
@@ -41,7 +41,7 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
             }
         }
     }
-    context::report_records(project, faults);
+    intake::report_records(project, faults);
 
     // Only a bundle's usual folders count as managed, or a lockfile could point a repair at anything.
     let usual = ["skills", "agents", "commands", "instructions", "prompts", "hooks"];
@@ -64,7 +64,7 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) {
 fn doubt_files_left_out(context: &Context<'_>, lock: &Lock, bundled: &[String], project: &mut Project) {
     let bundled: FxHashSet<&String> = bundled.iter().collect();
     for (entry, package) in lock.entries.iter().zip(&mut project.packages) {
-        let listed = entry.record().texts("deployed_files").filter_map(|written| context::safe_path(written).ok());
+        let listed = entry.record().texts("deployed_files").filter_map(|written| intake::safe_path(written).ok());
         let mut present = listed.map(|name| context.path(&name)).filter(|file| context.workspace.blob(file).is_ok());
         if let Some(file) = present.find(|file| !bundled.contains(file)) {
             let reason = format!("the bundle has no hash for {file}");

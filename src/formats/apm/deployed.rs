@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Lock, OWN, targets};
 use crate::agents;
 use crate::document::Node;
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 
 /// The owner of what was installed from an unpacked bundle.
 const BUNDLE_OWNER: &str = "local-bundle";
@@ -75,7 +75,7 @@ pub fn expect(context: &Context<'_>, lock: &Lock, project: &mut Project) -> Vec<
     for package in &mut project.packages {
         faults.extend(hand_out::complete(context, lock, package));
     }
-    context::report_records(project, faults);
+    intake::report_records(project, faults);
     unsourced.iter().map(|name| context.path(name)).collect()
 }
 
@@ -92,14 +92,14 @@ impl<'a> Claims<'a, '_> {
             return None;
         }
         let is_known = |name: &String| targets::of(&self.context, name).is_some() || targets::may_be_newer(name);
-        let name = match context::safe_path(written)
+        let name = match intake::safe_path(written)
             .and_then(|name| Some(name).filter(is_known).ok_or("is outside the folders that APM manages"))
         {
             Ok(name) if name == written => Cow::Borrowed(written),
             Ok(name) => Cow::Owned(name),
             Err(why) => {
                 if self.refused.insert(written) {
-                    self.faults.push(context::unsafe_path(&node.at(), &package.name, written, why));
+                    self.faults.push(intake::unsafe_path(&node.at(), &package.name, written, why));
                 }
                 return None;
             }
@@ -115,7 +115,7 @@ impl<'a> Claims<'a, '_> {
     fn hash(&mut self, node: Node<'a>, owner: usize) -> Option<Digest> {
         let hash = node.as_text().and_then(Digest::parse);
         if hash.is_none() && !node.is_null() && self.refused.insert(node.spelling()) {
-            self.faults.push(context::bad_record(
+            self.faults.push(intake::bad_record(
                 "malformed",
                 &node.at(),
                 &self.packages[owner].name,
@@ -129,7 +129,7 @@ impl<'a> Claims<'a, '_> {
         if record.get(files).is_some_and(|node| !node.is_list())
             || record.get(hashes).is_some_and(|node| !node.is_map())
         {
-            self.faults.push(context::bad_record(
+            self.faults.push(intake::bad_record(
                 "malformed",
                 &record.at_key(files),
                 &self.packages[owner].name,

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::dependency::{self, Address, Kind};
 use crate::document::{HeldNode, Node};
-use crate::formats::{Context, admits, context};
+use crate::formats::{Context, admits, intake};
 use crate::git;
 use crate::sources::Remote;
 
@@ -38,7 +38,7 @@ pub fn read_all(root: Node<'_>, faults: &mut Vec<Finding>) -> Vec<Entry> {
             }
             Some(entry) if keys.insert(entry.key.clone()) => entries.push(entry),
             Some(entry) => {
-                faults.push(context::bad_record("contradiction", &record.at(), &entry.key, "it is locked twice"))
+                faults.push(intake::bad_record("contradiction", &record.at(), &entry.key, "it is locked twice"))
             }
         }
     }
@@ -78,8 +78,8 @@ impl Entry {
 
         // Old releases wrote these words where they had no commit at hand.
         let is_unresolved = matches!(record.text("resolved_commit"), Some("cached" | "unknown" | "local"));
-        let commit = if is_unresolved { None } else { context::commit_at(record, "resolved_commit", &key, faults) };
-        let content_hash = context::hash_at(record, "content_hash", &key, faults);
+        let commit = if is_unresolved { None } else { intake::commit_at(record, "resolved_commit", &key, faults) };
+        let content_hash = intake::hash_at(record, "content_hash", &key, faults);
         let entry = Self { record: record.hold(), index, key, kind, host, repository, commit, content_hash };
         faults.extend(entry.contradiction());
         Some(entry)
@@ -88,16 +88,11 @@ impl Entry {
     fn contradiction(&self) -> Option<Finding> {
         let record = self.record();
         let fault =
-            |key: &str, what: String| Some(context::bad_record("contradiction", &record.at_key(key), &self.key, &what));
+            |key: &str, what: String| Some(intake::bad_record("contradiction", &record.at_key(key), &self.key, &what));
         let (requested, tag) = (record.text("resolved_ref"), record.text("resolved_tag"));
         let version = tag.and_then(|tag| tag.rsplit(['v', '@', '/']).next());
         if path::resolve("", &subpath(record)).is_none() {
-            Some(context::unsafe_path(
-                &record.at_key("virtual_path"),
-                &self.key,
-                &subpath(record),
-                "leaves the package",
-            ))
+            Some(intake::unsafe_path(&record.at_key("virtual_path"), &self.key, &subpath(record), "leaves the package"))
         } else if record.text("constraint").zip(version).and_then(|(range, version)| admits(range, version))
             == Some(false)
         {
@@ -187,7 +182,7 @@ impl Entry {
             }
             _ => path::join(repository, &subpath),
         };
-        context::safe_path(&folder).ok().map(|folder| format!("apm_modules/{folder}"))
+        intake::safe_path(&folder).ok().map(|folder| format!("apm_modules/{folder}"))
     }
 
     pub fn package(&self, context: &Context<'_>) -> Package {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::entry::{self, Entry};
 use crate::document::{Document, Node};
-use crate::formats::context;
+use crate::formats::intake;
 
 /// A release of APM.
 pub type Release = [u64; 3];
@@ -24,12 +24,12 @@ impl Lock {
     pub fn read(document: Document, project: &mut Project) -> Option<Self> {
         let root = document.root();
         let names_version = root.entry("lockfile_version").is_some();
-        if names_version && !context::has_version(project, root, "lockfile_version", &["1", "2", "3"]) {
+        if names_version && !intake::check_version(project, root, "lockfile_version", &["1", "2", "3"]) {
             return None;
         }
         let lists = ["dependencies", "deployments", "local_deployed_files"];
         if let Some(key) = lists.into_iter().find(|key| root.get(key).is_some_and(|node| !node.is_list())) {
-            context::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"));
+            intake::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"));
             return None;
         }
 
@@ -37,7 +37,7 @@ impl Lock {
         let writer = root.text("apm_version").and_then(release);
         let mut faults = Vec::new();
         let entries = entry::read_all(root, &mut faults);
-        context::report_records(project, faults);
+        intake::report_records(project, faults);
         Some(Self { document, entries, writer, listed: OnceLock::new() })
     }
 

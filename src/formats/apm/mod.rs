@@ -28,7 +28,7 @@ mod targets;
 
 use lockdrift_checks::{Location, Manager, Project, Remedy, path};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, Node, ParseError, Syntax};
 use deployment::ApmDeployment;
 use lock::Lock;
@@ -73,7 +73,7 @@ impl Reader for Apm {
         let Some(parsed) = find_lockfile(context) else {
             return without_lockfile(context, project, manifest?).map(Reading::from);
         };
-        let document = context::lockfile(&mut project, parsed);
+        let document = intake::take_lockfile(&mut project, parsed);
         let Some(lock) = document.and_then(|document| Lock::read(document, &mut project)) else {
             return Some(project.into());
         };
@@ -85,9 +85,9 @@ impl Reader for Apm {
             return Some(project.into());
         }
         if manifest.is_none() && !is_packed {
-            context::manifest_missing(&mut project, &from_project(context, MANIFEST));
+            intake::manifest_missing(&mut project, &from_project(context, MANIFEST));
         }
-        let manifest = manifest.and_then(|parsed| context::manifest(&mut project, parsed));
+        let manifest = manifest.and_then(|parsed| intake::take_manifest(&mut project, parsed));
 
         project.packages = lock.entries.iter().map(|entry| entry.package(context)).collect();
         let unsourced = deployed::expect(context, &lock, &mut project);
@@ -131,10 +131,10 @@ fn without_lockfile(
     if manifest.as_ref().is_ok_and(|document| !is_our_manifest(document.root())) {
         return None;
     }
-    let Some(manifest) = context::manifest(&mut project, manifest) else { return Some(project) };
+    let Some(manifest) = intake::take_manifest(&mut project, manifest) else { return Some(project) };
     project.at = Location::start_of(manifest.file());
     if let Some(item) = ["apm", "mcp"].into_iter().flat_map(|kind| manifest::items(manifest.root(), kind)).next() {
-        context::lockfile_missing(context, &mut project, &item.at(), &from_project(context, LOCKFILES[0]));
+        intake::lockfile_missing(context, &mut project, &item.at(), &from_project(context, LOCKFILES[0]));
     }
     if let Some(governance) = context.governance {
         policy::judge(governance, Some(manifest.root()), None, &mut project);

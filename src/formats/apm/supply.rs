@@ -21,7 +21,7 @@ use super::entry::Entry;
 use super::identity::Identity;
 use super::render::Installed;
 use super::{Lock, targets};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::workspace::Tree;
 use commands::Commands;
 use index::Index;
@@ -93,7 +93,7 @@ pub fn compare(
 
     let is_absent = |name: &&String| supply.index.skills_named(&targets::skill_folder_name(name)).is_empty();
     let at = entry.map_or(package.at.clone(), |entry| entry.record().at_key("skill_subset"));
-    let finding = |name| context::bad_record("not-supplied", &at, &package.name, &format!("it has no skill {name}"));
+    let finding = |name| intake::bad_record("not-supplied", &at, &package.name, &format!("it has no skill {name}"));
     package.skills.iter().flatten().filter(is_absent).map(finding).collect()
 }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::repo::{self, Request};
 use crate::document::Node;
-use crate::formats::context;
+use crate::formats::intake;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Section {
@@ -78,7 +78,7 @@ pub fn read_all<'a>(lock: Node<'a>, manifest: Option<Node<'a>>, faults: &mut Vec
                 continue;
             };
             if !ids.insert(id) {
-                faults.push(context::bad_record("contradiction", &record.at(), id, "it is locked twice"));
+                faults.push(intake::bad_record("contradiction", &record.at(), id, "it is locked twice"));
                 continue;
             }
             let is_taken = section != Section::Skills && names.contains(id);

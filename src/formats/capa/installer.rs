@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::source::{self, Filter};
-use crate::formats::{Context, Deployment, context};
+use crate::formats::{Context, Deployment, intake};
 use crate::skill::expect;
 use crate::sources::{Answer, Found};
 use crate::workspace::{Blob, Item, SKILL_FILE, Tree};
@@ -116,7 +116,7 @@ impl Installer {
         let skills = source::plugin_skills(files, self.prefers_cursor, filter, plugin);
         package.deploys_no_files = skills.is_empty();
         for (id, skill) in skills {
-            let is_folder_name = context::safe_path(&id).is_ok_and(|safe| !safe.contains('/'));
+            let is_folder_name = intake::safe_path(&id).is_ok_and(|safe| !safe.contains('/'));
             if is_folder_name && !self.own_ids.contains(&id) {
                 self.expect_skill(package, &id, Some(&skill), None);
             }

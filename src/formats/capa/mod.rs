@@ -14,7 +14,7 @@ mod source;
 
 use lockdrift_checks::{Digest, Hook, Location, Manager, Project, Remedy, Step};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, Node, ParseError, Syntax};
 
 const LOCKFILE: &str = "capabilities.lock";
@@ -53,23 +53,23 @@ impl Reader for Capa {
                 let recognised = recognised?;
                 project.at = Location::start_of(recognised.file());
                 if let Some(item) = manifest::first_pinned(recognised.root()) {
-                    context::lockfile_missing(context, &mut project, &item.at(), LOCKFILE);
+                    intake::lockfile_missing(context, &mut project, &item.at(), LOCKFILE);
                     return Some(project.into());
                 }
                 None
             }
             Some(Ok(document)) if recognised.is_none() && !is_our_lock(document.root()) => {
-                return Some(context::foreign(project, document.file()).into());
+                return Some(intake::foreign(project, document.file()).into());
             }
-            Some(parsed) => match context::lockfile(&mut project, parsed) {
+            Some(parsed) => match intake::take_lockfile(&mut project, parsed) {
                 Some(lock) if has_outline(lock.root(), &mut project) => Some(lock),
                 _ => return Some(project.into()),
             },
         };
         if manifest.is_none() {
-            context::manifest_missing(&mut project, MANIFESTS[0].0);
+            intake::manifest_missing(&mut project, MANIFESTS[0].0);
         }
-        let manifest = manifest.and_then(|parsed| context::manifest(&mut project, parsed));
+        let manifest = manifest.and_then(|parsed| intake::take_manifest(&mut project, parsed));
         Some(describe(context, lock.as_ref().map(Document::root), manifest.as_ref().map(Document::root), project))
     }
 
@@ -95,12 +95,12 @@ fn is_our_lock(root: Node<'_>) -> bool {
 }
 
 fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !context::has_version(project, root, "version", &["1"]) {
+    if !intake::check_version(project, root, "version", &["1"]) {
         return false;
     }
     let wrong = ["skills", "plugins"].into_iter().find(|key| !root.get(key).is_some_and(Node::is_list));
     if let Some(key) = wrong {
-        context::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"));
+        intake::refuse(project, &root.at_key(key), &format!("`{key}` is not a list"));
     }
     wrong.is_none()
 }
@@ -113,7 +113,7 @@ fn describe(
 ) -> Reading {
     let mut faults = Vec::new();
     let entries = lock.map(|lock| entry::read_all(lock, manifest, &mut faults)).unwrap_or_default();
-    context::report_records(&mut project, faults);
+    intake::report_records(&mut project, faults);
     project.writer = lock.and_then(|lock| lock.text("generator")).map(str::to_owned);
     let (installer, requests) = skills::describe(context, &entries, manifest, &mut project);
 

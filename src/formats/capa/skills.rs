@@ -10,7 +10,7 @@ use super::installer::{Installer, Supply};
 use super::source::Filter;
 use super::{manifest, providers};
 use crate::document::Node;
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::home;
 use crate::sources::{LocalFolder, Miss, Part, PinnedCommit, Remote, Request, Source};
 
@@ -66,7 +66,7 @@ pub fn describe(
         names.insert(described.package.name.clone());
         packages.push(described);
     }
-    context::report_records(project, faults);
+    intake::report_records(project, faults);
     project.managed_folders = folders.iter().filter(|folder| **folder != context.path("skills")).cloned().collect();
 
     let (mut supplies, mut requests) = (Vec::new(), Vec::new());
@@ -94,7 +94,7 @@ fn locked(entry: &Entry<'_>, item: Option<Node<'_>>, faults: &mut Vec<Finding>) 
     let (request, address) = (entry.request(), entry.address());
     let mut package = Package::new(&entry.name, entry.record.at_key("id"), Remote::origin_of(&address));
     package.requirement = Requirement::DeclaredOr(Vec::new());
-    package.pin.id = context::commit_at(entry.record, "resolvedRef", &entry.name, faults);
+    package.pin.id = intake::commit_at(entry.record, "resolvedRef", &entry.name, faults);
     package.pin.is_commit = true;
     package.pin.label = request.version.or(entry.record.text("resolvedVersion")).map(str::to_owned);
     package.pin.part = Some(request.target.to_owned());
@@ -103,20 +103,20 @@ fn locked(entry: &Entry<'_>, item: Option<Node<'_>>, faults: &mut Vec<Finding>) 
     let id = entry.id.to_owned();
     let (supply, part) = match entry.section {
         Section::Hooks => {
-            package.hash = context::hash_at(entry.record, "bodySha256", &entry.name, faults);
+            package.hash = intake::hash_at(entry.record, "bodySha256", &entry.name, faults);
             let reason = "its body is kept in the home folder, outside the project";
             package.doubt(Doubt::new(reason, "review the hook's source"));
             return Described { package, supply: Supply::Nothing, source: None };
         }
         Section::Skills if !is_id(entry.id) => {
-            faults.push(context::unsafe_path(&package.at, &entry.name, entry.id, "is not a folder's name"));
+            faults.push(intake::unsafe_path(&package.at, &entry.name, entry.id, "is not a folder's name"));
             return Described { package, supply: Supply::Nothing, source: None };
         }
         Section::Skills => (Supply::Skill { id, is_superseded: false }, Some(skill_part(entry, item))),
         Section::Plugins => (Supply::Plugin { id }, plugin_part(entry, &mut package)),
     };
     if entry.record.get("resolvedRef").is_none() {
-        faults.push(context::bad_record("malformed", &package.at, &entry.name, "it has no `resolvedRef`"));
+        faults.push(intake::bad_record("malformed", &package.at, &entry.name, "it has no `resolvedRef`"));
     }
     let commit = package.pin.id.clone().unwrap_or_default();
     // The tool's note of a version is not a promise; a requested one is.

@@ -8,7 +8,7 @@ use super::installed::Installed;
 use super::record::Record;
 use super::{files, leftovers, servers};
 use crate::document::Document;
-use crate::formats::{Context, Deployment, context};
+use crate::formats::{Context, Deployment, intake};
 use crate::sources::{Answer, Miss};
 use crate::workspace::Tree;
 
@@ -22,7 +22,7 @@ impl Deployment for CcpkgDeployment {
         let each = self.records.par_iter().zip(answers).zip(&mut project.packages);
         let (installed, faults): (Vec<Installed<'_>>, Vec<Vec<Finding>>) =
             each.map(|((record, answer), package)| expect_package(context, record, answer, package)).unzip();
-        context::report_records(project, faults.concat());
+        intake::report_records(project, faults.concat());
         for package in &installed {
             project.declarations.get_or_insert_default().extend(package.declaration());
             if let Some(finding) = package.other_components() {
@@ -53,7 +53,7 @@ fn expect_package<'a>(
     let Some(folder) = record.unpacked_in() else { return (Installed::new(context, record, None), faults) };
     if let Some(file) = &answer.mismatched_archive {
         let (at, cause) = (record.node().at_key("checksum"), format!("{file} does not have the locked checksum"));
-        faults.push(context::bad_record("digest-mismatch", &at, &record.name, &cause).path(file));
+        faults.push(intake::bad_record("digest-mismatch", &at, &record.name, &cause).path(file));
     }
     let installed = Installed::new(context, record, archive(record, answer, package));
     files::expect(context, &installed, folder, package, &mut faults);

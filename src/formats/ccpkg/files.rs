@@ -11,7 +11,7 @@ use serde_json::{Map, Value};
 use super::installed::Installed;
 use super::template::with_markers_open;
 use crate::document::{Document, Syntax};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::skill::expect;
 use crate::workspace::Tree;
 
@@ -62,10 +62,10 @@ fn listed_files(record: &Installed<'_>, faults: &mut Vec<Finding>) -> Vec<(Strin
     let mut listed = Vec::new();
     for item in record.node.list("installed_files") {
         let written = item.as_text().unwrap_or_default();
-        match context::safe_path(written) {
+        match intake::safe_path(written) {
             Ok(name) if !written.ends_with(['/', '\\']) => listed.push((name, item.at())),
             Ok(_) => {}
-            Err(why) => faults.push(context::unsafe_path(&item.at(), record.name, written, why)),
+            Err(why) => faults.push(intake::unsafe_path(&item.at(), record.name, written, why)),
         }
     }
     listed
@@ -82,8 +82,8 @@ fn remote_files(
     for (id, remote) in record.node.table("remote_sources") {
         let address = remote.text("url").unwrap_or_default();
         let places = [format!("{}/{}", id.spelling(), path::name(address)), id.spelling().to_owned()];
-        let name = places.iter().filter_map(|place| context::safe_path(place).ok()).find(belongs);
-        match name.zip(context::hash_at(remote, "checksum", record.name, faults)) {
+        let name = places.iter().filter_map(|place| intake::safe_path(place).ok()).find(belongs);
+        match name.zip(intake::hash_at(remote, "checksum", record.name, faults)) {
             Some((name, hash)) => _ = files.entry(name).or_insert(hash),
             None => package.doubt(Doubt::new(
                 format!("its remote component {} is not in its folder", id.spelling()),

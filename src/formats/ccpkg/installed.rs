@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::record::Record;
 use crate::document::{Document, Node, Syntax, front_matter};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::workspace::Tree;
 
 pub struct Installed<'a> {
@@ -101,7 +101,7 @@ impl<'a> Installed<'a> {
     pub fn other_components(&self) -> Option<Finding> {
         let manifest = self.manifest.as_ref().filter(|_| !self.node.flag("linked"))?.root();
         let (declared, locked) = (local_components(manifest), local_components(self.node));
-        let fault = |code, cause: String| context::bad_record(code, &self.node.at_key("components"), self.name, &cause);
+        let fault = |code, cause: String| intake::bad_record(code, &self.node.at_key("components"), self.name, &cause);
         if self.node.get("components").is_some() {
             for (side, own, other) in [("the package", &declared, &locked), ("the lockfile", &locked, &declared)] {
                 let other: FxHashSet<&String> = other.iter().collect();

@@ -14,7 +14,7 @@ mod template;
 
 use lockdrift_checks::{Location, Manager, Project};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Node, Syntax};
 use crate::workspace::Kind;
 use deployment::CcpkgDeployment;
@@ -43,7 +43,7 @@ impl Reader for Ccpkg {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
             let at = call_for_lockfile(context)?;
-            context::lockfile_missing(context, &mut project, &at, LOCKFILE);
+            intake::lockfile_missing(context, &mut project, &at, LOCKFILE);
             project.at = at;
             return Some(project.into());
         };
@@ -51,9 +51,9 @@ impl Reader for Ccpkg {
             && is_foreign(document.root())
             && host::registrations(&context.settings()).is_empty()
         {
-            return Some(context::foreign(project, document.file()).into());
+            return Some(intake::foreign(project, document.file()).into());
         }
-        let lock = context::lockfile(&mut project, parsed);
+        let lock = intake::take_lockfile(&mut project, parsed);
         let Some(lock) = lock.filter(|lock| has_outline(lock.root(), &mut project)) else {
             return Some(project.into());
         };
@@ -75,12 +75,12 @@ fn is_foreign(root: Node<'_>) -> bool {
 }
 
 fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !context::has_version(project, root, "lockfile_version", &["1"]) {
+    if !intake::check_version(project, root, "lockfile_version", &["1"]) {
         return false;
     }
     let is_sound = root.get("packages").is_none_or(Node::is_map);
     if !is_sound {
-        context::refuse(project, &root.at_key("packages"), "`packages` is not a mapping");
+        intake::refuse(project, &root.at_key("packages"), "`packages` is not a mapping");
     }
     is_sound
 }

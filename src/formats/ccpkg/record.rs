@@ -4,7 +4,7 @@ use lockdrift_checks::{Digest, Doubt, Finding, LockedLink, Origin, Package, Proj
 
 use super::PLUGINS;
 use crate::document::{HeldNode, Node};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::sources::{Checksum, Need, PinnedArchive, Remote, Request, Source};
 
 pub struct Record {
@@ -20,8 +20,8 @@ impl Record {
     pub fn read(context: &Context<'_>, key: Node<'_>, node: Node<'_>, project: &mut Project) -> Self {
         let (name, mut faults) = (key.spelling(), Vec::new());
         let mut package = Package::new(name, key.at(), origin(context, node.text("source").unwrap_or_default()));
-        let checksum = context::hash_at(node, "checksum", name, &mut faults);
-        context::hash_at(node, "config_hash", name, &mut faults);
+        let checksum = intake::hash_at(node, "checksum", name, &mut faults);
+        intake::hash_at(node, "config_hash", name, &mut faults);
         package.pin.id = checksum.map(|checksum| checksum.to_string());
         package.pin.label = node.text("version").map(str::to_owned);
         package.pin.requested.clone_from(&package.pin.label);
@@ -32,7 +32,7 @@ impl Record {
             project.reserved.extend(authors_folder.clone());
             expect_link(context, link, authors_folder, &mut package);
         }
-        context::report_records(project, faults);
+        intake::report_records(project, faults);
         project.packages.push(package);
         Self { name: name.to_owned(), node: node.hold(), folder, checksum }
     }
@@ -87,13 +87,13 @@ fn install_folder(
     faults: &mut Vec<Finding>,
 ) -> Option<String> {
     let name = package.name.clone();
-    let unsafety = match context::safe_path(&name) {
+    let unsafety = match intake::safe_path(&name) {
         Ok(safe) if safe == name && !name.contains('/') => None,
         Ok(_) => Some("is not a folder's name"),
         Err(why) => Some(why),
     };
     if let Some(why) = unsafety {
-        faults.push(context::unsafe_path(&package.at, &name, &name, why));
+        faults.push(intake::unsafe_path(&package.at, &name, &name, why));
         return None;
     }
     // A record cannot take what is in the project out of the audit by naming the other scope.

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::hashes::Hashes;
 use super::installer::{CARD, ClawHubInstaller, META};
 use crate::document::Node;
-use crate::formats::context;
+use crate::formats::intake;
 use crate::git;
 use crate::skill::{FolderHash, Mismatch, Provenance, Skill, Whereabouts};
 use crate::sources::{Part, PinnedCommit, Remote};
@@ -73,10 +73,10 @@ impl<'a> Entry<'a> {
     /// What makes its entry in the lock unusable.
     pub fn fault_in_lock(&self) -> Option<Finding> {
         if self.folder.is_none() {
-            return Some(context::unsafe_path(&self.at, self.name, self.name, "is not a skill's name"));
+            return Some(intake::unsafe_path(&self.at, self.name, self.name, "is not a skill's name"));
         }
         let is_malformed = !self.locked?.is_map();
-        is_malformed.then(|| context::bad_record("malformed", &self.at, self.name, "its record is not a mapping"))
+        is_malformed.then(|| intake::bad_record("malformed", &self.at, self.name, "its record is not a mapping"))
     }
 
     fn slug(&self) -> &'a str {
@@ -109,8 +109,8 @@ impl<'a> Entry<'a> {
     fn hashes(&self, faults: &mut Vec<Finding>) -> Hashes {
         let mut hashes = Hashes::default();
         for record in self.records() {
-            hashes.fingerprint = hashes.fingerprint.or(context::hash_at(record, "fingerprint", self.name, faults));
-            hashes.file_tree = hashes.file_tree.or(context::hash_at(record, "fileTreeSha256", self.name, faults));
+            hashes.fingerprint = hashes.fingerprint.or(intake::hash_at(record, "fingerprint", self.name, faults));
+            hashes.file_tree = hashes.file_tree.or(intake::hash_at(record, "fileTreeSha256", self.name, faults));
             let identity: Option<Value> =
                 record.text("artifactIdentity").and_then(|text| serde_json::from_str(text).ok());
             hashes.content_hash =
@@ -130,11 +130,11 @@ impl<'a> Entry<'a> {
 
     fn listed_file(&self, item: Node<'_>, faults: &mut Vec<Finding>) -> Option<(String, Digest)> {
         let written = item.text("path").unwrap_or_default();
-        let name = context::safe_path(written);
+        let name = intake::safe_path(written);
         if let Err(why) = name {
-            faults.push(context::unsafe_path(&item.at_key("path"), self.name, written, why));
+            faults.push(intake::unsafe_path(&item.at_key("path"), self.name, written, why));
         }
-        name.ok().zip(context::hash_at(item, "sha256", self.name, faults))
+        name.ok().zip(intake::hash_at(item, "sha256", self.name, faults))
     }
 
     fn contradictions(&self) -> Vec<Finding> {
@@ -143,7 +143,7 @@ impl<'a> Entry<'a> {
             locked.text("version").zip(origin.text("installedVersion")).filter(|(a, b)| a != b)
         {
             let what = format!("version {ours} is locked, but {theirs} is installed");
-            let mut finding = context::bad_record("contradiction", &locked.at_key("version"), self.name, &what);
+            let mut finding = intake::bad_record("contradiction", &locked.at_key("version"), self.name, &what);
             finding.level = Level::Warning;
             return vec![
                 finding.help("`clawhub update` can leave it so; install the version that you want with `--force`"),
@@ -157,7 +157,7 @@ impl<'a> Entry<'a> {
         let routes: [&[&str]; 2] = [&["fileTreeSha256"], &["skillFile", "sha256"]];
         let fault = |route: &[&str]| {
             let what = format!("its `{}` is another in {}", route[0], origin.at().file);
-            context::bad_record("contradiction", &locked.at_key(route[0]), self.name, &what)
+            intake::bad_record("contradiction", &locked.at_key(route[0]), self.name, &what)
         };
         routes.into_iter().filter(differs).map(fault).collect()
     }

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockdrift_checks::{Finding, Location, Manager, Project, Topic, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, Node, ParseError, Syntax};
 use crate::skill::Directories;
 use crate::workspace::Workspace;
@@ -76,8 +76,8 @@ impl Reader for ClawHub {
             return None;
         }
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILES[0]));
-        let lock = parsed.and_then(|parsed| context::lockfile(&mut project, parsed));
-        let lock = lock.filter(|lock| context::has_skills_outline(lock.root(), &mut project));
+        let lock = parsed.and_then(|parsed| intake::take_lockfile(&mut project, parsed));
+        let lock = lock.filter(|lock| intake::check_skills_outline(lock.root(), &mut project));
 
         let by_name = by_name(&folders);
         let records = lock.iter().flat_map(|lock| lock.root().table("skills"));
@@ -89,7 +89,7 @@ impl Reader for ClawHub {
             .collect();
         folders.extend(entries.iter().filter_map(|entry| entry.folder.clone()));
         let origins = read_origins(context.workspace, &folders, &mut project);
-        context::report_records(&mut project, entries.iter().filter_map(Entry::fault_in_lock).collect());
+        intake::report_records(&mut project, entries.iter().filter_map(Entry::fault_in_lock).collect());
         join_origins(&mut entries, &origins);
         Some(describe(context, &entries, project))
     }
@@ -132,7 +132,7 @@ fn describe(context: &Context<'_>, entries: &[Entry<'_>], mut project: Project) 
     let mut faults = Vec::new();
     let (packages, skills) = entries.iter().map(|entry| entry.describe(context.workspace, &mut faults)).unzip();
     project.packages = packages;
-    context::report_records(&mut project, faults);
+    intake::report_records(&mut project, faults);
 
     // A record can be put anywhere, and must not have a repair write there.
     let directories = entries.iter().filter_map(|entry| entry.folder.as_deref()).map(directory_of);
@@ -184,7 +184,7 @@ fn by_name(folders: &[String]) -> FxHashMap<&str, &str> {
 fn folder_of(context: &Context<'_>, key: &str, recorded: &FxHashMap<&str, &str>) -> Option<String> {
     let name = if key.starts_with("skills-sh:") { path::name(key) } else { key };
     let levels = if name.starts_with('@') { 2 } else { 1 };
-    context::safe_path(name)
+    intake::safe_path(name)
         .ok()
         .filter(|safe| safe == name && safe.split('/').count() == levels && !safe.starts_with('.'))?;
 

@@ -11,7 +11,7 @@ mod record;
 use lockdrift_checks::{Finding, Location, Manager, Package, Project, Topic, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::agents;
 use crate::skill::{Directories, Skill, Whereabouts};
 use crate::workspace::{SKILL_FILE, Workspace};
@@ -78,7 +78,7 @@ impl Reader for GhSkill {
                 copies.push(copy.to_owned());
             }
             match record {
-                Ok(record) => context::report_records(&mut project, record.faults(&skills[index].name)),
+                Ok(record) => intake::report_records(&mut project, record.faults(&skills[index].name)),
                 Err(error) => {
                     let message = format!("the front matter of {file} cannot be read: {}", error.cause);
                     project.report(Topic::Lockfile, Finding::unreadable(&error.at, message).path(file));

@@ -6,7 +6,7 @@ use super::installer::GhInstaller;
 use super::page::Page;
 use super::rebuild::RewrittenTreeId;
 use crate::document::{self, HeldNode, Node, ParseError};
-use crate::formats::context;
+use crate::formats::intake;
 use crate::limits;
 use crate::skill::{FolderHash, GitSource, Mismatch, Provenance, Skill, tree_id};
 use crate::sources::Remote;
@@ -96,7 +96,7 @@ impl Record {
     pub fn faults(&self, name: &str) -> Vec<Finding> {
         let fault = |key: &str, what: &str| {
             let at = self.node().at_key(key);
-            context::bad_record("malformed", &at, name, &format!("`{key}` {what}")).path(&at.file)
+            intake::bad_record("malformed", &at, name, &format!("`{key}` {what}")).path(&at.file)
         };
         let mut faults = Vec::new();
         faults.extend(self.id().is_none().then(|| fault(ID, "is not a git id")));

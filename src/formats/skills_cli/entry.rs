@@ -5,7 +5,7 @@ use lockdrift_checks::{Digest, Doubt, Finding, Level, Origin, Package, path, wor
 use super::hash::ComputedHash;
 use super::installer::{SkillsInstaller, folder_name};
 use crate::document::Node;
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::skill::{FolderHash, GitSource, Mismatch, Provenance, Skill};
 use crate::sources::Remote;
 
@@ -29,14 +29,14 @@ impl<'a> Entry<'a> {
         let has_hash = record.text("computedHash") != Some("") && record.get("computedHash").is_some();
         let is_known = record.text("sourceType").is_some_and(|kind| SOURCE_TYPES.contains(&kind));
         let hash = match is_known && has_hash {
-            true => context::hash_at(record, "computedHash", name, faults),
+            true => intake::hash_at(record, "computedHash", name, faults),
             // Other programs write here too, and their hashes need not be ours.
             false => record.text("computedHash").and_then(Digest::parse),
         };
         if !record.is_map() {
-            faults.push(context::bad_record("malformed", &key.at(), name, "its record is not a mapping"));
+            faults.push(intake::bad_record("malformed", &key.at(), name, "its record is not a mapping"));
         } else if is_known && !has_hash {
-            let mut finding = context::bad_record("hash-missing", &key.at(), name, "it has no `computedHash`");
+            let mut finding = intake::bad_record("hash-missing", &key.at(), name, "it has no `computedHash`");
             finding.level = Level::Warning;
             faults.push(finding);
         }

@@ -7,7 +7,7 @@ use super::entry::Entry;
 use super::installer::folder_name;
 use super::source;
 use crate::document::{Node, Syntax};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::sources::Remote;
 
 const MANIFEST: &str = "package.json";
@@ -96,8 +96,8 @@ fn is_synced(entry: &Entry<'_>) -> bool {
 pub fn read(context: &Context<'_>, entries: &[Entry<'_>], project: &mut Project) {
     let any_synced = entries.iter().any(is_synced);
     let document = match context.document(MANIFEST, Some(Syntax::Json)) {
-        Some(parsed) if any_synced => context::manifest(project, parsed),
-        None if any_synced => return context::manifest_missing(project, MANIFEST),
+        Some(parsed) if any_synced => intake::take_manifest(project, parsed),
+        None if any_synced => return intake::manifest_missing(project, MANIFEST),
         parsed => parsed.and_then(Result::ok).filter(|document| asks_for_skills(document.root())),
     };
     let Some(document) = document else { return };

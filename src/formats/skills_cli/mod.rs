@@ -11,7 +11,7 @@ pub(crate) mod source;
 
 use lockdrift_checks::{Manager, Project, Remedy};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::agents;
 use crate::document::{Node, Syntax};
 use crate::skill::Directories;
@@ -32,22 +32,22 @@ impl Reader for SkillsCli {
         let mut project = Project::new(MANAGER, context.root, &context.path(LOCKFILE));
         let Some(parsed) = context.document(LOCKFILE, Some(Syntax::Json)) else {
             let at = manifest::call_for_lockfile(context)?;
-            context::lockfile_missing(context, &mut project, &at, LOCKFILE);
+            intake::lockfile_missing(context, &mut project, &at, LOCKFILE);
             project.at = at;
             return Some(project.into());
         };
         if let Some(document) = parsed.as_ref().ok().filter(|document| is_foreign(document.root())) {
-            return Some(context::foreign(project, document.file()).into());
+            return Some(intake::foreign(project, document.file()).into());
         }
-        let lock = context::lockfile(&mut project, parsed);
-        let Some(lock) = lock.filter(|lock| context::has_skills_outline(lock.root(), &mut project)) else {
+        let lock = intake::take_lockfile(&mut project, parsed);
+        let Some(lock) = lock.filter(|lock| intake::check_skills_outline(lock.root(), &mut project)) else {
             return Some(project.into());
         };
 
         let mut faults = Vec::new();
         let records = lock.root().table("skills");
         let entries: Vec<Entry<'_>> = records.map(|(key, record)| Entry::read(key, record, &mut faults)).collect();
-        context::report_records(&mut project, faults);
+        intake::report_records(&mut project, faults);
         project.packages = entries.iter().map(|entry| entry.package(context)).collect();
         manifest::read(context, &entries, &mut project);
 

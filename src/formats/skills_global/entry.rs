@@ -5,7 +5,7 @@ use lockdrift_checks::{Digest, Doubt, Finding, Package, path};
 use crate::document::Node;
 use crate::formats::skills_cli::entry::Entry;
 use crate::formats::skills_cli::hash::ComputedHash;
-use crate::formats::{Context, context, gh_skill};
+use crate::formats::{Context, gh_skill, intake};
 use crate::skill::{Absence, Directories, FolderHash, Mismatch, Skill, TreeId, tree_id};
 use crate::workspace::SKILL_FILE;
 
@@ -22,12 +22,12 @@ pub fn read(
     let (mut package, mut skill) = (entry.package(context), entry.skill(context));
     entry.advise(" -g", &mut package);
     if !record.is_map() {
-        faults.push(context::bad_record("malformed", &key.at(), entry.name, "its record is not a mapping"));
+        faults.push(intake::bad_record("malformed", &key.at(), entry.name, "its record is not a mapping"));
     }
     if let Some(written) =
         record.text("skillPath").filter(|_| entry.git_address().is_some() && entry.source_folder().is_none())
     {
-        faults.push(context::unsafe_path(&record.at_key("skillPath"), entry.name, written, "leaves its repository"));
+        faults.push(intake::unsafe_path(&record.at_key("skillPath"), entry.name, written, "leaves its repository"));
     }
     skill.hash = hash_of(entry.name, record, faults);
     package.pin.id = skill.hash.as_ref().map(|hash| hash.hex.clone());
@@ -56,7 +56,7 @@ fn hash_of(name: &str, record: Node<'_>, faults: &mut Vec<Finding>) -> Option<Fo
     }
     let digest = Digest::parse(text);
     if digest.is_none() {
-        faults.push(context::bad_record(
+        faults.push(intake::bad_record(
             "malformed",
             &node.at(),
             name,

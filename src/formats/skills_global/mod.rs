@@ -5,7 +5,7 @@ mod entry;
 use lockdrift_checks::{Doubt, Manager, Project, path};
 
 use super::skill_lock::{self, Place, Writer};
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, ParseError, Syntax};
 use crate::skill::{Absence, Directories, Skill};
 use crate::workspace::{View, Workspace};
@@ -31,14 +31,14 @@ impl Reader for SkillsGlobal {
         if let Some(document) = parsed.as_ref().ok().filter(|document| document.root().is_map()) {
             let has_no_own_entry = skill_lock::entries(document.root(), Writer::Skills).next().is_none();
             match skill_lock::main_writer(document.root()) {
-                None => return Some(context::foreign(project, document.file()).into()),
+                None => return Some(intake::foreign(project, document.file()).into()),
                 Some(Writer::TechLeadsClub) if has_no_own_entry => return None,
                 Some(_) => {}
             }
         }
-        let lock = context::lockfile(&mut project, parsed);
+        let lock = intake::take_lockfile(&mut project, parsed);
         let Some(lock) =
-            lock.filter(|lock| context::has_version(&mut project, lock.root(), "version", &["1", "2", "3"]))
+            lock.filter(|lock| intake::check_version(&mut project, lock.root(), "version", &["1", "2", "3"]))
         else {
             return Some(project.into());
         };
@@ -49,7 +49,7 @@ impl Reader for SkillsGlobal {
         let (packages, mut skills): (_, Vec<Skill>) =
             entries.map(|(key, record)| entry::read(context, &directories, key, record, &mut faults)).unzip();
         project.packages = packages;
-        context::report_records(&mut project, faults);
+        intake::report_records(&mut project, faults);
         if !context.user {
             excuse_if_committed_alone(context.workspace, &directories, &mut skills);
         }

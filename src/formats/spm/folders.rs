@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use super::digest::MARKER;
 use crate::agents::SHARED_SKILLS;
 use crate::document::Node;
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::workspace::{Kind, Workspace};
 
 /// What a marker calls the installer.
@@ -22,7 +22,7 @@ pub struct Folders {
 
 impl Folders {
     pub fn read(context: &Context<'_>, lock: Node<'_>, manifest: Option<Node<'_>>, project: &mut Project) -> Self {
-        let mut if_safe = |written: &str, at: Location| match context::safe_path(written) {
+        let mut if_safe = |written: &str, at: Location| match intake::safe_path(written) {
             Ok(folder) => Some(context.path(&folder)),
             Err(why) => {
                 let finding = Finding::error("unsafe-path", &at, format!("the install folder {written} {why}"));

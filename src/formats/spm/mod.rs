@@ -13,7 +13,7 @@ pub(crate) mod specifier;
 
 use lockdrift_checks::{Doubt, Finding, Manager, Origin, Package, Project, Remedy, Requirement, Topic};
 
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, Node, Syntax};
 use crate::git;
 use crate::sources::{Remote, Request};
@@ -49,16 +49,16 @@ impl Reader for Spm {
             && !document.root().is_null()
             && document.root().entry("lockfileVersion").is_none()
         {
-            return Some(context::foreign(project, document.file()).into());
+            return Some(intake::foreign(project, document.file()).into());
         }
-        let Some(lock) = context::lockfile(&mut project, parsed) else { return Some(project.into()) };
+        let Some(lock) = intake::take_lockfile(&mut project, parsed) else { return Some(project.into()) };
         if !has_outline(lock.root(), &mut project) {
             return Some(project.into());
         }
         if manifest.is_none() {
-            context::manifest_missing(&mut project, MANIFEST);
+            intake::manifest_missing(&mut project, MANIFEST);
         }
-        let manifest = manifest.and_then(|parsed| context::manifest(&mut project, parsed));
+        let manifest = manifest.and_then(|parsed| intake::take_manifest(&mut project, parsed));
         let (lock, manifest) = (lock.root(), manifest.as_ref().map(Document::root));
 
         let folders = Folders::read(context, lock, manifest, &mut project);
@@ -82,12 +82,12 @@ impl Reader for Spm {
 }
 
 fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !context::has_version(project, root, "lockfileVersion", &["0.1"]) {
+    if !intake::check_version(project, root, "lockfileVersion", &["0.1"]) {
         return false;
     }
     let is_sound = root.get("skills").is_none_or(Node::is_map);
     if !is_sound {
-        context::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
+        intake::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
     }
     is_sound
 }
@@ -97,7 +97,7 @@ fn without_lockfile(context: &Context<'_>, mut project: Project, manifest: Node<
     let at = manifest.at_key("skills");
     project.at = at.clone();
     if !manifest::is_lockless(manifest) {
-        context::lockfile_missing(context, &mut project, &at, LOCKFILE);
+        intake::lockfile_missing(context, &mut project, &at, LOCKFILE);
         return Some(project);
     }
     let finding = Finding::note("lockless", &at, format!("{} is for a lockless spm, which records no hashes", at.file));
@@ -135,11 +135,11 @@ fn add_skill(
     if let Resolution::Link(Some(folder)) = &resolution {
         project.reserved.push(folder.clone());
     }
-    let folder_name = context::safe_path(name);
+    let folder_name = intake::safe_path(name);
     if let Err(why) = folder_name {
-        faults.push(context::unsafe_path(&key.at(), name, name, why));
+        faults.push(intake::unsafe_path(&key.at(), name, name, why));
     }
-    context::report_records(project, faults);
+    intake::report_records(project, faults);
 
     let (installed, candidates) =
         Installed::describe(context, folders, folder_name.as_deref().ok(), record, resolution, &mut package);

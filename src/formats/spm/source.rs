@@ -4,7 +4,7 @@ use lockdrift_checks::{Digest, Doubt, Finding, Origin, Package, path};
 
 use super::specifier::Specifier;
 use crate::document::Node;
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::sources::{Checksum, Part, PinnedArchive, PinnedCommit, Remote, Source};
 
 pub const UNVOUCHED: &str = "the lockfile's digest does not vouch for it";
@@ -27,7 +27,7 @@ pub fn resolve(
     let typed = record.get("resolution").and_then(|resolution| Some((resolution, resolution.text("type")?)));
     let Some((resolution, kind @ ("git" | "npm" | "file" | "link"))) = typed else {
         let at = record.at_key("resolution");
-        faults.push(context::bad_record("malformed", &at, &name, "it has no resolution of a known type"));
+        faults.push(intake::bad_record("malformed", &at, &name, "it has no resolution of a known type"));
         return Resolution::Unknown;
     };
     let written = resolution.text("path").unwrap_or("/");
@@ -46,13 +46,13 @@ pub fn resolve(
     }
 
     let Some(folder) = path::resolve("", written.trim_start_matches('/')) else {
-        faults.push(context::unsafe_path(&resolution.at_key("path"), &name, written, "leaves the package"));
+        faults.push(intake::unsafe_path(&resolution.at_key("path"), &name, written, "leaves the package"));
         return Resolution::Unknown;
     };
     package.pin.part = Some(folder.clone());
-    let digest = context::hash_at(record, "digest", &name, faults);
+    let digest = intake::hash_at(record, "digest", &name, faults);
     if record.get("digest").is_none() {
-        faults.push(context::bad_record("malformed", &package.at, &name, "it has no `digest`"));
+        faults.push(intake::bad_record("malformed", &package.at, &name, "it has no `digest`"));
     }
     let mut entry = Entry { record, resolution, digest, package, faults };
     let source = match kind {
@@ -71,7 +71,7 @@ pub fn is_early_folder(resolution: Node<'_>) -> bool {
 /// The fault of a `digest` that is not that of `what`.
 pub fn digest_mismatch(record: Node<'_>, package: &Package, what: &str) -> Finding {
     let cause = format!("its `digest` does not recompute from {what}");
-    context::bad_record("digest-mismatch", &record.at_key("digest"), &package.name, &cause)
+    intake::bad_record("digest-mismatch", &record.at_key("digest"), &package.name, &cause)
 }
 
 struct Entry<'a> {
@@ -104,7 +104,7 @@ impl<'a> Entry<'a> {
 
     fn git(&mut self, folder: &str) -> Source {
         let address = self.field("url").to_owned();
-        let commit = context::commit_at(self.resolution, "commit", &self.package.name, self.faults);
+        let commit = intake::commit_at(self.resolution, "commit", &self.package.name, self.faults);
         let label = self.specifier().and_then(|specifier| specifier.reference).map(str::to_owned);
         self.package.origin = Remote::origin_of(&address);
         self.package.pin.id.clone_from(&commit);

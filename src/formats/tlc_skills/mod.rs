@@ -5,7 +5,7 @@ mod installer;
 use lockdrift_checks::{Finding, Manager, Package, Project, path, wording};
 
 use super::skill_lock::{self, Place, Writer};
-use super::{Context, Reader, Reading, context};
+use super::{Context, Reader, Reading, intake};
 use crate::agents;
 use crate::document::Node;
 use crate::skill::{FolderHash, GitSource, Provenance, Skill, Whereabouts};
@@ -57,8 +57,8 @@ impl Reader for TlcSkills {
         let document = self.0.document(context)?.ok()?;
         skill_lock::entries(document.root(), Writer::TechLeadsClub).next()?;
         let mut project = Project::new(MANAGER, context.root, document.file());
-        let lock = context::lockfile(&mut project, Ok(document))?;
-        if !context::has_version(&mut project, lock.root(), "version", &["1", "2"]) {
+        let lock = intake::take_lockfile(&mut project, Ok(document))?;
+        if !intake::check_version(&mut project, lock.root(), "version", &["1", "2"]) {
             return Some(project.into());
         }
 
@@ -72,7 +72,7 @@ impl Reader for TlcSkills {
         let mut faults = Vec::new();
         let (packages, skills) = entries().map(|(key, record)| self.entry(context, key, record, &mut faults)).unzip();
         project.packages = packages;
-        context::report_records(&mut project, faults);
+        intake::report_records(&mut project, faults);
         project.managed_folders = directories.managed_folders();
         project.managed_folders.extend(listed.iter().map(|directory| context.path(directory)));
         project.managed_folders.sort();
@@ -92,16 +92,16 @@ impl TlcSkills {
         let (name, at) = (key.spelling(), key.at());
         let mut package = Package::new(name, at.clone(), Remote::origin_of(CATALOGUE));
         let mut skill = Skill::new(name, name, &at.file, &TlcInstaller);
-        if !context::safe_path(name).is_ok_and(|safe| safe == name && !name.contains('/')) {
-            faults.push(context::unsafe_path(&at, name, name, "is not a folder's name"));
+        if !intake::safe_path(name).is_ok_and(|safe| safe == name && !name.contains('/')) {
+            faults.push(intake::unsafe_path(&at, name, name, "is not a folder's name"));
             skill.whereabouts = Whereabouts::Exactly(Vec::new());
             return (package, skill);
         }
         if !record.is_map() {
-            faults.push(context::bad_record("malformed", &at, name, "its record is not a mapping"));
+            faults.push(intake::bad_record("malformed", &at, name, "its record is not a mapping"));
         }
 
-        let hash = context::hash_at(record, "contentHash", name, faults);
+        let hash = intake::hash_at(record, "contentHash", name, faults);
         package.pin.id = hash.map(|hash| hash.to_string());
         if !name.starts_with('-') {
             let (word, scope) = (wording::shell_word(name), if record.flag("global") { " -g" } else { "" });

@@ -4,7 +4,7 @@ use super::Case;
 use crate::rules::restore_help;
 use crate::{
     Cause, Content, Entry, Exhibit, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff,
-    path, wording,
+    wording,
 };
 
 const DIFF_LINES: usize = 6;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::{BUNDLE_OWNER, Claims, outside_doubt};
 use crate::document::Node;
 use crate::formats::apm::OWN;
-use crate::formats::context;
+use crate::formats::intake;
 
 /// A row of the ledger, read in one pass: a large lockfile has 100,000 of them.
 struct Row<'a> {
@@ -69,7 +69,7 @@ impl<'a> Claims<'a, '_> {
             let others =
                 row.owners.into_iter().flat_map(Node::items).filter(|node| node.spelling() != active.spelling());
             if others.clone().count() == row.owners.map_or(0, |owners| owners.items().count()) {
-                self.faults.push(context::bad_record(
+                self.faults.push(intake::bad_record(
                     "contradiction",
                     &active.at(),
                     &self.packages[owner].name,
@@ -84,7 +84,7 @@ impl<'a> Claims<'a, '_> {
                 _ => self.packages[owner].doubt(outside_doubt()),
             }
             if active.spelling() == BUNDLE_OWNER {
-                self.unsourced.extend(context::safe_path(value.spelling()));
+                self.unsourced.extend(intake::safe_path(value.spelling()));
             }
         }
     }
@@ -106,7 +106,7 @@ impl<'a> Claims<'a, '_> {
         (claim.hash, claim.in_ledger) = (recorded.or(claim.hash), true);
         if disagrees {
             let what = format!("the ledger and the list of hashes disagree about {}", claim.name);
-            self.faults.push(context::bad_record(
+            self.faults.push(intake::bad_record(
                 "contradiction",
                 &hash.unwrap_or(value).at(),
                 &self.packages[owner].name,

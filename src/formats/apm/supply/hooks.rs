@@ -7,7 +7,7 @@ use lockdrift_checks::{Doubt, Hook, Located, LockedFile, Package, Upstream, path
 use super::commands::{Action, Commands, parse, strings};
 use crate::formats::apm::targets::{self, Primitive};
 use crate::formats::apm::{Lock, hooks};
-use crate::formats::{Context, context};
+use crate::formats::{Context, intake};
 use crate::workspace::Tree;
 
 /// A hook that APM merges into Claude Code's settings unconverted.
@@ -27,7 +27,7 @@ pub fn claim_unlisted_scripts(
     let own = merged.iter().filter(|hook| hook.package.as_ref() == Some(&package.name));
     let texts = own.filter_map(|hook| hook.record.as_ref()).flat_map(|record| strings(&record.value));
     let words = texts.flat_map(|text| text.split([' ', '"', '\'']));
-    let names = words.filter_map(|word| context::safe_path(word.rsplit("DIR}/").next()?).ok());
+    let names = words.filter_map(|word| intake::safe_path(word.rsplit("DIR}/").next()?).ok());
     for name in names.collect::<BTreeSet<String>>() {
         let is_in_a_hooks_folder =
             targets::of(context, &name).is_some_and(|(target, _)| target.primitive == Primitive::Hook);
