@@ -114,6 +114,14 @@ fn policy_reaches_every_source_and_server() {
 }
 
 #[test]
+fn a_waiver_around_a_skill_that_was_not_compared_is_not_unused() {
+    let waiver = "[[waive]]\ncheck = 'content-integrity'\npath = '.agents/skills/**'\nreason = 'Ours'";
+    let unused = "?content-integrity/waiver-unused lockdrift.toml";
+    Sandbox::with("skills-basic").put(CONFIG, waiver).audit().finds(&[unused]);
+    Sandbox::with("spm-basic").put(CONFIG, waiver).audit().is_clean();
+}
+
+#[test]
 fn a_change_cannot_switch_off_its_own_audit() {
     let (added, changed) = ("?lock-changes/waiver-added lockdrift.toml", "?lock-changes/config-changed lockdrift.toml");
     let review = |sandbox: &Sandbox| sandbox.commit().report("audit --base base");

@@ -2,10 +2,10 @@
 
 use jiff::civil::Date;
 use jiff::tz::Offset;
-use lockdrift_checks::{Cause, Content, Finding, Level, Location, Package, Rule, path};
+use lockdrift_checks::{Cause, Content, Finding, Level, Location, Rule, path};
 use rustc_hash::FxHashMap;
 
-use super::{Audited, Judged, status};
+use super::{Audited, Judged, Standing, status};
 use crate::audit::Session;
 use crate::config::{Config, Waiver, waived_path};
 use crate::limits;
@@ -148,10 +148,14 @@ impl<'a> Waivers<'a> {
 
 /// Only a package that was compared in full can show that a finding is gone.
 fn overlaps_unproven_package(path: &str, projects: &[Audited]) -> bool {
-    let overlaps = |folder: &str| path::within(path, folder) || path::within(folder, path);
-    let holds_it = |package: &&Package| package.folders.iter().any(|folder| overlaps(&folder.path));
-    projects.iter().any(|Audited { project, evidence, .. }| {
-        project.packages.iter().filter(holds_it).any(|package| status::doubt(project, package, evidence).is_some())
+    projects.iter().any(|Audited { project, evidence, standings, .. }| {
+        project.packages.iter().zip(standings).any(|(package, standing)| {
+            let folders = || package.folders.iter().map(|folder| folder.path.as_str());
+            let holds_path = folders().any(|folder| path::within(path, folder));
+            let lies_in_path = folders().any(|folder| path::within(folder, path));
+            holds_path && status::doubt(project, package, evidence).is_some()
+                || lies_in_path && matches!(standing, Standing::Unverified(_))
+        })
     })
 }
 
