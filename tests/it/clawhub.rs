@@ -5,6 +5,7 @@ use std::io::{Cursor, Write};
 use serde_json::json;
 
 use crate::https_server::{ok, serve, trusting};
+use crate::outcome::Outcome;
 use crate::sandbox::Sandbox;
 
 const LOCK: &str = ".clawhub/lock.json";
@@ -154,6 +155,16 @@ fn a_download_repairs_only_if_it_has_the_recorded_hash() {
 
     let sandbox = with_registry(|published| _ = published.edit("skills/tide-tables/SKILL.md"));
     trusting(&sandbox, &format!("audit {ONLINE}")).finds(&["upstream-match/content-differs tide-tables"]);
+}
+
+#[test]
+fn an_online_run_does_not_advise_going_online() {
+    let sandbox = with_registry(|published| _ = published.append("skills/tide-tables/SKILL.md", "Theirs.\n"));
+    sandbox.edit("skills/tide-tables/SKILL.md");
+    let help_of = |outcome: &Outcome| outcome.findings().map(|finding| finding["help"].to_string()).collect::<String>();
+    assert!(help_of(&sandbox.audit()).contains("--online"));
+    let online = trusting(&sandbox, &format!("audit {ONLINE}"));
+    assert!(!help_of(online.has("drifted", &["tide-tables"])).contains("--online"));
 }
 
 #[test]

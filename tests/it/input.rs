@@ -192,3 +192,19 @@ fn a_closed_pipe_ends_the_run_quietly_with_its_verdict() {
     let output = sandbox.edit(RULE).lockdrift("audit").stdout(writer).output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(1), Vec::new()));
 }
+
+#[test]
+fn a_record_or_settings_file_past_the_limit_is_reported() {
+    for (workspace, file) in [
+        ("clawhub-basic", ".clawhub/lock.json"),
+        ("clawhub-basic", "skills/tide-tables/.clawhub/origin.json"),
+        ("skills-global-basic", ".agents/.skill-lock.json"),
+        ("tlc-skills-basic", ".agents/.skill-lock.json"),
+        ("apm-basic", ".claude/settings.json"),
+    ] {
+        let sandbox = Sandbox::with(workspace);
+        let outcome = sandbox.put(file, &format!("{{}}{}", " ".repeat(8 << 20))).report("audit --strict");
+        let names_it = |message: &str| message.contains(file) && message.contains("over the limit of 8 MiB");
+        assert!(outcome.findings().any(|finding| names_it(finding["message"].as_str().unwrap())), "{file}");
+    }
+}

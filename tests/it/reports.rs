@@ -183,7 +183,9 @@ fn the_page_on_checks_is_what_explain_prints() {
     let ids = listing.lines().take_while(|line| !line.is_empty()).map(|line| line.split(' ').next().unwrap());
     let sections: Vec<String> = ids.map(|id| sandbox.run(&format!("explain {id}")).stdout).collect();
     assert!(project_file("docs/checks.md").ends_with(&sections.join("\n")), "run scripts/update_docs.py");
-    assert_eq!(sandbox.run("explain ref-consistency").stdout, sections[1]);
+    for alias in ["ref-consistency", "manifest-parse"] {
+        assert_eq!(sandbox.run(&format!("explain {alias}")).stdout, sections[1]);
+    }
 }
 
 #[test]
