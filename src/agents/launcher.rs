@@ -124,7 +124,8 @@ fn programs_through_shells(line: &CommandLine) -> Vec<Vec<String>> {
     for words in line.programs().map(without_preamble) {
         let arguments = arguments_of_shell(&words).or_else(|| arguments_of_shell(behind_wrappers(&words)));
         for argument in arguments.unwrap_or_default() {
-            programs.extend(CommandLine::Shell(argument.clone()).programs().map(without_preamble));
+            // Each level doubles the quoting of the next, so no line nests deep.
+            programs.extend(programs_through_shells(&CommandLine::Shell(argument.clone())));
         }
         programs.push(words);
     }
@@ -272,7 +273,13 @@ mod tests {
 
     #[test]
     fn the_package_is_found_in_what_a_shell_is_told_to_run() {
-        for line in ["sh -c 'exec npx a'", "sh -c 'A=1 npx a'", "env A=1 sh -c 'npx a'", "cmd /c 'npx a'"] {
+        for line in [
+            "sh -c 'exec npx a'",
+            "sh -c 'A=1 npx a'",
+            "env A=1 sh -c 'npx a'",
+            "cmd /c 'npx a'",
+            "sh -c 'sh -c \"npx a\"'",
+        ] {
             let commands = [CommandLine::Shell(line.to_owned())];
             let packages: Vec<String> = launched_by(&commands).map(|launched| launched.specifier).collect();
             assert_eq!(packages, ["a"], "{line}");
