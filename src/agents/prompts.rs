@@ -2,6 +2,7 @@
 
 use lockdrift_checks::command::CommandLine;
 use lockdrift_checks::{Directive, Location, path};
+use rustc_hash::FxHashSet;
 
 use super::directives::{Site, reach};
 use super::watched::FRONT_MATTER;
@@ -49,11 +50,12 @@ fn only_watched_keys(front: &str) -> String {
 
 /// Commands whose output an agent puts in the prompt before the model sees it.
 fn inline_commands(site: &Site<'_>, file: &str, text: &str) -> Vec<Directive> {
-    let lists = match file.to_ascii_lowercase().ends_with(".toml") {
+    let is_toml = file.to_ascii_lowercase().ends_with(".toml");
+    let lists = match is_toml {
         true => vec![in_braces(text)],
         false => vec![between(text, "!`", "`"), between(text, "```!", "```")],
     };
-    let mut directives = Vec::new();
+    let mut directives = if is_toml { escaped_commands(site, file, text).unwrap_or_default() } else { Vec::new() };
     for list in lists {
         let (mut line, mut counted) = (1, 0);
         for Inline { start, command } in list {
@@ -64,6 +66,19 @@ fn inline_commands(site: &Site<'_>, file: &str, text: &str) -> Vec<Directive> {
         }
     }
     directives
+}
+
+/// The commands of a TOML prompt that read otherwise once its escapes are decoded, as `\u003b` is to a `;`.
+fn escaped_commands(site: &Site<'_>, file: &str, text: &str) -> Option<Vec<Directive>> {
+    let document = text.contains('\\').then(|| Document::parse(file, text.into(), Syntax::Toml).ok())??;
+    let prompt = document.root().get("prompt")?;
+    let without_quoting = |inline: &Inline<'_>| inline.command.replace(['\\', '\r'], "");
+    let as_written: FxHashSet<String> = in_braces(text).iter().map(without_quoting).collect();
+    let decoded = in_braces(prompt.as_text()?).into_iter();
+    let hidden = decoded.filter(|inline| !as_written.contains(&without_quoting(inline)));
+    let directive =
+        |inline: Inline<'_>| site.helper(site.place, prompt.at(), vec![CommandLine::Shell(inline.command.into())]);
+    Some(hidden.map(directive).collect())
 }
 
 struct Inline<'a> {

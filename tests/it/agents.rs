@@ -226,6 +226,17 @@ fn a_prompts_command_is_judged_past_its_placeholders() {
 }
 
 #[test]
+fn an_escape_hides_nothing_in_a_toml_prompt() {
+    let sandbox = starting_with("lockdrift.toml", "[policy]\nallow-commands = [\"grep *\"]\n");
+    let file = ".gemini/commands/a.toml";
+    sandbox.put(file, r#"prompt = "!{grep \"a\" .}""#).audit().is_clean();
+    for prompt in [r"!\u007bsh x}", r"!{grep a\u003b sh x}", r"!{grep a\nsh x}"] {
+        let outcome = sandbox.put(file, &format!("prompt = \"{prompt}\"")).audit();
+        outcome.finds(&[&format!("source-policy/command-not-allowed {file}")]);
+    }
+}
+
+#[test]
 fn a_prompt_or_env_file_over_the_limit_is_not_passed() {
     let sandbox = starting_with("lockdrift.toml", "[policy]\nallow-commands = []\n");
     let padding = " ".repeat(16 << 20);
