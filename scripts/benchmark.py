@@ -179,7 +179,7 @@ def one_huge_file(root: Path) -> None:
 
 def by_situation(program: str, scratch: Path, rounds: int) -> None:
     situations: list[tuple[Callable[[Path], None], int, dict[str, list[str]]]] = [
-        (large, 0, {"`--staged`, 10,000 files": ["--staged"], "`--base`, 10,000 files": ["--base=HEAD"]}),
+        (large, 0, {"10,000 files": [], "The same, `--staged`": ["--staged"], "The same, `--base`": ["--base=HEAD"]}),
         (drifted, 1, {"1,000 of 10,000 files edited": []}),
         (many_projects, 0, {"500 projects of 20 files": []}),
         (among_unrelated, 0, {"100 files among 200,000 others": [], "The same, `--staged`": ["--staged"]}),
@@ -189,9 +189,9 @@ def by_situation(program: str, scratch: Path, rounds: int) -> None:
     for make, exit_code, runs in situations:
         root = scratch / make.__name__
         make(root)
-        for name, flags in runs.items():
-            command = Command([program, "audit", "--strict", *flags], root, exit_code)
-            print(f"| {name} | {measure([command], rounds)[0]} |", flush=True)
+        commands = [Command([program, "audit", "--strict", *flags], root, exit_code) for flags in runs.values()]
+        for name, cost in zip(runs, measure(commands, rounds)):
+            print(f"| {name} | {cost} |", flush=True)
         shutil.rmtree(root)
 
 
