@@ -16,10 +16,14 @@ impl Workspace {
         Ok(Opened { size: object.size, executable, reader: Box::new(object) })
     }
 
-    /// Most files are the same there, and hashing one costs a fraction of having git inflate it.
+    /// Most files and links are the same there, and hashing one costs a fraction of having git inflate it.
     fn in_work_tree(&self, path: &str) -> Option<Vec<u8>> {
         let open = || Box::new(Self::with_index(&self.root, None, View::WorkTree, Default::default()));
         let work_tree = self.work_tree.get_or_init(open);
-        (work_tree.kind(path) == Some(Kind::File)).then(|| work_tree.open_file(path).ok()?.bytes(limits::MIB).ok())?
+        match work_tree.kind(path)? {
+            Kind::File => work_tree.open_file(path).ok()?.bytes(limits::MIB).ok(),
+            Kind::Link => work_tree.link_text(path).ok().map(String::into_bytes),
+            Kind::Folder | Kind::Special => None,
+        }
     }
 }
