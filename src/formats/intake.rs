@@ -187,14 +187,21 @@ pub fn report_records(project: &mut Project, faults: Vec<Finding>) {
     faults.into_iter().for_each(|fault| project.report(Topic::Record, fault));
 }
 
+/// Whether the lockfile has a mapping under `key`. If not, that is reported.
+fn check_mapping(project: &mut Project, root: Node<'_>, key: &str) -> bool {
+    let is_mapping = root.get(key).is_some_and(Node::is_map);
+    if !is_mapping {
+        refuse(project, &root.at_key(key), &format!("`{key}` is not a mapping"));
+    }
+    is_mapping
+}
+
+/// The same, for a mapping that its manager may leave out.
+pub fn check_optional_mapping(project: &mut Project, root: Node<'_>, key: &str) -> bool {
+    root.get(key).is_none() || check_mapping(project, root, key)
+}
+
 /// Whether a lockfile has `version` 1 and a mapping of `skills`. If not, that is reported.
 pub fn check_skills_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !check_version(project, root, "version", &["1"]) {
-        return false;
-    }
-    let is_sound = root.get("skills").is_some_and(Node::is_map);
-    if !is_sound {
-        refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
-    }
-    is_sound
+    check_version(project, root, "version", &["1"]) && check_mapping(project, root, "skills")
 }

@@ -75,14 +75,8 @@ fn is_foreign(root: Node<'_>) -> bool {
 }
 
 fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !intake::check_version(project, root, "lockfile_version", &["1"]) {
-        return false;
-    }
-    let is_sound = root.get("packages").is_none_or(Node::is_map);
-    if !is_sound {
-        intake::refuse(project, &root.at_key("packages"), "`packages` is not a mapping");
-    }
-    is_sound
+    intake::check_version(project, root, "lockfile_version", &["1"])
+        && intake::check_optional_mapping(project, root, "packages")
 }
 
 /// A file that shows ccpkg to be in use.

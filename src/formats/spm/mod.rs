@@ -82,14 +82,8 @@ impl Reader for Spm {
 }
 
 fn has_outline(root: Node<'_>, project: &mut Project) -> bool {
-    if !intake::check_version(project, root, "lockfileVersion", &["0.1"]) {
-        return false;
-    }
-    let is_sound = root.get("skills").is_none_or(Node::is_map);
-    if !is_sound {
-        intake::refuse(project, &root.at_key("skills"), "`skills` is not a mapping");
-    }
-    is_sound
+    intake::check_version(project, root, "lockfileVersion", &["0.1"])
+        && intake::check_optional_mapping(project, root, "skills")
 }
 
 fn without_lockfile(context: &Context<'_>, mut project: Project, manifest: Node<'_>) -> Option<Project> {
