@@ -3,7 +3,7 @@ use std::cell::LazyCell;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::unicode::Hidden;
-use crate::{Content, Digest, Location, LockedFile, LockedLink, Package, Supplied, path};
+use crate::{Content, Digest, Location, LockedFile, LockedLink, Package, Project, Supplied, path};
 
 /// What is at a path.
 #[derive(Clone, Debug, Default)]
@@ -174,6 +174,13 @@ impl Evidence {
             };
             (file, verdict)
         })
+    }
+
+    /// The files of `project` that are as locked, but perhaps for their line ends.
+    #[doc(hidden)]
+    pub fn intact_files<'a>(&self, project: &'a Project) -> impl Iterator<Item = &'a LockedFile> {
+        let files = project.packages.iter().flat_map(|package| self.files(package));
+        files.filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds)).map(|(file, _)| file)
     }
 
     /// Judges each link of `package`.

@@ -66,9 +66,7 @@ fn lacking<'a>(
 
 /// Each locked file that is intact, with its hash.
 fn other_copies<'a>(project: &'a Project, evidence: &'a Evidence) -> impl Iterator<Item = (&'a str, Digest)> {
-    let files = project.packages.iter().flat_map(|package| evidence.files(package));
-    let intact = files.filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
-    intact.filter_map(|(file, _)| Some((file.path.as_str(), file.hash?)))
+    evidence.intact_files(project).filter_map(|file| Some((file.path.as_str(), file.hash?)))
 }
 
 /// Each file that was added to a locked folder, with the hashes that it may be locked by.

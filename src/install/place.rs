@@ -2,7 +2,7 @@
 
 use std::cell::{OnceCell, RefCell};
 
-use lockdrift_checks::{Remedy, Verdict, path};
+use lockdrift_checks::{Remedy, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::path_set::PathSet;
@@ -106,7 +106,5 @@ impl<'a> Places<'a> {
 }
 
 fn intact_files(Audited { project, evidence, .. }: &Audited) -> FxHashSet<&str> {
-    let files = project.packages.iter().flat_map(|package| evidence.files(package));
-    let intact = files.filter(|(_, verdict)| matches!(verdict, Verdict::Intact | Verdict::LineEnds));
-    intact.map(|(file, _)| file.path.as_str()).collect()
+    evidence.intact_files(project).map(|file| file.path.as_str()).collect()
 }
