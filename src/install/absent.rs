@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 
 use super::Request;
 use super::gate::Gate;
-use super::packages::has_unnamed_files;
 use super::place::Refusal;
 use super::plan::Errand;
 use super::restore::Obstacle;
@@ -59,7 +58,7 @@ impl<'a> Absentees<'a> {
         let links: Vec<&LockedLink> = package.links.iter().filter(|link| is_absent(&link.path)).collect();
         let settings = self.own_settings.get(package.name.as_str()).map(Vec::as_slice).unwrap_or_default();
 
-        let is_unknown = has_unnamed_files(package) && self.audited.project.has_unknown_files;
+        let is_unknown = package.has_unnamed_files() && self.audited.project.has_unknown_files;
         let has_no_companions = package.companions.as_ref().is_ok_and(Vec::is_empty);
         if files.is_empty() && links.is_empty() && settings.is_empty() && has_no_companions && !is_unknown {
             return Ok(Errand::new());

@@ -9,7 +9,7 @@ use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Remedy}
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
-use super::packages::{Packages, has_unnamed_files};
+use super::packages::Packages;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use super::prune::{Pruner, Verdicts};
@@ -213,8 +213,9 @@ impl<'a> Gate<'a> {
         if neighbours().any(|other| Trust::in_project(other).forbids_pruning) {
             return Err(self.not_vouched());
         }
-        let has_unknown_files =
-            |other: &Audited| other.project.has_unknown_files || other.project.packages.iter().any(has_unnamed_files);
+        let has_unknown_files = |other: &Audited| {
+            other.project.has_unknown_files || other.project.packages.iter().any(Package::has_unnamed_files)
+        };
         if neighbours().any(has_unknown_files) {
             let why = "it may belong to a package whose contents are not known; `--online` may settle that";
             return Err(why.to_owned());

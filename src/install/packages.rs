@@ -40,8 +40,3 @@ impl<'a> Packages<'a> {
         }
     }
 }
-
-/// Whether `package` has files that its lockfile does not name.
-pub fn has_unnamed_files(package: &Package) -> bool {
-    package.doubt.is_some() && package.paths().next().is_none()
-}

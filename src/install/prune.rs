@@ -6,7 +6,7 @@ use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Reme
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
-use super::packages::{Packages, has_unnamed_files};
+use super::packages::Packages;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use crate::audit::{Audit, Audited};
@@ -89,7 +89,7 @@ impl<'g, 'a> Pruner<'g, 'a> {
         if let Err(why) = self.removals(package, &PathSet::default()) {
             return Some(format!("{why}; {}", project.relock()));
         }
-        let why = if project.has_unknown_files && has_unnamed_files(package) {
+        let why = if project.has_unknown_files && package.has_unnamed_files() {
             // Its record is the only way to find its files, so not even force takes that first.
             "its files are not known offline, so it stays: run `lockdrift prune --online`"
         } else if self.request.force {

@@ -93,6 +93,12 @@ impl Package {
         files.chain(folders).chain(links).chain(self.shared.iter().map(String::as_str))
     }
 
+    /// Whether it has files that its lockfile does not name.
+    #[doc(hidden)]
+    pub fn has_unnamed_files(&self) -> bool {
+        self.doubt.is_some() && self.paths().next().is_none()
+    }
+
     /// Whether its content may change only with its pin. A folder of the repository is reviewed like any other,
     /// but an archive there is as opaque as one that is downloaded.
     pub(crate) fn is_fixed_by_its_pin(&self) -> bool {

@@ -6,12 +6,11 @@ use super::changes::Side;
 use crate::{Finding, Package, path};
 
 pub fn judge(base: Side<'_>, head: Side<'_>) -> Vec<Finding> {
-    let is_opaque = |package: &&Package| package.doubt.is_some() && package.paths().next().is_none();
     let kept_its_pin = |new: &Package| base.project.package(&new.name).is_some_and(|old| old.pin == new.pin);
     let managed = &base.project.managed_folders;
     if !head.project.has_unknown_files
         || managed.is_empty()
-        || !head.project.packages.iter().filter(is_opaque).all(kept_its_pin)
+        || !head.project.packages.iter().filter(|package| package.has_unnamed_files()).all(kept_its_pin)
     {
         return Vec::new();
     }
