@@ -51,7 +51,7 @@ fn of_lines(files: &[File], line: impl Fn(&File) -> String) -> Digest {
 }
 
 pub fn fingerprint(files: &[File]) -> Digest {
-    of_lines(files, |File { name, blob }| format!("{name}:{}", blob.content().raw))
+    of_lines(files, |File { name, blob }| format!("{name}:{}", blob.digest()))
 }
 
 /// The `contentHash` of a skill from GitHub.
@@ -59,7 +59,7 @@ pub fn content_hash(files: &[File]) -> Digest {
     of_lines(files, |File { name, blob }| {
         let mut size = 0;
         blob.feed(&mut |bytes| size += bytes.len());
-        format!("{name}\0{size}\0{}", blob.content().raw)
+        format!("{name}\0{size}\0{}", blob.digest())
     })
 }
 
@@ -69,7 +69,7 @@ pub fn file_tree(files: &[File], empty_folders: &[String]) -> Digest {
     let folders: BTreeSet<&str> =
         paths.flat_map(path::ancestors).chain(empty_folders.iter().map(String::as_str)).collect();
     let of_file =
-        |File { name, blob }: &File| json!({"path": name, "type": "file", "sha256": blob.content().raw.to_string()});
+        |File { name, blob }: &File| json!({"path": name, "type": "file", "sha256": blob.digest().to_string()});
     let mut entries: Vec<Value> =
         folders.into_iter().map(|folder| json!({"path": folder, "type": "directory"})).collect();
     entries.extend(files.iter().map(of_file));
