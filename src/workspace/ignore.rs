@@ -66,6 +66,21 @@ impl Workspace {
         decisions.find_map(|line| line)
     }
 
+    /// The entries of `folder`, by full path, that no `.gitignore` names. Whether it is ignored itself is not asked.
+    pub(super) fn unignored_in(&self, folder: &str) -> Vec<(String, Kind)> {
+        let nearest_first = [folder].into_iter().chain(path::ancestors(folder)).chain([""]);
+        let rules: Vec<_> = nearest_first.filter_map(|above| Some((above, self.rules_in(above)?))).collect();
+        let is_ignored = |path: &str, is_folder: bool| {
+            let decision = rules.iter().find_map(|(above, rules)| {
+                rules.matched(path::below(path, above)?, is_folder).inner().map(|rule| !rule.is_whitelist())
+            });
+            decision.unwrap_or(false)
+        };
+        let listed = self.list(folder).unwrap_or_default();
+        let entries = listed.entries.iter().map(|(name, kind)| (path::join(folder, name), *kind));
+        entries.filter(|(path, kind)| !is_ignored(path, *kind == Kind::Folder)).collect()
+    }
+
     fn matches(&self, path: &str, is_folder: bool) -> bool {
         let ignores = |rule: &Glob| !rule.is_whitelist();
         let excluded = || {

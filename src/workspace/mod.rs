@@ -9,6 +9,7 @@ mod ignore;
 mod index;
 mod large;
 mod links;
+mod listing;
 mod past;
 mod planned;
 mod reading;
@@ -70,7 +71,7 @@ pub struct Workspace {
     index: OnceLock<Index>,
     folders: RwLock<FxHashMap<String, Arc<Folder>>>,
     rules: ignore::Rules,
-    listings: discovery::Listings,
+    last_listing: listing::LastListing,
     /// Files that a format has read, so that the evidence is of the same bytes.
     held: Mutex<FxHashMap<String, Blob>>,
     past: past::Past,
@@ -97,7 +98,7 @@ impl Workspace {
 
     fn with_index(root: &Path, git: Option<Git>, view: View, index: OnceLock<Index>) -> Self {
         let (root, objects, rules) = (root.to_owned(), git.map(Objects::new), ignore::Rules::default());
-        let (overlay, folders, held, listings, past, summaries, kept_bytes, work_tree) = Default::default();
+        let (overlay, folders, held, last_listing, past, summaries, kept_bytes, work_tree) = Default::default();
         Self {
             overlay,
             root,
@@ -106,8 +107,7 @@ impl Workspace {
             index,
             folders,
             rules,
-            held,
-            listings,
+            held, last_listing,
             past,
             summaries,
             kept_bytes,
