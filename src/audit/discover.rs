@@ -74,6 +74,7 @@ fn read_while_searching(
         }
         found
     };
+    // The search must give the pool no work: on one core, the pool is the thread that waits for it here.
     std::thread::scope(|scope| {
         let search = scope.spawn(search);
         let projects = read_each(scene, config, candidates, None);

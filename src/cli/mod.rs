@@ -100,16 +100,22 @@ fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
 fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -> Result<Session<'a>> {
     // Some CI runners give a job a terminal, and keep every redraw in the log.
     settings.shows_progress = !console.is_quiet() && std::env::var_os("CI").is_none();
-    if settings.online.is_some() {
-        let threads = std::thread::available_parallelism().map_or(1, usize::from).max(FETCHING_THREADS);
-        // Failing that, the default pool does the same work more slowly.
-        let _ = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-    }
+    start_threads(settings.online.is_some());
     let session = Session::open(registry, settings)?;
     if session.lacks_git() && !console.is_quiet() {
         console.notice(&format!("Note: {}.\n", wording::WITHOUT_GIT));
     }
     Ok(session)
+}
+
+fn start_threads(is_online: bool) {
+    // With this thread among them, small jobs are done before another has woken.
+    let mut pool = rayon::ThreadPoolBuilder::new().use_current_thread();
+    if is_online {
+        pool = pool.num_threads(std::thread::available_parallelism().map_or(1, usize::from).max(FETCHING_THREADS));
+    }
+    // Failing that, the default pool does the same work more slowly.
+    let _ = pool.build_global();
 }
 
 fn audit(
