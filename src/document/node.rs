@@ -75,20 +75,26 @@ impl<'a> Node<'a> {
         self.raw().text(&self.document.text, &self.document.decoded)
     }
 
-    fn children(self, kind: Kind) -> impl Iterator<Item = Node<'a>> + Clone + use<'a> {
+    /// The items of a list, or the keys of a mapping, if this is of that `kind`.
+    fn heads(self, kind: Kind) -> impl Iterator<Item = Node<'a>> + Clone + use<'a> {
         let end = self.index + if self.raw().kind == kind { self.raw().size as usize } else { 0 };
         let at = move |index: usize| (index < end).then(|| Node::new(self.document, index));
-        std::iter::successors(at(self.index + 1), move |child| at(child.index + child.raw().size as usize))
+        // A key is one node, and its value comes next.
+        let key_size = usize::from(kind == Kind::Map);
+        std::iter::successors(at(self.index + 1), move |head| {
+            let value = head.index + key_size;
+            at(value + self.document.nodes[value].size as usize)
+        })
     }
 
     /// The items of a list. Anything else has none.
     pub fn items(self) -> impl Iterator<Item = Node<'a>> + Clone + use<'a> {
-        self.children(Kind::List)
+        self.heads(Kind::List)
     }
 
     /// The keys and values of a mapping. Anything else has none.
     pub fn entries(self) -> impl Iterator<Item = (Node<'a>, Node<'a>)> + Clone + use<'a> {
-        let keys = self.children(Kind::Map).step_by(2).filter(|key| !key.raw().is_repeat);
+        let keys = self.heads(Kind::Map).filter(|key| !key.raw().is_repeat);
         keys.map(|key| (key, Node::new(key.document, key.index + 1)))
     }
 

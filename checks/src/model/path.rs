@@ -10,7 +10,8 @@ pub fn join(folder: &str, name: &str) -> String {
 
 /// The folder that holds `path`, and its last component.
 pub fn split(path: &str) -> (&str, &str) {
-    path.rsplit_once('/').unwrap_or(("", path))
+    // An audit asks this of every path many times, and `str::rsplit_once` is slower.
+    memchr::memrchr(b'/', path.as_bytes()).map_or(("", path), |at| (&path[..at], &path[at + 1..]))
 }
 
 /// The folder that holds `path`.
@@ -25,7 +26,7 @@ pub fn name(path: &str) -> &str {
 
 /// The folders above `path`, nearest first, without the root.
 pub fn ancestors(path: &str) -> impl Iterator<Item = &str> + Clone {
-    path.rmatch_indices('/').map(|(end, _)| &path[..end])
+    memchr::memrchr_iter(b'/', path.as_bytes()).map(|end| &path[..end])
 }
 
 /// `path` relative to `folder`, if it is that folder or lies below it.
