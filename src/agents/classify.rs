@@ -17,6 +17,13 @@ pub struct AgentFile {
     pub is_instruction_file: bool,
 }
 
+impl AgentFile {
+    /// Whether it can neither run anything nor import a file.
+    pub fn is_only_text(&self) -> bool {
+        self.parts.is_empty() && self.prompt.is_none() && !self.is_instruction_file
+    }
+}
+
 /// A skill, agent or command.
 pub(super) struct Prompt {
     /// The folder that it applies to.

@@ -13,7 +13,7 @@ const DEPTH: usize = 5;
 
 #[derive(Default)]
 pub struct Inventory {
-    /// By the paths that agents know them by.
+    /// By the paths that agents know them by. A locked file is among them only if it may hold more than text.
     pub files: Vec<AgentFile>,
     pub unread: Vec<Unread>,
     pub submodules: Vec<String>,
@@ -65,7 +65,8 @@ impl Stocktaker<'_> {
                 _ => {}
             }
         }
-        inventory.files.extend(agents::classify(path));
+        // The evidence of its own project has scanned a locked file.
+        inventory.files.extend(agents::classify(path).filter(|file| !file.is_only_text() || !self.claims.has(path)));
     }
 
     fn enter(&self, entrance: &str, real: &str, depth: usize, inventory: &mut Inventory) {

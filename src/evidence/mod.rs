@@ -101,7 +101,8 @@ impl Gatherer<'_> {
         let folders: Observations = package.folders.iter().map(|folder| place(&folder.path, true)).collect();
         let file =
             |file: &LockedFile| (file.path.clone(), self.noting_absence(&file.path, false, self.file(file, &folders)));
-        let mut seen: Observations = package.files.par_iter().with_min_len(16).map(file).collect();
+        let mut seen = Observations::with_capacity(package.paths().count());
+        seen.par_extend(package.files.par_iter().with_min_len(16).map(file));
         seen.extend(package.links.iter().map(|link| place(&link.path, false)));
         if seen.iter().any(|(_, seen)| seen.ignored && seen.is_absent()) {
             // Whether that absence is a fault depends on what else of the package git ignores.

@@ -23,9 +23,9 @@ pub fn find_originals(
     evidence: &Evidence,
     with_uninstalled: bool,
 ) -> Originals {
-    let packages = project.packages.iter();
+    let packages = project.packages.par_iter().with_min_len(64);
     let mut wanted: Vec<Wanted<'_>> =
-        packages.flat_map(|package| lacking(package, evidence, with_uninstalled)).collect();
+        packages.flat_map_iter(|package| lacking(package, evidence, with_uninstalled)).collect();
     if wanted.is_empty() {
         return Originals::default();
     }

@@ -1,5 +1,6 @@
 //! Gathers what agents load and run in the whole repository, whatever lockfiles it has.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use lockdrift_checks::{Entry, Evidence, Location, Project, Seen, Surface, Unread, path};
@@ -86,7 +87,7 @@ impl Surveyor<'_> {
         let mut paths: Vec<String> =
             files.iter().filter(|file| !self.claims.has(&file.path)).map(|file| file.path.clone()).collect();
         paths.extend(self.imported_by(files));
-        let observed: FxHashSet<&String> = self.unclaimed_observations().collect();
+        let observed = LazyCell::new(|| self.unclaimed_observations().collect::<FxHashSet<_>>());
         let mut reals = FxHashSet::default();
         let mut unseen = Vec::new();
         for path in paths {

@@ -3,6 +3,7 @@
 use lockdrift_checks::{
     Cause, Doubt, Entry, Evidence, Found, Level, Listing, Origin, Package, Project, Setting, Verdict,
 };
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
@@ -40,7 +41,7 @@ pub fn standings(project: &Project, evidence: &Evidence, findings: &[Judged]) ->
         true => Standing::Drifted,
         false => doubt(project, package, evidence).map_or(Standing::Verified, Standing::Unverified),
     };
-    project.packages.iter().map(standing).collect()
+    project.packages.par_iter().with_min_len(64).map(standing).collect()
 }
 
 /// Why `package` is unverified. `None` only if all that it deploys was compared, and there was something to compare.
