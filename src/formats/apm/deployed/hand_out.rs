@@ -90,32 +90,12 @@ impl Claim<'_> {
 
 /// Gives each unhashed skill the one file that it must have, and notes hashes that should not be missing.
 pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Option<Finding> {
-    let listed = |folder: &LockedFolder| package.files.iter().any(|file| path::within(&file.path, &folder.path));
-    // A folder whose files all went to another package is that one's to answer for.
-    let (shared, files) = (
-        &package.shared,
-        package.folders.iter().filter(|folder| folder.listing == Listing::Unknown && !listed(folder)),
-    );
-    let (ceded, bare): (Vec<&LockedFolder>, Vec<&LockedFolder>) =
-        files.partition(|folder| shared.iter().any(|p| path::within(p, &folder.path)));
-    let ceded: Vec<String> = ceded.iter().map(|folder| folder.path.clone()).collect();
-    let is_skill = |folder: &&&LockedFolder| folder.path.contains("skills/") || folder.path.contains("agent-data/");
-    let sentinels: Vec<LockedFile> =
-        bare.iter().filter(is_skill).map(|f| LockedFile::new(path::join(&f.path, SKILL_FILE), &f.at)).collect();
     let listed_files = package.files.len();
-    package.files.extend(sentinels);
-    // A folder that is no skill's only holds files that are listed on their own.
-    let holds_listed = |folder: &LockedFolder| {
-        folder.listing == Listing::Unknown
-            && package.files.iter().any(|f| f.hash.is_some() && path::within(&f.path, &folder.path))
-    };
-    package.folders = package
-        .folders
-        .iter()
-        .filter(|folder| !ceded.contains(&folder.path) && !holds_listed(folder))
-        .cloned()
-        .collect();
-    package.shared.extend(ceded);
+    if package.folders.iter().any(|folder| folder.listing == Listing::Unknown) {
+        settle_unhashed_folders(package);
+    }
+    package.files.shrink_to_fit();
+    package.folders.shrink_to_fit();
 
     if package.paths().next().is_none() && !lock.since([0, 8, 0]) {
         package
@@ -136,4 +116,39 @@ pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Op
         wording::list(&paths)
     );
     Some(Finding::new(Level::Warning, "hash-missing", &unhashed.first()?.at, message).package(package))
+}
+
+fn settle_unhashed_folders(package: &mut Package) {
+    let files = || package.files.iter();
+    let with_files = with_folders_above(files().map(|file| &file.path));
+    let with_hashes = with_folders_above(files().filter(|file| file.hash.is_some()).map(|file| &file.path));
+    let with_shared = with_folders_above(package.shared.iter());
+
+    let (mut kept, mut ceded, mut sentinels) = (Vec::new(), Vec::new(), Vec::new());
+    for folder in std::mem::take(&mut package.folders) {
+        let path = folder.path.as_str();
+        if folder.listing == Listing::Unknown {
+            if with_hashes.contains(path) {
+                // A folder that is no skill's only holds files that are listed on their own.
+                continue;
+            }
+            let is_bare = !with_files.contains(path);
+            if is_bare && with_shared.contains(path) {
+                // A folder whose files all went to another package is that one's to answer for.
+                ceded.push(folder.path);
+                continue;
+            }
+            if is_bare && (path.contains("skills/") || path.contains("agent-data/")) {
+                sentinels.push(LockedFile::new(path::join(path, SKILL_FILE), &folder.at));
+            }
+        }
+        kept.push(folder);
+    }
+    package.folders = kept;
+    package.files.extend(sentinels);
+    package.shared.extend(ceded);
+}
+
+fn with_folders_above<'a>(paths: impl Iterator<Item = &'a String>) -> FxHashSet<&'a str> {
+    paths.flat_map(|path| path::ancestors(path).chain([path.as_str()])).collect()
 }
