@@ -222,6 +222,37 @@ def relocked(root: Path, count: int) -> None:
     apm(root, count, EDIT)
 
 
+def one_package(root: Path, count: int) -> None:
+    write_pages(root / ".claude/skills", count)
+    write_records(root, {names(1)[0]: [f".claude/skills/{name}/SKILL.md" for name in names(count)]})
+
+
+def one_skill(root: Path, count: int) -> None:
+    name = names(1)[0]
+    write_pages(root / f".claude/skills/{name}", count)
+    write_records(root, {name: [f".claude/skills/{name}/{part}/SKILL.md" for part in names(count)]})
+
+
+def renamed_files(root: Path, count: int) -> None:
+    committed(one_skill)(root, count)
+    for file in root.glob(".claude/skills/*/*/SKILL.md"):
+        file.rename(file.with_name("other.md"))
+
+
+def respelt(make: Callable[[Path, int], None], old: str, new: str) -> Callable[[Path, int], None]:
+    """The work tree has `new` for `old` in the lockfile, and in the paths of the locked files."""
+
+    def make_and_respell(root: Path, count: int) -> None:
+        committed(make)(root, count)
+        write(root / "apm.lock.yaml", (root / "apm.lock.yaml").read_text().replace(old, new))
+        for file in list(root.glob(".claude/**/SKILL.md")):
+            moved = root / file.relative_to(root).as_posix().replace(old, new)
+            moved.parent.mkdir(parents=True, exist_ok=True)
+            file.rename(moved)
+
+    return make_and_respell
+
+
 HASHED_FORMATS = [apm, skills, clawhub, skills_global, tlc_skills, gh_skill]
 SHAPES = [
     *(Shape(make.__name__, committed(make)) for make in HASHED_FORMATS),
@@ -229,6 +260,12 @@ SHAPES = [
     *(Shape(f"{make.__name__}, each edited", edited(make), exit_code=1, count=100) for make in HASHED_FORMATS),
     *(Shape(f"{make.__name__}, --base", committed(make), "audit --base=HEAD") for make in [apm, clawhub, gh_skill]),
     Shape("apm, each relocked, --base", relocked, "audit --base=HEAD", 1),
+    Shape("apm, each from another owner, --base", respelt(apm, "acme/", "other/"), "audit --base=HEAD", 1),
+    Shape("apm, each for another client, --base", respelt(apm, ".claude/", ".agents/"), "audit --base=HEAD"),
+    Shape("one package, each skill edited", edited(one_package), exit_code=1),
+    Shape("one package, each skill deleted", deleted(one_package), exit_code=1),
+    Shape("one package, renamed files, --base", respelt(one_package, "SKILL.md", "a.md"), "audit --base=HEAD", 1),
+    Shape("one skill, each file renamed", renamed_files, exit_code=1),
     Shape("projects, --base", committed(projects), "audit --base=HEAD", count=100),
     Shape("hidden characters", hidden_characters, exit_code=1),
     Shape("redirected links", redirected_links, exit_code=1),

@@ -17,6 +17,7 @@ use crate::sources::{Finder, Sources};
 use crate::workspace::Workspace;
 
 pub struct Base {
+    /// Sorted by root and format.
     projects: Vec<Before>,
     pub surface: Surface,
 }
@@ -56,19 +57,20 @@ impl Base {
             let read = reading.map(|reading| Read { format: *format, reading });
             base.projects.extend(gather(scene, read.into_iter().collect()));
         }
+        base.projects.sort_by(|a, b| a.key().cmp(&b.key()));
         Ok(base)
     }
 
     pub fn of(&self, format: FormatId, root: &str) -> Option<&Before> {
-        self.projects.iter().find(|before| before.format == format && before.project.root == root)
+        let position = self.projects.binary_search_by(|before| before.key().cmp(&(root, format))).ok()?;
+        Some(&self.projects[position])
     }
 
     /// Of the projects that are not among `now`, the one that shares most packages with `arrival`.
     fn departed_likeness_of(&mut self, format: FormatId, arrival: &Project, now: &[Read]) -> Option<&mut Before> {
         let names = arrival.packages_by_name();
-        let shared = |before: &Before| {
-            before.project.packages.iter().filter(|old| names.contains_key(old.name.as_str())).count()
-        };
+        let shared =
+            |before: &Before| before.project.packages.iter().filter(|old| names.named(&old.name).is_some()).count();
         let departed =
             self.projects.iter_mut().filter(|before| before.format == format && before.successor(now).is_none());
         departed.filter(|before| shared(before) > 0).max_by_key(|before| (shared(before), !before.has_moved))
@@ -76,9 +78,14 @@ impl Base {
 }
 
 impl Before {
+    fn key(&self) -> (&str, FormatId) {
+        (&self.project.root, self.format)
+    }
+
+    /// `now` is sorted by root and format.
     fn successor<'a>(&self, now: &'a [Read]) -> Option<&'a Project> {
-        let of_format = now.iter().filter(|read| read.format == self.format);
-        of_format.map(|read| &read.reading.project).find(|project| project.root == self.project.root)
+        let position = now.binary_search_by(|read| read.key().cmp(&self.key())).ok()?;
+        Some(&now[position].reading.project)
     }
 }
 
@@ -97,11 +104,12 @@ fn gather(scene: Scene<'_>, read: Vec<Read>) -> Vec<Before> {
 
 /// `projects`, and an empty one for each that has gone since the base, to answer for it.
 pub fn with_departed_projects(mut projects: Vec<Read>, base: Option<&Base>) -> Result<Vec<Read>> {
+    let mut departed = Vec::new();
     for before @ Before { format, project, evidence, .. } in base.iter().flat_map(|base| &base.projects) {
         match before.successor(&projects) {
             None => {
                 let empty = Project::new(project.manager, &project.root, &project.at.file);
-                projects.push(Read { format: *format, reading: empty.into() });
+                departed.push(Read { format: *format, reading: empty.into() });
             }
             Some(now) if now.is_left_out || lacks_objects(now) => continue,
             Some(_) => {}
@@ -111,6 +119,7 @@ pub fn with_departed_projects(mut projects: Vec<Read>, base: Option<&Base>) -> R
             return Err(Error::new(message).with_help("pass `--online` to let git fetch them"));
         }
     }
+    projects.extend(departed);
     Ok(projects)
 }
 

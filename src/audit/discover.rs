@@ -25,6 +25,12 @@ pub struct Read {
     pub reading: Reading,
 }
 
+impl Read {
+    pub fn key(&self) -> (&str, FormatId) {
+        (&self.reading.project.root, self.format)
+    }
+}
+
 /// A folder and a format that may have a project there.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Candidate {
@@ -32,6 +38,7 @@ struct Candidate {
     format: FormatId,
 }
 
+/// Sorted by root and format.
 pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
     let needs_records = |candidate: &Candidate| scene.session.registry.format(candidate.format).record_name().is_some();
     let (waiting, at_paths): (BTreeSet<Candidate>, BTreeSet<Candidate>) =
@@ -52,7 +59,7 @@ pub fn read_projects(scene: Scene<'_>, config: &Config) -> Result<Vec<Read>> {
         pending = inner;
     }
     projects.extend(holders(scene, config, &projects));
-    projects.sort_by(|a, b| (&a.reading.project.root, a.format).cmp(&(&b.reading.project.root, b.format)));
+    projects.sort_by(|a, b| a.key().cmp(&b.key()));
     Ok(projects)
 }
 

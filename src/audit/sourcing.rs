@@ -93,7 +93,7 @@ fn answer(Scene { finder, restoring, .. }: Scene<'_>, request: &Request, dispute
 fn disputed_packages<'a>(before: &Project, now: &'a Project) -> FxHashSet<&'a str> {
     let before = before.packages_by_name();
     let is_disputed = |new: &&Package| {
-        let Some(old) = before.get(new.name.as_str()) else { return false };
+        let Some(old) = before.named(&new.name) else { return false };
         let same_files = old
             .files
             .iter()

@@ -5,11 +5,10 @@
 
 use std::cell::{OnceCell, RefCell};
 
-use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Remedy};
+use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Packages, Remedy};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
-use super::packages::Packages;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use super::prune::{Pruner, Verdicts};
@@ -78,7 +77,7 @@ impl<'a> Gate<'a> {
             audited,
             request,
             places: Places::new(audit, audited),
-            packages: Packages::of(&audited.project),
+            packages: audited.project.packages_by_name(),
             trust: Trust::in_project(audited),
             orphans: audited.project.orphans(),
             prunable: OnceCell::new(),
@@ -156,7 +155,7 @@ impl<'a> Gate<'a> {
     /// Whether `package`, or one that brought it in, is in doubt.
     fn is_doubted(&self, package: &str) -> bool {
         let doubted = &self.trust.doubted_packages;
-        let has_doubted_parent = || self.packages.find_above(package, |name| doubted.contains(name)).is_some();
+        let has_doubted_parent = || self.packages.above(package).any(|name| doubted.contains(name));
         !doubted.is_empty() && (doubted.contains(package) || has_doubted_parent())
     }
 

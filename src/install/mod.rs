@@ -12,7 +12,6 @@ mod disk;
 mod documents;
 mod gate;
 mod journal;
-mod packages;
 mod path_set;
 mod place;
 mod plan;

@@ -2,11 +2,10 @@
 
 use std::ptr;
 
-use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Remedy, Verdict, path};
+use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Packages, Remedy, Verdict, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
-use super::packages::Packages;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use crate::audit::{Audit, Audited};
@@ -77,7 +76,7 @@ impl<'g, 'a> Pruner<'g, 'a> {
         }
         // What stays, stays whole, and that includes the packages that it needs.
         for Orphan { package, .. } in orphans {
-            if let Some(parent) = self.packages.find_above(&package.name, |name| staying.contains_key(name)) {
+            if let Some(parent) = self.packages.above(&package.name).find(|name| staying.contains_key(name)) {
                 staying.entry(package.name.as_str()).or_insert(format!("it stays as long as {parent} does"));
             }
         }

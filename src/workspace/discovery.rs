@@ -48,5 +48,4 @@ impl Workspace {
     pub fn is_in_absent_submodule(&self, path: &str) -> bool {
         self.submodule_at(path).is_some_and(|submodule| self.names_in(submodule).is_empty())
     }
-
 }

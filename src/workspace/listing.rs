@@ -96,7 +96,8 @@ impl Workspace {
     fn large_skills_folders_in(&self, folder: &str) -> Vec<String> {
         let listed = self.list(folder).unwrap_or_default();
         let dotted = listed.entries.iter().map(|(name, _)| name).filter(|name| name.starts_with('.'));
-        let is_literal = |path: &String| path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./_-".contains(&byte));
+        let is_literal =
+            |path: &String| path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./_-".contains(&byte));
         let is_large = |path: &String| self.list(path).is_some_and(|listed| listed.entries.len() >= MANY_SKILLS);
         dotted.map(|name| path::join(folder, &format!("{name}/skills"))).filter(is_literal).filter(is_large).collect()
     }
@@ -163,11 +164,14 @@ mod tests {
             (0..MANY_SKILLS).for_each(|number| put(root, &format!("{skills}/{number}/SKILL.md"), ""));
         }
         put(root, ".gitignore", "*.log\n");
-        let agree = || ["", "web"].map(|folder| assert_eq!(listed(root, Some(&git), folder), as_git_lists(&git, folder)));
+        let agree =
+            || ["", "web"].map(|folder| assert_eq!(listed(root, Some(&git), folder), as_git_lists(&git, folder)));
         agree();
         git.run(&["add", "."]).unwrap();
         agree();
-        for addition in [".claude/skills/7/a.log", ".claude/skills/7/deep/a.md", "web/.claude/skills/a", ".aaude/skills/a"] {
+        for addition in
+            [".claude/skills/7/a.log", ".claude/skills/7/deep/a.md", "web/.claude/skills/a", ".aaude/skills/a"]
+        {
             put(root, addition, "");
             agree();
         }
@@ -183,7 +187,9 @@ mod tests {
         git.run(&["init", "-q"]).unwrap();
         put(root, ".gitignore", "out/\n!out/kept\n*.log\n/top\n");
         put(root, "sub/.gitignore", "!a.log\nown\n");
-        for file in "out/kept out/in/a a.log top own sub/top sub/own sub/a.log sub/in/a.log sub/in/b.log sub/out".split(' ') {
+        for file in
+            "out/kept out/in/a a.log top own sub/top sub/own sub/a.log sub/in/a.log sub/in/b.log sub/out".split(' ')
+        {
             put(root, file, "");
         }
         for folder in ["", "sub", "sub/in", "out", "out/in"] {

@@ -1,4 +1,6 @@
-use crate::{Content, Digest, Location};
+use rustc_hash::FxHashMap;
+
+use crate::{Content, Digest, Location, path};
 
 /// A file that should be on disk.
 #[derive(Clone, Debug)]
@@ -84,6 +86,25 @@ impl LockedFolder {
     /// A folder with nothing tolerated in it.
     pub fn new(path: String, at: &Location, listing: Listing) -> Self {
         Self { path, at: at.clone(), listing, tolerated: Vec::new() }
+    }
+}
+
+/// Finds the locked folder around a path. One package may have thousands.
+pub(crate) struct Holders<'a> {
+    folders: &'a [LockedFolder],
+    positions: FxHashMap<&'a str, usize>,
+}
+
+impl<'a> Holders<'a> {
+    pub fn new(folders: &'a [LockedFolder]) -> Self {
+        let positions = folders.iter().enumerate().rev().map(|(position, folder)| (folder.path.as_str(), position));
+        Self { folders, positions: positions.collect() }
+    }
+
+    /// The first of the folders that is, or holds, `path`.
+    pub fn of(&self, path: &str) -> Option<&'a LockedFolder> {
+        let around = path::ancestors(path).chain([path, ""]);
+        around.filter_map(|folder| self.positions.get(folder)).min().map(|position| &self.folders[*position])
     }
 }
 

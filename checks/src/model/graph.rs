@@ -1,13 +1,16 @@
 //! Which packages the manifest leads to.
 
+use std::collections::VecDeque;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Package, Project, Requirement};
 
 impl Project {
     #[doc(hidden)]
-    pub fn packages_by_name(&self) -> FxHashMap<&str, &Package> {
-        self.packages.iter().map(|package| (package.name.as_str(), package)).collect()
+    pub fn packages_by_name(&self) -> Packages<'_> {
+        // Of two with one name the first counts, as in `Project::package`.
+        Packages(self.packages.iter().rev().map(|package| (package.name.as_str(), package)).collect())
     }
 
     /// The packages that nothing leads to. One that cannot be traced is given the benefit of the doubt.
@@ -34,22 +37,32 @@ impl Project {
         }
         orphans
     }
+}
 
-    /// `name` and every package above it.
-    #[doc(hidden)]
-    pub fn lineage<'a>(&'a self, name: &'a str) -> Vec<&'a str> {
-        let mut names = vec![name];
-        let mut next = 0;
-        while let Some(&name) = names.get(next) {
-            next += 1;
-            let requirement = self.package(name).map(|package| &package.requirement);
-            let Some(Requirement::DeclaredOr(parents)) = requirement else { continue };
-            for parent in parents {
-                if !names.contains(&parent.as_str()) {
-                    names.push(parent);
-                }
-            }
+/// A project's packages, for a caller that looks up too many to search the list.
+#[doc(hidden)]
+pub struct Packages<'a>(FxHashMap<&'a str, &'a Package>);
+
+impl<'a> Packages<'a> {
+    pub fn named(&self, name: &str) -> Option<&'a Package> {
+        self.0.get(name).copied()
+    }
+
+    /// The packages that brought `name` in, directly or not, nearest first.
+    pub fn above(&self, name: &str) -> impl Iterator<Item = &'a str> {
+        let mut seen = FxHashSet::from_iter(self.named(name).map(|package| package.name.as_str()));
+        let mut pending = VecDeque::from_iter(self.parents_of(name));
+        std::iter::from_fn(move || {
+            let parent = std::iter::from_fn(|| pending.pop_front()).find(|parent| seen.insert(parent))?;
+            pending.extend(self.parents_of(parent));
+            Some(parent.as_str())
+        })
+    }
+
+    fn parents_of(&self, name: &str) -> &'a [String] {
+        match self.named(name).map(|package| &package.requirement) {
+            Some(Requirement::DeclaredOr(parents)) => parents,
+            _ => &[],
         }
-        names
     }
 }

@@ -14,9 +14,12 @@ mod project;
 mod settings;
 mod surface;
 
+pub(crate) use deployed::Holders;
 pub use deployed::{History, Listing, LockedFile, LockedFolder, LockedLink, Supplied};
 #[doc(hidden)]
 pub use governance::{Governance, ManifestRules, NameLists, PolicyName, PolicyRemark, Stance, UnmanagedRules};
+#[doc(hidden)]
+pub use graph::Packages;
 #[doc(hidden)]
 pub use package::Channel;
 pub use package::{Doubt, Origin, Package, Requirement, Upstream};

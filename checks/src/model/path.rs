@@ -1,5 +1,7 @@
 //! Paths as the model spells them: relative to the root, with `/`, and "" for the root itself.
 
+use rustc_hash::FxHashSet;
+
 /// `folder/name`, where either may be empty.
 pub fn join(folder: &str, name: &str) -> String {
     match (folder, name) {
@@ -27,6 +29,11 @@ pub fn name(path: &str) -> &str {
 /// The folders above `path`, nearest first, without the root.
 pub fn ancestors(path: &str) -> impl Iterator<Item = &str> + Clone {
     memchr::memrchr_iter(b'/', path.as_bytes()).map(|end| &path[..end])
+}
+
+/// Every path that one of `paths` lies [`within`].
+pub fn with_ancestors<'a>(paths: impl IntoIterator<Item = &'a str>) -> FxHashSet<&'a str> {
+    paths.into_iter().flat_map(|path| ancestors(path).chain([path, ""])).collect()
 }
 
 /// `path` relative to `folder`, if it is that folder or lies below it.

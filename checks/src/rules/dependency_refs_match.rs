@@ -18,7 +18,7 @@ impl Check for DependencyRefsMatch {
         let help = format!("if the manifest is right, {}", project.relock());
         for declaration in project.declarations.iter().flatten() {
             let name = &declaration.name;
-            let Some(package) = packages.get(name.as_str()) else {
+            let Some(package) = packages.named(name) else {
                 let message = format!("{name} is declared but not locked");
                 let finding = Finding::error("not-locked", &declaration.at, message);
                 findings.push(finding.owner(Some(name)).help(&help));

@@ -1,9 +1,11 @@
 use std::collections::BTreeMap;
 
 use crate::model::RESTORE;
+use rustc_hash::FxHashMap;
+
 use crate::{
-    Cause, Check, Entry, Evidence, Finding, LockedFile, Origin, Package, Project, Remedy, Rule, Subject, Topic,
-    Verdict, path, wording,
+    Cause, Check, Entry, Evidence, Finding, Holders, LockedFile, Origin, Package, Project, Remedy, Rule, Subject,
+    Topic, Verdict, path, wording,
 };
 
 pub struct DeployedFilesPresent;
@@ -37,27 +39,28 @@ impl Check for DeployedFilesPresent {
 }
 
 fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> Vec<Finding> {
-    let holder = |file: &LockedFile| package.folders.iter().find(|f| path::within(&file.path, &f.path));
-    let mut groups: BTreeMap<&str, Vec<&LockedFile>> = BTreeMap::new();
-    let mut emptied: BTreeMap<&str, bool> = BTreeMap::new();
-    for (file, _) in evidence.files(package).filter(|(_, verdict)| *verdict == Verdict::Missing) {
-        let mut group = &file.path;
-        if let Some(folder) = holder(file) {
-            // A folder swapped for something else is one finding of another check.
-            if !matches!(evidence.seen(&folder.path).entry, Entry::Folder | Entry::Absent) {
-                continue;
-            }
-            let inside = || package.files.iter().filter(|file| path::within(&file.path, &folder.path));
-            let is_empty = || inside().all(|file| evidence.seen(&file.path).is_absent());
-            if *emptied.entry(&folder.path).or_insert_with(is_empty) {
-                group = &folder.path;
-            }
-        }
-        groups.entry(group).or_default().push(file);
+    let missing = evidence.files(package).filter(|(_, verdict)| *verdict == Verdict::Missing);
+    let missing: Vec<&LockedFile> = missing.map(|(file, _)| file).collect();
+    if missing.is_empty() {
+        return Vec::new();
     }
+    let holders = Holders::new(&package.folders);
+    let paths = package.files.iter().map(|file| file.path.as_str());
+    let occupied = path::with_ancestors(paths.filter(|path| !evidence.seen(path).is_absent()));
+    let mut groups: BTreeMap<&str, Vec<&LockedFile>> = BTreeMap::new();
+    for file in missing {
+        let holder = holders.of(&file.path).map(|folder| folder.path.as_str());
+        // A folder swapped for something else is one finding of another check.
+        if holder.is_none_or(|folder| matches!(evidence.seen(folder).entry, Entry::Folder | Entry::Absent)) {
+            let emptied = holder.filter(|folder| !occupied.contains(folder));
+            groups.entry(emptied.unwrap_or(&file.path)).or_default().push(file);
+        }
+    }
+    let additions = package.folders.iter().flat_map(|folder| evidence.unlisted_in(&folder.path));
+    let twins: FxHashMap<String, &String> = additions.rev().map(|path| (path.to_ascii_lowercase(), path)).collect();
 
     let finding = |(group, files): (&str, Vec<&LockedFile>)| {
-        let (path, at, message) = match (&files[..], holder(files[0])) {
+        let (path, at, message) = match (&files[..], holders.of(&files[0].path)) {
             ([_, _, ..], Some(folder)) => {
                 (group, &folder.at, format!("{group} is missing, with its {}", wording::count(files.len(), "file")))
             }
@@ -66,13 +69,10 @@ fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> V
         let restore = |file: &&LockedFile| Some(Remedy::Restore(file.path.clone(), evidence.original(file)?.clone()));
         let remedies: Vec<Remedy> = files.iter().filter_map(restore).collect();
         let mut help = super::restore_help(project, Some(package), !remedies.is_empty());
-        if package.files.iter().all(|file| evidence.seen(&file.path).is_absent())
-            && package.origin != Origin::Repository
-        {
+        if occupied.is_empty() && package.origin != Origin::Repository {
             help += &format!("; if it was removed on purpose, {}", project.removal(package));
         }
-        let beside = holder(files[0]).map_or(&[][..], |folder| evidence.unlisted_in(&folder.path));
-        if let Some(twin) = beside.iter().find(|other| other.eq_ignore_ascii_case(path)) {
+        if let Some(twin) = twins.get(&path.to_ascii_lowercase()) {
             help = format!("{twin} is there, but letter case matters on Linux: rename it");
         }
         Finding::error("missing", at, message)

@@ -9,14 +9,19 @@
 #[doc(hidden)]
 pub mod changes;
 mod directives;
+mod lookup;
 mod runs;
 mod same_pin;
 mod sources;
 mod unattributed;
 mod unlocked;
 
-use crate::{Check, Finding, Package, Repository, Rule, Subject, wording};
+use rustc_hash::FxHashMap;
+
+use crate::{Check, Evidence, Finding, Package, Repository, Rule, Subject, wording};
 use changes::Side;
+use lookup::Lookup;
+use same_pin::Version;
 
 pub struct LockChanges;
 
@@ -39,8 +44,9 @@ impl Check for LockChanges {
         let base = Side { project, evidence };
         let head = Side { project: subject.project, evidence: subject.evidence };
         let mut findings = unlocked::judge(base, head);
-        findings.extend(sources::judge(base.project, head.project));
-        findings.extend(kept_packages(base, head));
+        let (before, after) = (Lookup::new(base.project), Lookup::new(head.project));
+        findings.extend(sources::judge(&before, &after));
+        findings.extend(kept_packages((&before, base.evidence), (&after, head.evidence)));
         findings.extend(unattributed::judge(base, head));
         findings.extend(runs::in_packages(base, head));
         findings
@@ -52,22 +58,24 @@ impl Check for LockChanges {
 }
 
 /// Judges each package that the base had too, from the same source.
-fn kept_packages(base: Side<'_>, head: Side<'_>) -> Vec<Finding> {
-    let (before, after) = (base.project.packages_by_name(), head.project.packages_by_name());
-    let departed: Vec<&Package> =
-        base.project.packages.iter().filter(|old| !after.contains_key(old.name.as_str())).collect();
+fn kept_packages<'p>((base, then): (&Lookup<'p>, &Evidence), (head, now): (&Lookup<'p>, &Evidence)) -> Vec<Finding> {
+    let mut departed_owners: FxHashMap<&str, &Package> = FxHashMap::default();
+    for old in base.project.packages.iter().filter(|old| head.packages.named(&old.name).is_none()) {
+        departed_owners.extend(old.files.iter().map(|file| (file.path.as_str(), old)));
+    }
     let mut findings = Vec::new();
     for new in &head.project.packages {
-        let renamed = || departed.iter().copied().find(|old| is_renamed(old, new));
-        let Some(old) = before.get(new.name.as_str()).copied().or_else(renamed) else { continue };
+        let mut former_owners = new.files.iter().filter_map(|file| departed_owners.get(file.path.as_str()).copied());
+        let renamed = || former_owners.find(|old| has_same_pin(old, new));
+        let Some(old) = base.packages.named(&new.name).or_else(renamed) else { continue };
         if old.origin != new.origin || !old.is_fixed_by_its_pin() {
             continue;
         }
-        if changes::takes_other_part(old, new) && sources::is_asked_for(base.project, head.project, &new.name) {
+        if changes::takes_other_part(old, new) && sources::is_asked_for(base, head, &new.name) {
             continue;
         }
         if old.pin.id == new.pin.id {
-            findings.extend(same_pin::judge(base, old, head, new));
+            findings.extend(same_pin::judge(Version::new(base, then, old), Version::new(head, now, new)));
         } else {
             findings.extend(moved_pin(old, new));
         }
@@ -75,10 +83,8 @@ fn kept_packages(base: Side<'_>, head: Side<'_>) -> Vec<Finding> {
     findings
 }
 
-/// Whether `new` is `old` under another name: the same pin, and some of the same files.
-fn is_renamed(old: &Package, new: &Package) -> bool {
-    let shares_a_file = || old.files.iter().any(|was| new.files.iter().any(|now| now.path == was.path));
-    old.origin == new.origin && old.pin.id == new.pin.id && old.pin.part == new.pin.part && shares_a_file()
+fn has_same_pin(old: &Package, new: &Package) -> bool {
+    old.origin == new.origin && old.pin.id == new.pin.id && old.pin.part == new.pin.part
 }
 
 fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {

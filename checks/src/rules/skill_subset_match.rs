@@ -19,7 +19,7 @@ impl Check for SkillSubsetMatch {
         let mut findings = super::problems(project, Topic::Selection, &help);
         let packages = project.packages_by_name();
         for declaration in project.declarations.iter().flatten() {
-            let Some(package) = packages.get(declaration.name.as_str()) else { continue };
+            let Some(package) = packages.named(&declaration.name) else { continue };
             let difference = match (&declaration.skills, &package.skills) {
                 (None, None) => continue,
                 (Some(some), None) => {

@@ -38,7 +38,7 @@ pub fn find<'a>(workspace: &Workspace, audited: &'a Audited, findings: &[&'a Jud
     }
     let packages = audited.project.packages_by_name();
     let ask = |judged: &&'a Judged| {
-        question(packages.get(judged.finding.package.as_deref()?)?, &audited.evidence, &judged.finding)
+        question(packages.named(judged.finding.package.as_deref()?)?, &audited.evidence, &judged.finding)
     };
     let questions: Vec<Option<(&str, Sound)>> = findings.iter().map(ask).collect();
     let mut files: Vec<&str> = questions.iter().flatten().map(|(file, _)| *file).collect();

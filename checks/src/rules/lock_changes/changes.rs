@@ -50,7 +50,7 @@ pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
         });
     };
     for new in head.packages.iter().filter(|package| package.name != ".") {
-        match before.get(new.name.as_str()) {
+        match before.named(&new.name) {
             None => push("added", new, None, Some(new)),
             Some(old) if old.pin.id != new.pin.id || old.origin != new.origin || takes_other_part(old, new) => {
                 push("moved", new, Some(old), Some(new));
@@ -58,7 +58,7 @@ pub fn packages(base: &Project, head: &Project) -> Vec<PackageChange> {
             Some(_) => {}
         }
     }
-    for old in base.packages.iter().filter(|p| p.name != "." && !after.contains_key(p.name.as_str())) {
+    for old in base.packages.iter().filter(|p| p.name != "." && after.named(&p.name).is_none()) {
         push("removed", old, Some(old), None);
     }
     changes

@@ -1,29 +1,33 @@
 //! A pin fixes a package's content, so under one pin nothing of it may change.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::changes::{self, Side};
-use super::sources::meaning;
+use super::changes;
+use super::lookup::Lookup;
 use crate::{
-    Content, Digest, Entry, Evidence, Finding, Level, Listing, LockedFile, Origin, Package, Project, Seen, Supplied,
+    Content, Digest, Entry, Evidence, Finding, Holders, Level, Listing, LockedFile, Origin, Package, Seen, Supplied,
     path,
 };
 
 /// One package on one side of the change.
-struct Version<'a> {
-    project: &'a Project,
+pub struct Version<'a, 'p> {
+    lookup: &'a Lookup<'p>,
     package: &'a Package,
     evidence: &'a Evidence,
     files: FxHashMap<&'a str, &'a LockedFile>,
     contents: BTreeMap<&'a str, &'a Content>,
+    holders: Holders<'a>,
+    /// What it has, and the folders above that.
+    occupied: OnceCell<FxHashSet<&'a str>>,
     /// The links, special files and unread folders among its files, which no hash or source accounts for.
     oddities: BTreeMap<&'a str, &'a Entry>,
 }
 
-impl<'a> Version<'a> {
-    fn new(Side { project, evidence }: Side<'a>, package: &'a Package) -> Self {
+impl<'a, 'p> Version<'a, 'p> {
+    pub fn new(lookup: &'a Lookup<'p>, evidence: &'a Evidence, package: &'a Package) -> Self {
         let files = package.files.iter().map(|file| (file.path.as_str(), file)).collect();
         let unlisted = package.folders.iter().filter(|folder| folder.listing == Listing::Unknown);
         let unlisted = unlisted.flat_map(|folder| evidence.unlisted_in(&folder.path));
@@ -31,7 +35,8 @@ impl<'a> Version<'a> {
         let seen = unlisted.chain(unknown_links).map(|path| (path.as_str(), evidence.seen(path)));
         let is_odd = |seen: &Seen| !seen.ignored && !matches!(seen.entry, Entry::File(_) | Entry::Absent);
         let oddities = seen.filter(|(_, seen)| is_odd(seen)).map(|(path, seen)| (path, &seen.entry)).collect();
-        Self { project, package, evidence, files, contents: changes::contents(package, evidence), oddities }
+        let (contents, holders) = (changes::contents(package, evidence), Holders::new(&package.folders));
+        Self { lookup, package, evidence, files, contents, holders, occupied: OnceCell::new(), oddities }
     }
 
     fn hash(&self, path: &str) -> Option<Digest> {
@@ -43,12 +48,13 @@ impl<'a> Version<'a> {
     }
 
     fn listing_around(&self, file: &str) -> Option<(&'a str, &'a Listing)> {
-        let folder = self.package.folders.iter().find(|folder| path::within(file, &folder.path))?;
+        let folder = self.holders.of(file)?;
         Some((&folder.path, &folder.listing))
     }
 
     fn has_anything_in(&self, folder: &str) -> bool {
-        self.contents.keys().chain(self.files.keys()).any(|path| path::within(path, folder) && self.has(path))
+        let own = self.contents.keys().chain(self.files.keys()).copied().filter(|path| self.has(path));
+        self.occupied.get_or_init(|| path::with_ancestors(own)).contains(folder)
     }
 
     fn is_volatile(&self, path: &str) -> bool {
@@ -63,30 +69,22 @@ impl<'a> Version<'a> {
     }
 
     fn another_claims(&self, path: &str) -> bool {
-        self.project.packages.iter().any(|other| other.name != self.package.name && other.paths().any(|p| p == path))
-    }
-
-    /// Whether the project deploys anything for the client whose folder holds `file`.
-    fn serves_client_of(&self, file: &str) -> bool {
-        let client = path::below(file, &self.project.root).and_then(|rest| rest.split('/').next());
-        let client = path::join(&self.project.root, client.unwrap_or_default());
-        self.project.packages.iter().flat_map(Package::paths).any(|path| path::within(path, &client))
+        self.lookup.is_claimed_by_other_than(self.package, path)
     }
 }
 
-struct Change<'a> {
-    old: Version<'a>,
-    new: Version<'a>,
+struct Change<'a, 'p> {
+    old: Version<'a, 'p>,
+    new: Version<'a, 'p>,
     /// Every hash that the package had at the base.
     known: FxHashSet<Digest>,
     writer_changed: bool,
 }
 
-pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Vec<Finding> {
-    let (old, new) = (Version::new(base, old), Version::new(head, new));
+pub fn judge<'a, 'p>(old: Version<'a, 'p>, new: Version<'a, 'p>) -> Vec<Finding> {
     let hashes = old.files.values().filter_map(|file| file.hash);
     let known = hashes.chain(old.contents.values().map(|content| content.canonical())).collect();
-    let writer_changed = base.project.writer != head.project.writer;
+    let writer_changed = old.lookup.project.writer != new.lookup.project.writer;
     let change = Change { old, new, known, writer_changed };
 
     let sides = [&change.old, &change.new].into_iter();
@@ -109,10 +107,10 @@ pub fn judge(base: Side<'_>, old: &Package, head: Side<'_>, new: &Package) -> Ve
     findings.into_iter().map(|finding| finding.package(change.new.package).help(help)).collect()
 }
 
-impl Change<'_> {
+impl Change<'_, '_> {
     fn has_manifest_changed(&self) -> bool {
-        let (base, head, name) = (self.old.project, self.new.project, &self.new.package.name);
-        base.choices != head.choices || meaning(base, name) != meaning(head, name)
+        let (base, head, name) = (self.old.lookup, self.new.lookup, &self.new.package.name);
+        base.project.choices != head.project.choices || base.meaning(name) != head.meaning(name)
     }
 
     fn of_file(&self, path: &str) -> Option<Finding> {
@@ -189,7 +187,8 @@ impl Change<'_> {
             return None;
         }
         // With nothing to compare at the base, such as a first commit of ignored files or a new client.
-        let first_sight = self.known.is_empty() || old.listing_around(path).is_some() || !old.serves_client_of(path);
+        let first_sight =
+            self.known.is_empty() || old.listing_around(path).is_some() || !old.lookup.serves_client_of(path);
         let innocent = !in_old_folder && (first_sight || self.writer_changed);
         Some(if innocent { Level::Warning } else { Level::Error })
     }
@@ -200,7 +199,12 @@ impl Change<'_> {
         let was_added = !old.files.contains_key(path) && folder.is_some_and(|(_, l)| *l == Listing::Complete);
         // A file that stays without its record is reported with the rest of what was unlocked.
         let stays = !new.evidence.seen(path).is_absent();
-        if was_added || stays || new.package.matched_to_pin || new.another_claims(path) || !new.serves_client_of(path) {
+        if was_added
+            || stays
+            || new.package.matched_to_pin
+            || new.another_claims(path)
+            || !new.lookup.serves_client_of(path)
+        {
             return None;
         }
         let folder_stays = folder.is_some_and(|(folder, _)| new.has_anything_in(folder));

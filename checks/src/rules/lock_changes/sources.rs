@@ -2,39 +2,34 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::{Digest, Finding, LockedFile, Origin, Package, Project};
-
-/// A hash of what the manifest asks of the package `name`.
-pub fn meaning(project: &Project, name: &str) -> Option<Digest> {
-    let mut declarations = project.declarations.iter().flatten();
-    declarations.find(|declaration| declaration.name == name).map(|declaration| declaration.meaning)
-}
+use super::lookup::Lookup;
+use crate::{Finding, LockedFile, Origin, Package};
 
 /// Whether the manifest, or an update of a package above it, accounts for a change to `name`.
-pub fn is_asked_for(base: &Project, head: &Project, name: &str) -> bool {
-    let may_ask_for_others = |parent: &str| match (base.package(parent), head.package(parent)) {
+pub fn is_asked_for(base: &Lookup<'_>, head: &Lookup<'_>, name: &str) -> bool {
+    let is_declared_otherwise = |name: &str| base.meaning(name) != head.meaning(name);
+    let may_ask_for_others = |parent: &str| match (base.packages.named(parent), head.packages.named(parent)) {
         (_, Some(new)) if new.origin == Origin::Repository => true,
         (Some(old), Some(new)) => old.pin.id != new.pin.id,
         _ => false,
     };
-    let mut lineage = base.lineage(name).into_iter().chain(head.lineage(name));
-    lineage.any(|above| meaning(base, above) != meaning(head, above) || above != name && may_ask_for_others(above))
+    let mut above = base.packages.above(name).chain(head.packages.above(name));
+    is_declared_otherwise(name) || above.any(|parent| is_declared_otherwise(parent) || may_ask_for_others(parent))
 }
 
-pub fn judge(base: &Project, head: &Project) -> Vec<Finding> {
-    let before = base.packages_by_name();
+pub fn judge(base: &Lookup<'_>, head: &Lookup<'_>) -> Vec<Finding> {
     let mut suppliers: FxHashMap<&str, &Package> = FxHashMap::default();
-    for package in base.packages.iter().filter(|package| package.origin != Origin::Repository) {
+    for package in base.project.packages.iter().filter(|package| package.origin != Origin::Repository) {
         suppliers.extend(package.files.iter().map(|file| (file.path.as_str(), package)));
     }
 
     let mut findings = Vec::new();
-    for new in &head.packages {
+    for new in &head.project.packages {
         // The project's own content may override a package's, since its source is in plain sight.
         let is_in_sight = |file: &&LockedFile| new.name == "." && file.source.content().is_some();
         let files = new.files.iter().filter(|file| !is_in_sight(file));
         let former_suppliers = files.filter_map(|file| suppliers.get(file.path.as_str()).copied());
-        let namesake = before.get(new.name.as_str()).copied();
+        let namesake = base.packages.named(&new.name);
         let mut predecessors = former_suppliers.chain(namesake.filter(|old| old.origin != Origin::Repository));
         let Some(old) = predecessors.find(|old| old.origin != new.origin) else { continue };
 

@@ -120,9 +120,9 @@ pub fn complete(context: &Context<'_>, lock: &Lock, package: &mut Package) -> Op
 
 fn settle_unhashed_folders(package: &mut Package) {
     let files = || package.files.iter();
-    let with_files = with_folders_above(files().map(|file| &file.path));
-    let with_hashes = with_folders_above(files().filter(|file| file.hash.is_some()).map(|file| &file.path));
-    let with_shared = with_folders_above(package.shared.iter());
+    let with_files = path::with_ancestors(files().map(|file| file.path.as_str()));
+    let with_hashes = path::with_ancestors(files().filter(|file| file.hash.is_some()).map(|file| file.path.as_str()));
+    let with_shared = path::with_ancestors(package.shared.iter().map(String::as_str));
 
     let (mut kept, mut ceded, mut sentinels) = (Vec::new(), Vec::new(), Vec::new());
     for folder in std::mem::take(&mut package.folders) {
@@ -147,8 +147,4 @@ fn settle_unhashed_folders(package: &mut Package) {
     package.folders = kept;
     package.files.extend(sentinels);
     package.shared.extend(ceded);
-}
-
-fn with_folders_above<'a>(paths: impl Iterator<Item = &'a String>) -> FxHashSet<&'a str> {
-    paths.flat_map(|path| path::ancestors(path).chain([path.as_str()])).collect()
 }
