@@ -19,6 +19,9 @@ pub const NESTING: usize = 64;
 pub const ALIAS_VALUES: usize = 100_000;
 pub const ALIAS_BYTES: usize = 16 << 20;
 
+/// Each task that starts by itself is judged with all that it depends on, so a chain of them counts many times.
+pub const TASK_DEPENDENCIES: usize = 10_000;
+
 pub const ARCHIVE_BYTES: u64 = 128 * MIB;
 pub const UNPACKED_BYTES: u64 = 256 * MIB;
 pub const ARCHIVE_RATIO: u64 = 200;

@@ -7,7 +7,7 @@ use lockdrift_checks::{Directive, Location, Role, Unread, path};
 use super::classify::{AgentFile, Part, Prompt};
 use super::directives::{Site, reach};
 use super::watched::{Holds, VSCODE_SETTINGS, VSCODE_TASKS};
-use super::{PROJECT_SERVERS, prompts, settings};
+use super::{PROJECT_SERVERS, prompts, settings, tasks};
 use crate::document::{self, ParseError, Syntax};
 use crate::limits;
 use crate::workspace::Workspace;
@@ -82,6 +82,9 @@ fn settings_file(workspace: &Arc<Workspace>, file: &AgentFile) -> Result<Vec<Dir
             continue;
         }
         for reached in reach(document.root(), part.sought.route) {
+            if matches!(part.sought.holds, Holds::Tasks) {
+                tasks::check_size(reached.value)?;
+            }
             directives.extend(site(part).read(part.sought.holds, &reached));
         }
     }

@@ -6,7 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 
 use super::directives::Site;
-use crate::document::{Node, front_matter};
+use crate::document::{Node, ParseError, front_matter};
+use crate::limits;
 
 /// The keys that decide what a task runs.
 const RUNNING_KEYS: [&str; 9] = ["type", "command", "args", "options", "script", "task", "windows", "linux", "osx"];
@@ -14,15 +15,34 @@ const RUNNING_KEYS: [&str; 9] = ["type", "command", "args", "options", "script",
 type ByLabel<'a> = FxHashMap<&'a str, Vec<Node<'a>>>;
 
 pub fn read(site: &Site<'_>, tasks: Node<'_>) -> Vec<Directive> {
-    let runs_on_opening = |task: &Node<'_>| {
-        let when = task.dig(&["runOptions", "runOn"]).and_then(Node::as_text);
-        when.is_some_and(|when| when.eq_ignore_ascii_case("folderOpen"))
-    };
+    let by_label = by_label(tasks);
+    tasks.items().filter(runs_on_opening).map(|task| directive(site, &by_label, task)).collect()
+}
+
+/// Refuses tasks that would be too costly to [`read`].
+pub fn check_size(tasks: Node<'_>) -> Result<(), ParseError> {
+    let (by_label, mut dependencies) = (by_label(tasks), 0);
+    for task in tasks.items().filter(runs_on_opening) {
+        dependencies += with_dependencies(&by_label, task).len() - 1;
+        if dependencies > limits::TASK_DEPENDENCIES {
+            let cause = format!("its tasks are over the limit of {} dependencies", limits::TASK_DEPENDENCIES);
+            return Err(ParseError::new(task.at(), cause));
+        }
+    }
+    Ok(())
+}
+
+fn runs_on_opening(task: &Node<'_>) -> bool {
+    let when = task.dig(&["runOptions", "runOn"]).and_then(Node::as_text);
+    when.is_some_and(|when| when.eq_ignore_ascii_case("folderOpen"))
+}
+
+fn by_label(tasks: Node<'_>) -> ByLabel<'_> {
     let mut by_label = ByLabel::default();
     for (label, task) in tasks.items().filter_map(|task| Some((task.text("label")?, task))) {
         by_label.entry(label).or_default().push(task);
     }
-    tasks.items().filter(runs_on_opening).map(|task| directive(site, &by_label, task)).collect()
+    by_label
 }
 
 fn directive<'a>(site: &Site<'_>, tasks: &ByLabel<'a>, task: Node<'a>) -> Directive {

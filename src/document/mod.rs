@@ -66,7 +66,7 @@ pub struct ParseError {
 }
 
 impl ParseError {
-    fn new(at: Location, cause: String) -> Self {
+    pub fn new(at: Location, cause: String) -> Self {
         Self { at, cause, is_not_in_clone: false }
     }
 

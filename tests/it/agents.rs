@@ -273,6 +273,20 @@ fn a_task_runs_those_that_it_depends_on() {
 }
 
 #[test]
+fn a_long_chain_of_tasks_is_past_the_limit() {
+    let chain = |length: usize| {
+        let task = |n: usize| {
+            let (label, next) = (n.to_string(), (n + 1).to_string());
+            json!({"label": label, "dependsOn": next, "command": "make all", "runOptions": {"runOn": "folderOpen"}})
+        };
+        let sandbox = starting_with("lockdrift.toml", "[policy]\nallow-commands = ['make *']");
+        sandbox.put(".vscode/tasks.json", &json!({"tasks": Vec::from_iter((0..length).map(task))}).to_string()).audit()
+    };
+    chain(141).is_clean();
+    assert_eq!(chain(142).says("over the limit of 10000 dependencies").code, 1);
+}
+
+#[test]
 fn rules_that_are_too_large_to_search_may_approve_anything() {
     let (sandbox, file) = (Sandbox::empty().committed(), ".codex/rules/a.rules");
     review(sandbox.put(file, "# Nothing yet.\n")).is_clean();
