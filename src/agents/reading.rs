@@ -51,7 +51,9 @@ fn text_of(workspace: &Arc<Workspace>, path: &str) -> Option<Result<(String, Str
         }
     };
     let lossy = || String::from_utf8_lossy(&bytes).into_owned();
-    Some(Ok((real, document::decode(bytes.clone()).map_or_else(|_| lossy(), |(text, _)| text))))
+    let text = document::decode(bytes.clone()).map_or_else(|_| lossy(), |(text, _)| text);
+    // Some readers end a line at a lone CR, so a file with no other line ends must not be taken for one line.
+    Some(Ok((real, if text.contains('\n') { text } else { text.replace('\r', "\n") })))
 }
 
 fn settings_file(workspace: &Arc<Workspace>, file: &AgentFile) -> Result<Vec<Directive>, ParseError> {

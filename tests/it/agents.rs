@@ -273,6 +273,15 @@ fn a_task_runs_those_that_it_depends_on() {
 }
 
 #[test]
+fn front_matter_is_read_whatever_its_line_ends() {
+    let (file, lines) = (".claude/skills/a/SKILL.md", ["---", "hooks:", "  Stop:", "  - command: sh x", "---", ""]);
+    for line_end in ["\n", "\r\n", "\r"] {
+        review(Sandbox::empty().committed().put(file, &lines.join(line_end)))
+            .finds(&[&format!("?lock-changes/hook {file}")]);
+    }
+}
+
+#[test]
 fn a_long_chain_of_tasks_is_past_the_limit() {
     let chain = |length: usize| {
         let task = |n: usize| {
