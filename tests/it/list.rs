@@ -130,3 +130,11 @@ fn the_bill_has_real_hashes_and_the_graph_and_is_the_same_in_each_clone() {
     clone.git("remote set-url origin git@github.com:acme/shop.git");
     assert_eq!(parsed(&clone, "-f cyclonedx"), bill);
 }
+
+#[test]
+fn a_command_of_one_word_is_no_service() {
+    let sandbox = Sandbox::empty();
+    sandbox.put("opencode.json", r#"{"mcp": {"notes": {"type": "local", "command": ["notes-mcp"]}}}"#);
+    let bill = parsed(&sandbox, "-f cyclonedx");
+    assert_eq!((&bill["components"][0]["type"], &bill["services"]), (&"application".into(), &serde_json::json!([])));
+}

@@ -123,6 +123,7 @@ impl Bill {
         let mut server = json!({"bom-ref": reference, "name": mask::sentence(name), "properties": properties});
         if let [CommandLine::Words(words)] = commands
             && let [address] = &words[..]
+            && (address.contains("://") || address.starts_with('$'))
         {
             server["endpoints"] = Value::from_iter(purl::plain_address(address));
             server["x-trust-boundary"] = true.into();
