@@ -182,3 +182,13 @@ fn a_configuration_is_at_most_one_mib() {
     sandbox.rename(CONFIG, "../outside.toml");
     sandbox.run("audit --config ../outside.toml").refused("outside.toml: it is over the limit of 1 MiB");
 }
+
+#[test]
+fn a_waiver_for_a_whole_skill_holds_once_its_source_names_the_files() {
+    let (sandbox, skill) = (Sandbox::unpacked("skills-basic"), ".agents/skills/commit-notes");
+    sandbox.edit(&format!("{skill}/SKILL.md")).put(&format!("{skill}/ours.md"), "Ours.");
+    sandbox.audit().finds(&[&format!("content-integrity/folder-differs {skill}")]);
+    sandbox.run("accept --reason ours");
+    assert_eq!(sandbox.report("audit --online").is_clean().json["summary"]["waived"], 2);
+    assert_eq!(sandbox.edit(&format!("{skill}/ours.md")).report("audit --online").described(&["error"]).len(), 2);
+}

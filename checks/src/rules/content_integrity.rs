@@ -49,8 +49,10 @@ impl Check for ContentIntegrity {
         for package in &project.packages {
             let is_orphan = orphans.contains(package.name.as_str());
             let case = Case { project, package, evidence, is_orphan, sorted_paths: &sorted_paths };
-            findings.extend(files::judge(case));
-            findings.extend(folders::judge(case));
+            let mut of_package = files::judge(case);
+            of_package.extend(folders::judge(case));
+            folders::bind_to_folders(case, &mut of_package);
+            findings.extend(of_package);
         }
         let (homeless, others): (Vec<&Hook>, Vec<&Hook>) = project.hooks.iter().partition(|hook| hook.is_file_absent);
         findings.extend(others.into_iter().filter_map(|hook| changed_hook(project, hook)));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::rules::{comparison_help, restore_help};
-use crate::{Cause, Entry, Finding, History, Listing, LockedFolder, Remedy, path};
+use crate::{Cause, Digest, Entry, Finding, History, Holders, Listing, LockedFolder, Remedy, path};
 
 pub fn judge(case: Case<'_>) -> Vec<Finding> {
     let Case { package, evidence, .. } = case;
@@ -28,6 +28,29 @@ fn inventory<'a>(Case { package, evidence, .. }: Case<'a>, folder: &LockedFolder
     let unlisted = evidence.unlisted_in(&folder.path).iter().filter(|path| !evidence.seen(path).private);
     let paths = package.files.iter().map(|file| &file.path).chain(unlisted);
     paths.filter_map(|p| Some((path::below(p, &folder.path)?, evidence.seen(p).entry.identity()))).collect()
+}
+
+/// Waivers store this.
+fn digest_of(case: Case<'_>, folder: &LockedFolder) -> Digest {
+    let mut held = inventory(case, folder);
+    held.retain(|name, _| !case.evidence.seen(&path::join(&folder.path, name)).is_absent());
+    let lines: String = held.iter().map(|(name, id)| format!("{name}\0{id}\0")).collect();
+    Digest::of(lines.as_bytes())
+}
+
+/// Without a source, edits are found and waived as a whole folder's. That waiver must hold once a source names the files.
+pub fn bind_to_folders(case: Case<'_>, findings: &mut [Finding]) {
+    if findings.is_empty() || case.package.files.iter().any(|file| file.hash.is_some()) {
+        return;
+    }
+    let (holders, mut digests) = (Holders::new(&case.package.folders), BTreeMap::new());
+    for finding in findings.iter_mut().filter(|finding| finding.facts.cause == Cause::Edit && !finding.seen.is_empty())
+    {
+        let holder = finding.path.as_deref().and_then(|path| holders.of(path));
+        if let Some(folder) = holder.filter(|folder| folder.listing == Listing::Complete) {
+            finding.seen.push(*digests.entry(&folder.path).or_insert_with(|| digest_of(case, folder)));
+        }
+    }
 }
 
 /// Whether `path` is, but for letter case, all that is left of a locked file.
@@ -95,8 +118,8 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
     {
         finding.record = Some(std::mem::replace(&mut finding.location, evidence.line_of(file, 1)));
     }
-    let lines: String = inventory(case, folder).iter().map(|(name, id)| format!("{name}\0{id}\0")).collect();
-    finding.path(path).saw(lines)
+    finding.seen.push(digest_of(case, folder));
+    finding.path(path)
 }
 
 /// With no source at hand, two copies that disagree still show that one of them was changed.
