@@ -221,6 +221,9 @@ pub struct Accept {
     /// Why the findings are acceptable; it is stored with each waiver
     #[arg(long, value_name = "TEXT")]
     pub reason: String,
+    /// Waive only the findings at or below this path (repeatable)
+    #[arg(long, value_name = "PATH")]
+    pub only: Vec<PathBuf>,
     #[command(flatten)]
     scope: Scope,
     #[command(flatten)]

@@ -18,7 +18,7 @@ use crate::formats::Restoring;
 use crate::install::{Installer, Request, Undone};
 use crate::inventory::Inventory;
 use crate::report::{inert, list, message_of};
-use args::{Cli, Command, Reporting};
+use args::{Accept, Cli, Command, Reporting};
 use output::{Console, Destination, Outputs};
 
 /// Threads for `--online`, which mostly wait.
@@ -81,7 +81,7 @@ fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
         }
         Command::Accept(args) => {
             let session = open(&registry, args.settings(&rules)?, console)?;
-            accept(&session, &args.reason, console)?;
+            accept(&session, &args, console)?;
             Ok(Outcome::Passed)
         }
         Command::Explain { check } => {
@@ -153,13 +153,13 @@ fn describe(undone: &Undone) -> String {
     format!("{what}: {} as before.\n{lines}", wording::count(undone.paths.len(), "path"))
 }
 
-fn accept(session: &Session<'_>, reason: &str, console: &Console) -> Result<()> {
+fn accept(session: &Session<'_>, Accept { reason, only, .. }: &Accept, console: &Console) -> Result<()> {
     if reason.trim().is_empty() {
         return Err(Error::new("--reason is empty")
             .with_help("say why these findings are acceptable, for whoever reads the waiver"));
     }
     let audit = audit::run(session, Occasion::default())?;
-    let messages: Vec<String> = audit::accept(session, &audit, reason)?.into_iter().map(message_of).collect();
+    let messages: Vec<String> = audit::accept(session, &audit, reason, only)?.into_iter().map(message_of).collect();
     let lines: String = messages.iter().take(LISTED).map(|message| format!("  waived: {}\n", inert(message))).collect();
     console.say(&match messages.len() {
         0 => "There is nothing to accept.\n".to_owned(),

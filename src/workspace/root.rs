@@ -3,6 +3,8 @@
 use std::env;
 use std::path::{Component, Path, PathBuf};
 
+use lockdrift_checks::path;
+
 use crate::error::{Doing, Error, Result};
 
 /// The repository's root, or outside one the current folder, and the audited folders below it.
@@ -50,6 +52,14 @@ impl Root {
     pub fn path_of(&self, file: &Path) -> Option<String> {
         let absolute = std::path::absolute(file).ok()?;
         relative(&absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?), &self.folder)
+    }
+
+    /// `named` as a report would spell it, if it lies below the root. No link below the root is followed.
+    pub fn spelling_of(&self, named: &Path) -> Option<String> {
+        let absolute = std::path::absolute(named).ok()?;
+        let is_root = |above: &&Path| above.canonicalize().is_ok_and(|real| real == self.folder);
+        let root = absolute.ancestors().filter(is_root).last()?;
+        path::resolve("", &relative(&absolute, root)?)
     }
 }
 

@@ -79,6 +79,17 @@ fn accept_binds_each_waiver_to_what_it_saw() {
     assert_eq!(outcome.described(&["error"]), [EDITED, "mcp-configs-match/client-differs .mcp.json"]);
 }
 
+#[test]
+fn accept_can_be_narrowed_to_paths() {
+    let sandbox = edited();
+    sandbox.replace(".mcp.json", "notes-mcp", "mine").remove(".claude/agents");
+    sandbox.run("accept --reason ours --only ../elsewhere").refused("--only names ../elsewhere, which is not in");
+    sandbox.run("accept --reason ours --only .claude/rule");
+    assert!(!sandbox.exists(CONFIG));
+    sandbox.run("accept --reason ours --only ./.claude/agents/ --only .claude/../.mcp.json");
+    sandbox.audit().finds(&[EDITED]);
+}
+
 /// Users have waivers with exactly these digests, so no release may compute them otherwise.
 #[test]
 fn stored_digests_keep_their_meaning() {
