@@ -345,6 +345,21 @@ fn a_merged_hook_must_be_as_recorded() {
 }
 
 #[test]
+fn among_many_rewritten_hooks_each_finds_its_record() {
+    let (sandbox, settings) = (Sandbox::with("apm-hooks"), ".claude/settings.json");
+    let commands = || (0..200).map(|number| format!("make step-{number}"));
+    let record = |command| json!({"matcher": "", "hooks": [{"command": command, "timeout": 5}], "_apm_source": "acme/guard-hooks"});
+    let rewritten = |command| json!({"hooks": [{"timeout": "5", "command": command}], "matcher": ""});
+    sandbox.json(".claude/apm-hooks.json", |file| file["Setup"] = commands().map(record).collect());
+    sandbox.json(settings, |file| file["hooks"]["Setup"] = commands().rev().map(rewritten).collect());
+    sandbox.audit().all_verified();
+
+    let outcome = sandbox.replace(settings, "make step-150", "make other").audit();
+    outcome.finds(&["content-integrity/hook-modified .claude/settings.json"]);
+    assert!(sandbox.line_at(&outcome).contains("make other"));
+}
+
+#[test]
 fn orphans_are_followed_to_their_children() {
     let outcome = basic().replace("apm.yml", "    - acme/team-standards#v2.1.0\n", "").audit();
     outcome.finds(&["no-orphan-packages/orphan acme/team-standards", "no-orphan-packages/orphan acme/base-rules"]);

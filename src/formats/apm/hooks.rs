@@ -6,7 +6,7 @@ mod pairing;
 
 use std::cell::OnceCell;
 
-use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Origin, Package, Project, Shape, Topic, path};
+use lockdrift_checks::{Doubt, Finding, Found, Hook, Located, Origin, Package, Project, Topic, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependency::Kind;
@@ -16,7 +16,6 @@ pub use crate::agents::SOURCE_KEY;
 use crate::agents::{self, Primitive, Section, SettingsReader};
 use crate::document::{Node, ParseError};
 use crate::formats::Context;
-use pairing::Unpaired;
 
 /// Where APM merges hooks for each client.
 pub fn sections() -> impl Iterator<Item = Section> {
@@ -124,12 +123,7 @@ fn add_own_package(context: &Context<'_>, lock: &Lock, project: &mut Project) {
 pub fn paired(settings: &SettingsReader<'_>, section: Section, owners: &Owners<'_>) -> Vec<Hook> {
     let file = settings.path(section.file);
     let mut hooks = loaded_hooks(settings, section, owners, &file);
-    let mut records = records(settings, section, owners);
-    let mut unpaired = Unpaired::new(&hooks);
-    // Exact matches pair off first, so that an edited hook is left with its own record.
-    records.retain(|record| !unpaired.pair_off(record, &mut hooks, &Shape::of(&record.hook.value)));
-    records.retain(|record| !unpaired.pair_off(record, &mut hooks, &Shape::Any));
-    for record in records {
+    for record in pairing::pair_off(records(settings, section, owners), &mut hooks) {
         let mut hook = Hook::new(&record.event, &file);
         hook.record = Some(record.hook);
         hook.package = record.package;
