@@ -68,8 +68,7 @@ impl Workspace {
 
     /// The entries of `folder`, by full path, that no `.gitignore` names. Whether it is ignored itself is not asked.
     pub(super) fn unignored_in(&self, folder: &str) -> Vec<(String, Kind)> {
-        let nearest_first = [folder].into_iter().chain(path::ancestors(folder)).chain([""]);
-        let rules: Vec<_> = nearest_first.filter_map(|above| Some((above, self.rules_in(above)?))).collect();
+        let rules: Vec<_> = path::holders(folder).filter_map(|above| Some((above, self.rules_in(above)?))).collect();
         let is_ignored = |path: &str, is_folder: bool| {
             let decision = rules.iter().find_map(|(above, rules)| {
                 rules.matched(path::below(path, above)?, is_folder).inner().map(|rule| !rule.is_whitelist())

@@ -103,7 +103,7 @@ impl<'a> Holders<'a> {
 
     /// The first of the folders that is, or holds, `path`.
     pub fn of(&self, path: &str) -> Option<&'a LockedFolder> {
-        let around = path::ancestors(path).chain([path, ""]);
+        let around = path::holders(path);
         around.filter_map(|folder| self.positions.get(folder)).min().map(|position| &self.folders[*position])
     }
 }

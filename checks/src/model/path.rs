@@ -31,9 +31,16 @@ pub fn ancestors(path: &str) -> impl Iterator<Item = &str> + Clone {
     memchr::memrchr_iter(b'/', path.as_bytes()).map(|end| &path[..end])
 }
 
+/// Every path that `path` lies [`within`], nearest first.
+#[doc(hidden)]
+pub fn holders(path: &str) -> impl Iterator<Item = &str> {
+    let root = (!path.is_empty()).then_some("");
+    [path].into_iter().chain(ancestors(path)).chain(root)
+}
+
 /// Every path that one of `paths` lies [`within`].
 pub fn with_ancestors<'a>(paths: impl IntoIterator<Item = &'a str>) -> FxHashSet<&'a str> {
-    paths.into_iter().flat_map(|path| ancestors(path).chain([path, ""])).collect()
+    paths.into_iter().flat_map(holders).collect()
 }
 
 /// `path` relative to `folder`, if it is that folder or lies below it.

@@ -70,7 +70,7 @@ pub fn how_to_stop(workspace: &Workspace, project: &Project, finding: &Finding) 
     let ending = file.rsplit('.').next().unwrap_or_default();
     let fitting = || FORMATTERS.iter().filter(|formatter| formatter.endings.split(' ').any(|own| own == ending));
 
-    for home in std::iter::once(project.root.as_str()).chain(path::ancestors(&project.root)).chain([""]) {
+    for home in path::holders(&project.root) {
         let found = fitting().find_map(|formatter| Some((formatter, formatter.settings_in(workspace, home)?)));
         if let Some((formatter, settings)) = found {
             let line = formatter.how.replace("SETTINGS", &settings);
