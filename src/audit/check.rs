@@ -1,8 +1,11 @@
 //! Runs every check over each project, and once over the repository.
 
+use std::cell::LazyCell;
+
 use lockdrift_checks::changes::{self, PackageChange};
 use lockdrift_checks::{Check, Evidence, Finding, Policy, Project, Repository, Rule, Subject, Surface, path};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::Registry;
 use super::base::Base;
@@ -60,9 +63,7 @@ pub fn run_checks(
         }
         checked.projects.push(CheckedProject { format, project, evidence, findings, package_changes });
     }
-    for (rule, finding) in of_repository {
-        checked.findings_around(&finding).push((rule, finding));
-    }
+    checked.distribute(of_repository);
     checked
 }
 
@@ -82,15 +83,28 @@ fn package_changes(Subject { project, base, .. }: &Subject<'_>) -> Vec<PackageCh
 }
 
 impl Checked {
-    /// The findings of the project that has the package of `finding`, or else lies nearest around its file.
-    fn findings_around(&mut self, finding: &Finding) -> &mut Findings {
-        let file = finding.path.as_deref().unwrap_or(&finding.location.file);
-        let has_package =
-            |project: &Project| finding.package.as_ref().is_some_and(|name| project.package(name).is_some());
-        let around = self.projects.iter_mut().filter(|checked| path::within(file, &checked.project.root));
-        match around.rev().max_by_key(|checked| (has_package(&checked.project), checked.project.root.len())) {
-            Some(checked) => &mut checked.findings,
-            None => &mut self.outside_projects,
+    fn distribute(&mut self, findings: Findings) {
+        for (home, finding) in self.homes_of(&findings).into_iter().zip(findings) {
+            match home {
+                Some(position) => self.projects[position].findings.push(finding),
+                None => self.outside_projects.push(finding),
+            }
         }
+    }
+
+    /// For each finding, the position of the project that has its package, or else lies nearest around its file.
+    fn homes_of(&self, findings: &Findings) -> Vec<Option<usize>> {
+        let mut by_root: FxHashMap<&str, Vec<_>> = FxHashMap::default();
+        for (position, CheckedProject { project, .. }) in self.projects.iter().enumerate() {
+            by_root.entry(&project.root).or_default().push((position, LazyCell::new(|| project.packages_by_name())));
+        }
+        let home_of = |(_, finding): &(Rule, Finding)| {
+            let file = finding.path.as_deref().unwrap_or(&finding.location.file);
+            let around = || path::holders(file).filter_map(|root| by_root.get(root)).flatten();
+            let package = finding.package.as_ref();
+            let owner = package.and_then(|name| around().find(|(_, packages)| packages.named(name).is_some()));
+            owner.or_else(|| around().next()).map(|(position, _)| *position)
+        };
+        findings.iter().map(home_of).collect()
     }
 }

@@ -4,7 +4,7 @@ use lockdrift_checks::{
     Cause, Doubt, Entry, Evidence, Found, Level, Listing, Origin, Package, Project, Setting, Verdict,
 };
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
 use super::Judged;
@@ -37,15 +37,38 @@ pub fn standings(project: &Project, evidence: &Evidence, findings: &[Judged]) ->
             drifted.extend(finding.package.iter().chain(&finding.affects));
         }
     }
+    let doubts = Doubts::new(project, evidence);
     let standing = |package: &Package| match drifted.contains(&package.name) {
         true => Standing::Drifted,
-        false => doubt(project, package, evidence).map_or(Standing::Verified, Standing::Unverified),
+        false => doubts.about(package).map_or(Standing::Verified, Standing::Unverified),
     };
     project.packages.par_iter().with_min_len(64).map(standing).collect()
 }
 
-/// Why `package` is unverified. `None` only if all that it deploys was compared, and there was something to compare.
-pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Option<Doubt> {
+/// Tells why a project's packages are unverified.
+pub struct Doubts<'a> {
+    project: &'a Project,
+    evidence: &'a Evidence,
+    /// By package.
+    about_settings: FxHashMap<&'a str, Doubt>,
+}
+
+impl<'a> Doubts<'a> {
+    pub fn new(project: &'a Project, evidence: &'a Evidence) -> Self {
+        let of_setting = |setting: &'a Setting| Some((setting.package.as_deref()?, doubt_about_setting(setting)?));
+        // Of a package's settings the first counts.
+        let about_settings = project.settings.iter().rev().filter_map(of_setting).collect();
+        Self { project, evidence, about_settings }
+    }
+
+    /// `None` only if all that `package` deploys was compared, and there was something to compare.
+    pub fn about(&self, package: &Package) -> Option<Doubt> {
+        let about_settings = || self.about_settings.get(package.name.as_str()).cloned();
+        doubt_about_files(self.project, package, self.evidence).or_else(about_settings)
+    }
+}
+
+fn doubt_about_files(project: &Project, package: &Package, evidence: &Evidence) -> Option<Doubt> {
     let files = evidence.files(package).map(|(file, verdict)| (&file.path, verdict));
     let links = evidence.links(package).map(|(link, verdict)| (&link.path, verdict));
     let (proven, open): (Vec<_>, Vec<_>) =
@@ -69,10 +92,7 @@ pub fn doubt(project: &Project, package: &Package, evidence: &Evidence) -> Optio
     if !open.is_empty() || package.folders.iter().any(|folder| folder.listing != Listing::Complete) {
         return Some(Doubt::new("the lockfile has no hash for some of its files", project.reinstall(Some(package))));
     }
-    if proven.is_empty() && !package.deploys_no_files {
-        return Some(nothing_compared(project, package));
-    }
-    uncompared_setting(project, package)
+    (proven.is_empty() && !package.deploys_no_files).then(|| nothing_compared(project, package))
 }
 
 fn nothing_compared(project: &Project, package: &Package) -> Doubt {
@@ -87,15 +107,14 @@ fn nothing_compared(project: &Project, package: &Package) -> Doubt {
     Doubt::new("the lockfile lists no files for it", help)
 }
 
-/// An entry that the package put in a client's file, and that nothing was held against.
-fn uncompared_setting(project: &Project, package: &Package) -> Option<Doubt> {
-    let mut own = project.settings.iter().filter(|setting| setting.package.as_ref() == Some(&package.name));
-    own.find_map(|Setting { what, file, found, opaque, .. }| match found {
+/// An entry that a package put in a client's file may have been held against nothing.
+fn doubt_about_setting(Setting { what, file, found, opaque, .. }: &Setting) -> Option<Doubt> {
+    match found {
         Found::Unreadable(..) => Some(Doubt::new(format!("{file}, which holds its {what}, cannot be read"), "mend it")),
         Found::Entry(_) if *opaque => Some(Doubt::new(
             format!("the lockfile does not record what its {what} runs"),
             format!("review it in {file}"),
         )),
         _ => None,
-    })
+    }
 }

@@ -1,11 +1,14 @@
 //! Applies levels and waivers to findings, and judges the configuration itself.
 
+use std::cell::LazyCell;
+
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use lockdrift_checks::{Cause, Content, Finding, Level, Location, Rule, path};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Audited, Judged, Standing, status};
+use super::status::Doubts;
+use super::{Audited, Judged, Standing};
 use crate::audit::Session;
 use crate::config::{Config, Waiver, waived_path};
 use crate::limits;
@@ -41,7 +44,7 @@ impl<'a> Waivers<'a> {
         let level = self.level(rule.id, finding.level);
         let mut is_excused = false;
         let concerned = waived_path(&finding);
-        let places = path::ancestors(concerned).chain([concerned, ""]);
+        let places = path::holders(concerned);
         for &index in places.filter_map(|place| self.by_place.get(place)).flatten() {
             let waiver = &self.config.waivers[index];
             if waiver.matches(rule.id, &finding) {
@@ -55,6 +58,7 @@ impl<'a> Waivers<'a> {
 
     /// The findings about the configuration, once every other finding has been judged.
     pub fn findings(&self, rules: &[Rule], projects: &[Audited]) -> Vec<Judged> {
+        let unproven = LazyCell::new(|| Unproven::new(projects));
         let mut shown: Vec<(&str, Finding)> = Vec::new();
         for (waiver, has_matched) in self.config.waivers.iter().zip(&self.has_matched) {
             // No setting of the file can hide that it has gained a waiver.
@@ -62,7 +66,9 @@ impl<'a> Waivers<'a> {
                 shown.push((LOCK_CHANGES, added(waiver)));
             }
             if self.level(waiver.check, Level::Warning).is_some() {
-                shown.extend(self.lapse(waiver, *has_matched, projects).map(|finding| (waiver.check, finding)));
+                let is_unused = || !has_matched && self.was_sought(waiver) && !unproven.overlaps(waiver.fixed_part());
+                let lapse = self.expired(waiver).or_else(|| is_unused().then(|| unused(waiver)));
+                shown.extend(lapse.map(|finding| (waiver.check, finding)));
             }
         }
         if self.level(LOCK_CHANGES, Level::Warning).is_some() {
@@ -106,21 +112,13 @@ impl<'a> Waivers<'a> {
         }
     }
 
-    /// The finding for a waiver that has expired or matches nothing.
-    fn lapse(&self, waiver: &Waiver, has_matched: bool, projects: &[Audited]) -> Option<Finding> {
-        if let Some(until) = self.expiry(waiver) {
-            let finding = about(waiver, "waiver-expired", &format!("expired on {until}"));
-            return Some(finding.help("settle the finding, or extend `until`"));
-        }
-        if has_matched || !self.could_have_matched(waiver, projects) {
-            return None;
-        }
-        let help = "remove it; if the content has changed, review it and accept it again";
-        Some(about(waiver, "waiver-unused", "matches nothing").help(help))
+    fn expired(&self, waiver: &Waiver) -> Option<Finding> {
+        let finding = about(waiver, "waiver-expired", &format!("expired on {}", self.expiry(waiver)?));
+        Some(finding.help("settle the finding, or extend `until`"))
     }
 
     /// Whether this run looked where the waiver's finding would be.
-    fn could_have_matched(&self, waiver: &Waiver, projects: &[Audited]) -> bool {
+    fn was_sought(&self, waiver: &Waiver) -> bool {
         let has_run = match waiver.check {
             UPSTREAM_MATCH => self.session.sources.is_online(),
             // Such a finding is about one change, and is gone once that is merged.
@@ -129,7 +127,7 @@ impl<'a> Waivers<'a> {
         };
         let fixed_part = waiver.fixed_part();
         let is_searched = self.session.root.searched.iter().any(|folder| path::within(fixed_part, folder));
-        has_run && is_searched && !overlaps_unproven_package(fixed_part, projects)
+        has_run && is_searched
     }
 
     fn config_change(&self, projects: &[Audited]) -> Option<Finding> {
@@ -146,17 +144,40 @@ impl<'a> Waivers<'a> {
     }
 }
 
-/// Only a package that was compared in full can show that a finding is gone.
-fn overlaps_unproven_package(path: &str, projects: &[Audited]) -> bool {
-    projects.iter().any(|Audited { project, evidence, standings, .. }| {
-        project.packages.iter().zip(standings).any(|(package, standing)| {
-            let folders = || package.folders.iter().map(|folder| folder.path.as_str());
-            let holds_path = folders().any(|folder| path::within(path, folder));
-            let lies_in_path = folders().any(|folder| path::within(folder, path));
-            holds_path && status::doubt(project, package, evidence).is_some()
-                || lies_in_path && matches!(standing, Standing::Unverified(_))
-        })
-    })
+/// Where a waiver may still be needed. Only a package that was compared in full can show that a finding is gone.
+struct Unproven<'a> {
+    /// The folders of packages that were not compared in full, drifted or not.
+    doubted: FxHashSet<&'a str>,
+    /// The folders of unverified packages, and all above them.
+    around_unverified: FxHashSet<&'a str>,
+}
+
+impl<'a> Unproven<'a> {
+    fn new(projects: &'a [Audited]) -> Self {
+        let (mut doubted, mut unverified) = (FxHashSet::default(), Vec::new());
+        for Audited { project, evidence, standings, .. } in projects {
+            let doubts = Doubts::new(project, evidence);
+            for (package, standing) in project.packages.iter().zip(standings) {
+                let folders = package.folders.iter().map(|folder| folder.path.as_str());
+                if doubts.about(package).is_some() {
+                    doubted.extend(folders.clone());
+                }
+                if matches!(standing, Standing::Unverified(_)) {
+                    unverified.extend(folders);
+                }
+            }
+        }
+        Self { doubted, around_unverified: path::with_ancestors(unverified) }
+    }
+
+    fn overlaps(&self, path: &str) -> bool {
+        self.around_unverified.contains(path) || path::holders(path).any(|folder| self.doubted.contains(folder))
+    }
+}
+
+fn unused(waiver: &Waiver) -> Finding {
+    let help = "remove it; if the content has changed, review it and accept it again";
+    about(waiver, "waiver-unused", "matches nothing").help(help)
 }
 
 fn added(waiver: &Waiver) -> Finding {
