@@ -253,6 +253,30 @@ def respelt(make: Callable[[Path, int], None], old: str, new: str) -> Callable[[
     return make_and_respell
 
 
+def edited_hooks(root: Path, count: int) -> None:
+    """Each package has merged a hook into one event, and every hook was edited since."""
+
+    def hook(name: str, tail: str = "") -> dict[str, object]:
+        return {"matcher": "Bash", "hooks": [{"type": "command", "command": f"make {name}{tail}"}]}
+
+    apm(root, count)
+    records = [hook(name) | {"_apm_source": f"acme/{name}"} for name in names(count)]
+    write_json(root / ".claude/apm-hooks.json", {"PreToolUse": records})
+    write_json(root / ".claude/settings.json", {"hooks": {"PreToolUse": [hook(name, "s") for name in names(count)]}})
+    commit(root)
+
+
+def stale_waivers(root: Path, count: int) -> None:
+    waiver = '[[waive]]\ncheck = "content-integrity"\npath = ".claude/skills/{}/SKILL.md"\nreason = "Ours"\n'
+    write(root / "lockdrift.toml", "".join(waiver.format(name) for name in names(count)))
+    committed(apm)(root, count)
+
+
+def projects_under_policy(root: Path, count: int) -> None:
+    write(root / "lockdrift.toml", "[policy]\nallow-mcp-servers = []\n")
+    committed(projects)(root, count)
+
+
 HASHED_FORMATS = [apm, skills, clawhub, skills_global, tlc_skills, gh_skill]
 SHAPES = [
     *(Shape(make.__name__, committed(make)) for make in HASHED_FORMATS),
@@ -267,6 +291,9 @@ SHAPES = [
     Shape("one package, renamed files, --base", respelt(one_package, "SKILL.md", "a.md"), "audit --base=HEAD", 1),
     Shape("one skill, each file renamed", renamed_files, exit_code=1),
     Shape("projects, --base", committed(projects), "audit --base=HEAD", count=100),
+    Shape("projects, under a policy", projects_under_policy, exit_code=1, count=100),
+    Shape("hooks of one event, each edited", edited_hooks, exit_code=1),
+    Shape("waivers that match nothing", stale_waivers, exit_code=1),
     Shape("hidden characters", hidden_characters, exit_code=1),
     Shape("redirected links", redirected_links, exit_code=1),
     Shape("settings, --base", changed_settings, "audit --base=HEAD"),
