@@ -291,6 +291,7 @@ SHAPES = [
     Shape("one package, renamed files, --base", respelt(one_package, "SKILL.md", "a.md"), "audit --base=HEAD", 1),
     Shape("one skill, each file renamed", renamed_files, exit_code=1),
     Shape("projects, --base", committed(projects), "audit --base=HEAD", count=100),
+    Shape("projects, each edited", edited(projects), exit_code=1, count=100),
     Shape("projects, under a policy", projects_under_policy, exit_code=1, count=100),
     Shape("hooks of one event, each edited", edited_hooks, exit_code=1),
     Shape("waivers that match nothing", stale_waivers, exit_code=1),

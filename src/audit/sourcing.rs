@@ -3,7 +3,9 @@
 //! Offline, a package whose files all have hashes needs no source. Its request is kept as a spare,
 //! in case the evidence shows a file that nothing else can supply.
 
-use lockdrift_checks::{Found, Location, Package, Project};
+use std::collections::BTreeSet;
+
+use lockdrift_checks::{Found, Location, Package, Project, path};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,6 +15,9 @@ use super::registry::FormatId;
 use super::{Scene, rivals, tracing};
 use crate::formats::{Contents, Reading};
 use crate::sources::{Answer, Need, Request};
+
+/// Up to so many projects, each asks history about just the files that it needs.
+const FEW_PROJECTS: usize = 4;
 
 /// A project that says all that should be on disk.
 pub struct Sourced {
@@ -25,6 +30,9 @@ pub struct Sourced {
 }
 
 pub fn find_sources(scene: Scene<'_>, projects: Vec<Read>, base: Option<&Base>) -> Vec<Sourced> {
+    if projects.len() > FEW_PROJECTS {
+        scene.workspace.walk_projects_together(projects.iter().map(|read| places(&read.reading)));
+    }
     let may_yield =
         |read: &Read| read.reading.skills().is_some_and(|skills| skills.iter().any(|skill| skill.is_self_recorded));
     let (mut yielding, others): (Vec<Read>, Vec<Read>) = projects.into_iter().partition(may_yield);
@@ -38,6 +46,19 @@ pub fn find_sources(scene: Scene<'_>, projects: Vec<Read>, base: Option<&Base>) 
     rivals::settle_shared_folders(scene.workspace, &mut sourced, base);
     share_client_files(&mut sourced);
     sourced
+}
+
+/// The lockfile, and the folders such as `.claude/skills` that hold what is installed.
+fn places(Reading { project, contents }: &Reading) -> Vec<String> {
+    if let Contents::Skills(shelf) = contents {
+        return shelf.places(project);
+    }
+    let depth = |path: &str| path.split('/').filter(|part| !part.is_empty()).count();
+    let place_depth = depth(&project.root) + 2;
+    let files = project.packages.iter().flat_map(Package::paths);
+    let folders = files.filter_map(|file| path::holders(file).find(|holder| depth(holder) <= place_depth));
+    let places: BTreeSet<&str> = folders.chain(project.lockfile.as_deref()).collect();
+    places.into_iter().map(str::to_owned).collect()
 }
 
 fn complete(scene: Scene<'_>, Read { format, reading }: Read, base: Option<&Base>) -> Sourced {

@@ -54,6 +54,11 @@ impl Shelf {
         upstream::has_newer(Subject { finder, shelf: self, skill }, source, installed.as_ref())
     }
 
+    /// The paths whose history may be asked for.
+    pub fn places(&self, project: &Project) -> Vec<String> {
+        self.directories.all().chain(project.lockfile.clone()).collect()
+    }
+
     /// Gives each package of `project` the folders, files and links that should be on disk.
     /// Under `restore`, `named` has the skills directories of the agents that the user named.
     pub fn expect(&self, finder: Finder<'_>, named: Option<&[String]>, project: &mut Project) {
@@ -61,7 +66,7 @@ impl Shelf {
         let audience = named.filter(|_| has_a_choice).map(|named| Audience::choose(finder.workspace, self, named));
         project.managed_folders.extend(audience.iter().flat_map(Audience::directories));
         upstream::prefetch(finder, self);
-        finder.workspace.walk_history_together(self.directories.all().chain(project.lockfile.clone()).collect());
+        finder.workspace.walk_history_together(self.places(project));
         let mut histories: FxHashMap<&str, RecordHistory<'_>> = FxHashMap::default();
         let mut by_folder: FxHashMap<&str, Vec<&Skill>> = FxHashMap::default();
         for skill in &self.skills {

@@ -1,4 +1,4 @@
-//! What git's history says about paths. One walk answers for all of a project's skills and their lockfile.
+//! What git's history says about paths. One walk answers for all of a project's skills, or for many projects.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -12,6 +12,8 @@ use crate::limits;
 
 /// A command line holds only so many paths, and a few folders are quicker to match.
 const PATHS_AT_ONCE: usize = 64;
+/// Half of the longest command line that Windows takes.
+const PATH_BYTES_AT_ONCE: usize = 16 * 1024;
 
 #[derive(Default)]
 pub struct Past {
@@ -26,6 +28,8 @@ pub struct Past {
 /// Places whose history is read as one, when it is first needed.
 struct Walk {
     places: Vec<String>,
+    /// Whether it stands in for so many walks that it pays even for a question about a few files.
+    spans_projects: bool,
     /// `None` if the history is too long for that.
     changes: OnceLock<Option<ChangesByPath>>,
 }
@@ -41,8 +45,27 @@ impl Workspace {
 
     /// Has the first question about the history of any of `places` answer those about the others.
     pub fn walk_history_together(&self, places: Vec<String>) {
+        self.plan_walk(places, false);
+    }
+
+    /// The same for each project's places, with as many projects to a walk as a command line holds.
+    pub fn walk_projects_together(&self, projects: impl Iterator<Item = Vec<String>>) {
+        let (mut group, mut bytes) = (Vec::new(), 0);
+        for places in projects {
+            let length: usize = places.iter().map(|place| place.len() + 1).sum();
+            if bytes + length > PATH_BYTES_AT_ONCE {
+                self.plan_walk(std::mem::take(&mut group), true);
+                bytes = 0;
+            }
+            bytes += length;
+            group.extend(places);
+        }
+        self.plan_walk(group, true);
+    }
+
+    fn plan_walk(&self, places: Vec<String>, spans_projects: bool) {
         let mut walks = self.past.walks.lock().unwrap_or_else(PoisonError::into_inner);
-        let walk = Arc::new(Walk { places, changes: OnceLock::new() });
+        let walk = Arc::new(Walk { places, spans_projects, changes: OnceLock::new() });
         for place in &walk.places {
             walks.entry(place.clone()).or_insert_with(|| walk.clone());
         }
@@ -71,12 +94,13 @@ impl Workspace {
     /// What commits other than merges did to `files`, and perhaps to their neighbours. Each file's newest is first.
     pub fn changes_to(&self, files: Vec<&str>) -> Vec<Arc<Change>> {
         let Some(git) = self.objects().map(|objects| &objects.git) else { return Vec::new() };
-        let already_walked = |file: &&str| {
-            let walk = self.walk_that_covers(file)?;
-            Some(walk.changes.get()?.as_ref()?.get(*file).cloned().unwrap_or_default())
+        let from_a_walk = |file: &&str| {
+            let walk =
+                self.walk_that_covers(file).filter(|walk| walk.spans_projects || walk.changes.get().is_some())?;
+            Some(walk.changes(git, self.head())?.get(*file).cloned().unwrap_or_default())
         };
         let files: FxHashSet<&str> = files.into_iter().collect();
-        let mut changes = match files.iter().map(already_walked).collect::<Option<Vec<_>>>() {
+        let mut changes = match files.iter().map(from_a_walk).collect::<Option<Vec<_>>>() {
             Some(known) => known.concat(),
             None => git.log(self.head(), &few_around(files), limits::HISTORY_COMMITS).unwrap_or_default().changes,
         };

@@ -27,6 +27,27 @@ fn the_commit_that_drifted_is_named_and_not_a_later_one() {
 }
 
 #[test]
+fn one_walk_of_history_serves_many_projects() {
+    let (sandbox, projects) = (Sandbox::empty(), ["a", "b", "c", "d", "e"]);
+    for project in projects {
+        sandbox.unpack("apm-basic", project).lock_tea(project, &format!("{project}/{TEA}"), "Steep.");
+    }
+    let sandbox = sandbox.committed();
+    for project in projects {
+        sandbox.edit(&format!("{project}/{RULE}")).edit(&format!("{project}/{TEA}/SKILL.md"));
+        sandbox.git(&format!("commit -qam {project}"));
+    }
+    let outcome = sandbox.audit();
+    assert_eq!(outcome.json["summary"]["errors"], 2 * projects.len());
+    for finding in outcome.findings().filter(|finding| finding["level"] == "error") {
+        assert!(finding["commit"]["subject"] == finding["project"] && finding["fixable"] == true, "{finding}");
+    }
+
+    sandbox.lockdrift("audit").env("GIT_TRACE", sandbox.repo.join("../trace")).output().unwrap();
+    assert_eq!(sandbox.read("../trace").matches("git log").count(), 1);
+}
+
+#[test]
 fn help_offers_both_ways() {
     Sandbox::with("apm-basic").edit(RULE).audit().says("audit --fix").says("lockdrift accept");
     let sandbox = Sandbox::empty();
