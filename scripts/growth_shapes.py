@@ -277,6 +277,14 @@ def projects_under_policy(root: Path, count: int) -> None:
     committed(projects)(root, count)
 
 
+def projects_with_orphans(root: Path, count: int) -> None:
+    projects(root, count)
+    for manifest in root.glob("apps/*/apm.yml"):
+        all_but_the_last_package = manifest.read_text().splitlines(keepends=True)[:-1]
+        write(manifest, "".join(all_but_the_last_package))
+    commit(root)
+
+
 HASHED_FORMATS = [apm, skills, clawhub, skills_global, tlc_skills, gh_skill]
 SHAPES = [
     *(Shape(make.__name__, committed(make)) for make in HASHED_FORMATS),
@@ -292,6 +300,7 @@ SHAPES = [
     Shape("one skill, each file renamed", renamed_files, exit_code=1),
     Shape("projects, --base", committed(projects), "audit --base=HEAD", count=100),
     Shape("projects, each edited", edited(projects), exit_code=1, count=100),
+    Shape("projects, each with an orphan", projects_with_orphans, exit_code=1, count=100),
     Shape("projects, under a policy", projects_under_policy, exit_code=1, count=100),
     Shape("hooks of one event, each edited", edited_hooks, exit_code=1),
     Shape("waivers that match nothing", stale_waivers, exit_code=1),

@@ -7,6 +7,7 @@ use lockdrift_checks::{
 use rustc_hash::FxHashMap;
 
 use super::Request;
+use super::claims::Claims;
 use super::gate::Gate;
 use super::place::Refusal;
 use super::plan::Errand;
@@ -28,8 +29,8 @@ pub struct Absentees<'a> {
 }
 
 impl<'a> Absentees<'a> {
-    pub fn new(audit: &'a Audit, audited: &'a Audited, is_online: bool) -> Self {
-        let gate = Gate::new(audit, audited, Request { restores: true, ..Request::default() });
+    pub fn new(claims: &'a Claims<'a>, audited: &'a Audited, is_online: bool) -> Self {
+        let gate = Gate::new(claims, audited, Request { restores: true, ..Request::default() });
         let (mut objections, mut forbidden) = (FxHashMap::default(), FxHashMap::default());
         for judged in &audited.findings {
             let finding = &judged.finding;
@@ -48,7 +49,7 @@ impl<'a> Absentees<'a> {
                 own_settings.entry(package).or_default().push(setting);
             }
         }
-        Self { audit, audited, gate, is_online, objections, forbidden, own_settings }
+        Self { audit: claims.audit, audited, gate, is_online, objections, forbidden, own_settings }
     }
 
     /// Everything that `package` lacks.

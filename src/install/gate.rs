@@ -9,14 +9,15 @@ use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Package
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
+use super::claims::Claims;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use super::prune::{Pruner, Verdicts};
-use crate::audit::{Audit, Audited, Judged};
+use crate::audit::{Audited, Judged};
 
 /// The gate for one project. It is asked about every finding, so what takes a search is worked out once, on demand.
 pub struct Gate<'a> {
-    audit: &'a Audit,
+    claims: &'a Claims<'a>,
     audited: &'a Audited,
     request: Request,
     pub places: Places<'a>,
@@ -71,12 +72,12 @@ impl<'a> SourceChanges<'a> {
 }
 
 impl<'a> Gate<'a> {
-    pub fn new(audit: &'a Audit, audited: &'a Audited, request: Request) -> Self {
+    pub fn new(claims: &'a Claims<'a>, audited: &'a Audited, request: Request) -> Self {
         Self {
-            audit,
+            claims,
             audited,
             request,
-            places: Places::new(audit, audited),
+            places: Places::new(claims, audited),
             packages: audited.project.packages_by_name(),
             trust: Trust::in_project(audited),
             orphans: audited.project.orphans(),
@@ -131,8 +132,8 @@ impl<'a> Gate<'a> {
     /// The removals of the orphan `name`'s files.
     pub fn removals_of(&self, name: &str) -> Result<Vec<Remedy>, Refusal> {
         let verdicts = self.prunable.get_or_init(|| {
-            let Self { audit, audited, request, places, packages, .. } = self;
-            Pruner::new(audited, *request, places, packages).judge(audit)
+            let Self { claims, audited, request, places, packages, .. } = self;
+            Pruner::new(audited, *request, places, packages).judge(claims)
         });
         verdicts.get(name).cloned().unwrap_or(Ok(Vec::new()))
     }
@@ -207,8 +208,7 @@ impl<'a> Gate<'a> {
 
     /// An unclaimed path is nobody's only if every lockfile in its folder is sound and names all its files.
     fn judge_unclaimed(&self) -> Result<(), Refusal> {
-        let root = &self.audited.project.root;
-        let neighbours = || self.audit.projects.iter().filter(|other| other.project.root == *root);
+        let neighbours = || self.claims.projects_at(&self.audited.project.root).iter().copied();
         if neighbours().any(|other| Trust::in_project(other).forbids_pruning) {
             return Err(self.not_vouched());
         }

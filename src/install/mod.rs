@@ -1,13 +1,14 @@
 //! The one installer behind `audit --fix`, `prune`, `restore` and `undo`.
 //!
 //! 1. A `repair` starts from findings, and a `restore` from what is `absent`. The `gate` lets their remedies through,
-//!    or says why not; `prospects` tells a report the same.
+//!    or says why not, minding other projects' `claims`; `prospects` tells a report the same.
 //! 2. Either becomes a [`Plan`], whose `steps` each take one path from one state to another. A `rehearsal` audits the
 //!    result beforehand, and what would do harm is dropped.
 //! 3. `apply` takes the steps on the `disk`, and a `journal` makes them safe to interrupt and to take back.
 
 mod absent;
 mod apply;
+mod claims;
 mod disk;
 mod documents;
 mod gate;

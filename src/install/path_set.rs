@@ -34,7 +34,7 @@ impl<'a> FromIterator<&'a str> for PathSet<'a> {
     }
 }
 
-fn folders_above(path: &str) -> impl Iterator<Item = &str> {
+pub fn folders_above(path: &str) -> impl Iterator<Item = &str> {
     path::ancestors(path).chain([""])
 }
 

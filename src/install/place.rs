@@ -1,11 +1,8 @@
 //! Where a remedy really acts, and whether a repair may act there.
 
-use std::cell::{OnceCell, RefCell};
-
 use lockdrift_checks::{Remedy, path};
-use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::path_set::PathSet;
+use super::claims::Claims;
 use crate::audit::{Audit, Audited};
 use crate::workspace::Kind;
 
@@ -16,14 +13,12 @@ pub type Refusal = String;
 pub struct Places<'a> {
     audit: &'a Audit,
     audited: &'a Audited,
-    sources: OnceCell<PathSet<'a>>,
-    /// The intact files of each other project that shares a path with this one, by its position in the audit.
-    intact_elsewhere: RefCell<FxHashMap<usize, FxHashSet<&'a str>>>,
+    claims: &'a Claims<'a>,
 }
 
 impl<'a> Places<'a> {
-    pub fn new(audit: &'a Audit, audited: &'a Audited) -> Self {
-        Self { audit, audited, sources: OnceCell::new(), intact_elsewhere: RefCell::default() }
+    pub fn new(claims: &'a Claims<'a>, audited: &'a Audited) -> Self {
+        Self { audit: claims.audit, audited, claims }
     }
 
     /// `remedy` with the paths at which it really acts.
@@ -55,25 +50,8 @@ impl<'a> Places<'a> {
         }
     }
 
-    /// Whether `path` is in a local source, or holds one.
-    pub fn touches_a_source(&self, path: &str) -> bool {
-        let sources = self.sources.get_or_init(|| {
-            self.audit.projects.iter().flat_map(|audited| &audited.project.reserved).map(String::as_str).collect()
-        });
-        sources.covers(path) || sources.reaches_into(path)
-    }
-
     fn managed_folder_around(&self, path: &str) -> Option<&'a String> {
         self.audited.project.managed_folders.iter().find(|folder| path != *folder && path::within(path, folder))
-    }
-
-    fn other_lockfile_that_verifies(&self, path: &str) -> Option<&'a str> {
-        let mut intact = self.intact_elsewhere.borrow_mut();
-        self.audit.projects.iter().enumerate().find_map(|(position, other)| {
-            let shares_it = !std::ptr::eq(other, self.audited) && other.evidence.paths.contains_key(path);
-            let verifies_it = shares_it && intact.entry(position).or_insert_with(|| intact_files(other)).contains(path);
-            other.project.lockfile.as_deref().filter(|_| verifies_it)
-        })
     }
 
     fn real_path(&self, path: &str) -> Result<String, Refusal> {
@@ -90,11 +68,11 @@ impl<'a> Places<'a> {
         if self.managed_folder_around(&real).is_none() {
             return refuse("lies behind a symbolic link");
         }
-        if self.touches_a_source(&real) {
+        if self.claims.touches_a_source(&real) {
             return refuse("is a local source");
         }
         self.is_ours_to_change(&real)?;
-        if let Some(lockfile) = self.other_lockfile_that_verifies(&real) {
+        if let Some(lockfile) = self.claims.other_lockfile_that_verifies(&real, self.audited) {
             return refuse(&format!("is as {lockfile} locks it: keep this package in one lockfile only"));
         }
         let is_new = self.audit.workspace.kind(&real).is_none();
@@ -103,8 +81,4 @@ impl<'a> Places<'a> {
         }
         Ok(real)
     }
-}
-
-fn intact_files(Audited { project, evidence, .. }: &Audited) -> FxHashSet<&str> {
-    evidence.intact_files(project).map(|file| file.path.as_str()).collect()
 }

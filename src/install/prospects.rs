@@ -4,6 +4,7 @@ use lockdrift_checks::Cause;
 use rustc_hash::FxHashMap;
 
 use super::Request;
+use super::claims::Claims;
 use super::gate::Gate;
 use crate::audit::Audit;
 
@@ -21,8 +22,9 @@ pub type Prospects = FxHashMap<String, Prospect>;
 /// `left_out` is what its plan dropped.
 pub fn prospects(audit: &Audit, request: Request, left_out: Vec<(String, String)>) -> Prospects {
     let mut prospects = Prospects::default();
+    let claims = Claims::of(audit);
     for audited in &audit.projects {
-        let gate = Gate::new(audit, audited, Request { restores: true, ..request });
+        let gate = Gate::new(&claims, audited, Request { restores: true, ..request });
         for judged in audited.findings.iter().filter(|judged| !judged.finding.remedies.is_empty()) {
             let Some(fingerprint) = &judged.fingerprint else { continue };
             let prospect = match gate.permitted(&judged.finding) {

@@ -6,9 +6,10 @@ use lockdrift_checks::{Cause, Entry, Level, Listing, LockedFolder, Package, Pack
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
+use super::claims::Claims;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
-use crate::audit::{Audit, Audited};
+use crate::audit::Audited;
 
 /// For each orphan, the removals of its files, or why it stays.
 pub type Verdicts<'a> = FxHashMap<&'a str, Result<Vec<Remedy>, Refusal>>;
@@ -23,6 +24,25 @@ struct Orphan<'a> {
     package: &'a Package,
     /// False if its finding is waived or switched off, which keeps it.
     is_reported: bool,
+}
+
+/// What stays when a project's orphans go: its remaining packages, and every package of another project.
+struct Kept<'a> {
+    remaining: PathSet<'a>,
+    audited: &'a Audited,
+    claims: &'a Claims<'a>,
+}
+
+impl Kept<'_> {
+    fn contains(&self, path: &str) -> bool {
+        self.remaining.contains(path) || self.claims.another_project_locks(path, self.audited)
+    }
+
+    fn reaches_into(&self, folder: &str) -> bool {
+        self.contains(folder)
+            || self.remaining.reaches_into(folder)
+            || self.claims.another_project_locks_below(folder, self.audited)
+    }
 }
 
 pub struct Pruner<'g, 'a> {
@@ -40,21 +60,21 @@ impl<'g, 'a> Pruner<'g, 'a> {
         Self { audited, request, places, packages, edited: edited_packages(audited), sources }
     }
 
-    pub fn judge(&self, audit: &Audit) -> Verdicts<'a> {
+    pub fn judge(&self, claims: &'a Claims<'a>) -> Verdicts<'a> {
         let orphans = self.orphans();
         let staying = self.staying(&orphans);
         let orphans = || orphans.iter().map(|orphan| orphan.package);
 
-        // By address, since another project may have a package of the same name.
+        // By address, since two entries may have one name.
         let leaving: FxHashSet<*const Package> =
             orphans().filter(|package| !staying.contains_key(package.name.as_str())).map(ptr::from_ref).collect();
-        let all_packages = audit.projects.iter().flat_map(|audited| &audited.project.packages);
-        let remaining = all_packages.filter(|package| !leaving.contains(&ptr::from_ref(*package)));
-        let kept: PathSet<'_> = remaining.flat_map(Package::paths).collect();
+        let packages = self.audited.project.packages.iter();
+        let remaining = packages.filter(|package| !leaving.contains(&ptr::from_ref(*package)));
+        let kept = Kept { remaining: remaining.flat_map(Package::paths).collect(), audited: self.audited, claims };
 
         let verdict = |package: &Package| match staying.get(package.name.as_str()) {
             Some(why) => Err(why.clone()),
-            None => self.removals(package, &kept),
+            None => self.removals(package, Some(&kept)),
         };
         orphans().map(|package| (package.name.as_str(), verdict(package))).collect()
     }
@@ -85,7 +105,7 @@ impl<'g, 'a> Pruner<'g, 'a> {
 
     fn why_it_stays(&self, package: &Package) -> Option<Refusal> {
         let project = &self.audited.project;
-        if let Err(why) = self.removals(package, &PathSet::default()) {
+        if let Err(why) = self.removals(package, None) {
             return Some(format!("{why}; {}", project.relock()));
         }
         let why = if project.has_unknown_files && package.has_unnamed_files() {
@@ -112,8 +132,8 @@ impl<'g, 'a> Pruner<'g, 'a> {
         evidence.files(package).any(|(_, verdict)| is_unproven(verdict)) || package.folders.iter().any(holds_unlisted)
     }
 
-    /// The removals of whatever is only `package`'s. `kept` is what the remaining packages claim.
-    fn removals(&self, package: &Package, kept: &PathSet<'_>) -> Result<Vec<Remedy>, Refusal> {
+    /// The removals of whatever is `package`'s and not `kept`.
+    fn removals(&self, package: &Package, kept: Option<&Kept<'_>>) -> Result<Vec<Remedy>, Refusal> {
         let wholes: Vec<&str> = package.folders.iter().flat_map(|folder| self.wholes_in(folder, kept)).collect();
         let files = package.files.iter().map(|file| file.path.as_str());
         let links = package.links.iter().map(|link| link.path.as_str());
@@ -121,9 +141,9 @@ impl<'g, 'a> Pruner<'g, 'a> {
         let singles = files.chain(links).filter(|path| !gone_whole.covers(path));
 
         let own_folders: FxHashSet<&str> = package.folders.iter().map(|folder| folder.path.as_str()).collect();
+        let is_claimed = |path: &str| kept.is_some_and(|kept| kept.contains(path));
         let is_kept = |path: &str| {
-            kept.contains(path)
-                || path::ancestors(path).any(|above| kept.contains(above) && !own_folders.contains(above))
+            is_claimed(path) || path::ancestors(path).any(|above| is_claimed(above) && !own_folders.contains(above))
         };
         let is_there = |path: &str| !matches!(self.audited.evidence.seen(path).entry, Entry::Absent | Entry::Behind(_));
         let paths = wholes.iter().copied().chain(singles);
@@ -132,8 +152,8 @@ impl<'g, 'a> Pruner<'g, 'a> {
     }
 
     /// What goes besides the listed files: the folder itself, or if part of it must stay, its unlisted rest.
-    fn wholes_in<'p>(&'p self, folder: &'p LockedFolder, kept: &PathSet<'_>) -> Vec<&'p str> {
-        if kept.reaches_into(&folder.path) {
+    fn wholes_in<'p>(&'p self, folder: &'p LockedFolder, kept: Option<&Kept<'_>>) -> Vec<&'p str> {
+        if kept.is_some_and(|kept| kept.reaches_into(&folder.path)) {
             return Vec::new();
         }
         let evidence = &self.audited.evidence;

@@ -2,6 +2,7 @@
 
 use lockdrift_checks::Remedy;
 
+use super::claims::Claims;
 use super::gate::Gate;
 use super::plan::{Dropped, Errand, Plan};
 use super::{Request, rehearsal};
@@ -15,7 +16,8 @@ pub struct RepairPlan {
 }
 
 pub fn plan_repair(session: &Session<'_>, audit: &Audit, request: Request) -> Result<RepairPlan> {
-    let all = audit.projects.iter().flat_map(|audited| errands(session, audit, audited, request));
+    let claims = Claims::of(audit);
+    let all = audit.projects.iter().flat_map(|audited| errands(session, &claims, audited, request));
     let (errands, findings): (Vec<Errand>, Vec<Vec<String>>) = all.unzip();
     let harm_in =
         |planned| Ok(rehearsal::harm_of_repair(audit, &audit::run_on(session, planned, Occasion::default())?));
@@ -30,8 +32,13 @@ pub fn plan_repair(session: &Session<'_>, audit: &Audit, request: Request) -> Re
 
 /// One errand for each finding, and one for all of the project's orphans, whose records go in one edit.
 /// Each comes with the fingerprints of the findings that it settles.
-fn errands(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Request) -> Vec<(Errand, Vec<String>)> {
-    let gate = Gate::new(audit, audited, request);
+fn errands<'a>(
+    session: &Session<'_>,
+    claims: &'a Claims<'a>,
+    audited: &'a Audited,
+    request: Request,
+) -> Vec<(Errand, Vec<String>)> {
+    let gate = Gate::new(claims, audited, request);
     let (mut errands, mut orphans, mut orphan_findings) = (Vec::new(), Vec::new(), Vec::new());
     for judged in audited.findings.iter().filter(|judged| gate.is_wanted(judged)) {
         let mut errand = Errand::new();
@@ -47,7 +54,7 @@ fn errands(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Req
         errands.push((errand, judged.fingerprint.iter().cloned().collect()));
     }
     if !orphans.is_empty() {
-        errands.extend(pruning(session, audit, audited, &gate, &orphans).map(|errand| (errand, orphan_findings)));
+        errands.extend(pruning(session, claims, audited, &gate, &orphans).map(|errand| (errand, orphan_findings)));
     }
     errands.retain(|(errand, _)| !errand.is_empty());
     errands
@@ -56,13 +63,13 @@ fn errands(session: &Session<'_>, audit: &Audit, audited: &Audited, request: Req
 /// The removal of `orphans` with their records. `None` if their format cannot take those out.
 fn pruning(
     session: &Session<'_>,
-    audit: &Audit,
+    claims: &Claims<'_>,
     audited: &Audited,
     gate: &Gate<'_>,
     orphans: &[String],
 ) -> Option<Errand> {
     let names: Vec<&str> = orphans.iter().map(String::as_str).collect();
-    let context = Scene::audited(session, &audit.workspace).context(&audited.project.root);
+    let context = Scene::audited(session, &claims.audit.workspace).context(&audited.project.root);
     let records = session.registry.format(audited.format).forget(&context, &audited.project, &names)?;
 
     let mut tasks = Vec::new();
@@ -72,7 +79,7 @@ fn pruning(
     }
     let places = &gate.places;
     let is_permitted = |remedy: &Remedy| match remedy {
-        Remedy::Remove(path) => !places.touches_a_source(path) && places.is_ours_to_change(path).is_ok(),
+        Remedy::Remove(path) => !claims.touches_a_source(path) && places.is_ours_to_change(path).is_ok(),
         Remedy::Edit(file, ..) => places.is_ours_to_change(file).is_ok(),
         _ => true,
     };

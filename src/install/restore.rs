@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::absent::Absentees;
+use super::claims::Claims;
 use super::plan::{Dropped, Errand, Plan};
 use super::rehearsal;
 use crate::audit::{self, Audit, Audited, Occasion, Remark, Session};
@@ -67,7 +68,8 @@ struct Candidate<'a> {
 /// `audit` must have been made for `restoring`.
 pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring) -> Result<RestorePlan> {
     let (mut errands, mut candidates, mut refused) = (Vec::new(), Vec::new(), Vec::new());
-    for (candidate, errand) in audit.projects.iter().flat_map(|audited| errands_of(session, audit, audited)) {
+    let claims = Claims::of(audit);
+    for (candidate, errand) in audit.projects.iter().flat_map(|audited| errands_of(session, &claims, audited)) {
         match errand {
             Ok(errand) if errand.is_empty() => {}
             Ok(errand) => {
@@ -99,10 +101,10 @@ pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring)
 
 fn errands_of<'a>(
     session: &Session<'_>,
-    audit: &'a Audit,
+    claims: &'a Claims<'a>,
     audited: &'a Audited,
 ) -> Vec<(Candidate<'a>, Result<Errand, Obstacle>)> {
-    let absentees = Absentees::new(audit, audited, session.sources.is_online());
+    let absentees = Absentees::new(claims, audited, session.sources.is_online());
     let with_errors = packages_with_reported_errors(audited);
     let candidate = |package, name: String, at| Candidate {
         audited,

@@ -78,6 +78,16 @@ fn a_file_that_another_package_owns_stays() {
 }
 
 #[test]
+fn a_skill_that_another_lockfile_locks_too_stays() {
+    let (sandbox, folder) = (Sandbox::with("apm-basic"), ".agents/skills/plain-english");
+    let page = sandbox.read(&format!("{folder}/SKILL.md"));
+    sandbox.lock_tea(".", folder, &page).replace("skills-lock.json", "\"tea\"", "\"plain-english\"");
+    sandbox.replace("apm.yml", STANDARDS, "").report("prune").all_verified();
+    assert_eq!(sandbox.read(&format!("{folder}/SKILL.md")), page);
+    assert!(!sandbox.exists(".claude/rules/commits.md") && !sandbox.read(LOCK).contains("team-standards"));
+}
+
+#[test]
 fn a_users_ignored_file_outlives_the_package_around_it() {
     let sandbox = Sandbox::with("apm-basic");
     sandbox
