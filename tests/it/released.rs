@@ -4,39 +4,59 @@ use std::fs;
 
 use crate::sandbox::{Sandbox, testdata};
 
-const PROJECTS: [&str; 5] = ["apm-basic", "apm-hooks", "skills-basic", "spm-basic", "ccpkg-basic"];
-
-fn stored(name: &str) -> String {
-    fs::read_to_string(testdata(&format!("released/c2d472e/{name}"))).unwrap()
+/// A released commit, with the workspaces that its test data was made from.
+struct Release {
+    commit: &'static str,
+    projects: [&'static str; 5],
 }
 
-/// The untouched projects as the commit `base`, and on top of it the drift that the release saw.
-fn drifted() -> Sandbox {
-    let sandbox = Sandbox::empty();
-    for project in PROJECTS {
-        sandbox.unpack(project, project);
+const FIRST: Release =
+    Release { commit: "c2d472e", projects: ["apm-basic", "apm-hooks", "skills-basic", "spm-basic", "ccpkg-basic"] };
+const SECOND: Release =
+    Release { commit: "f59d23c", projects: ["apm-basic", "skills-basic", "skills-copy", "spm-basic", "clawhub-basic"] };
+const WITH_POLICY: &str = "audit --policy apm-policy.yml";
+
+impl Release {
+    fn stored(&self, name: &str) -> String {
+        fs::read_to_string(testdata(&format!("released/{}/{name}", self.commit))).unwrap()
     }
-    let sandbox = sandbox.committed();
-    sandbox.remove(&PROJECTS.join(" ")).unpack_archive("released/c2d472e/drifted.tar.gz", ".").commit();
-    sandbox
+
+    fn replace_projects(&self, sandbox: &Sandbox, archive: &str) {
+        sandbox.remove(&self.projects.join(" "));
+        sandbox.unpack_archive(&format!("released/{}/{archive}", self.commit), ".");
+    }
+
+    /// The untouched projects as the commit `base`, and on top of it the drift that the release saw.
+    fn drifted(&self) -> Sandbox {
+        let sandbox = Sandbox::empty();
+        for project in self.projects {
+            sandbox.unpack(project, project);
+        }
+        let sandbox = sandbox.committed();
+        self.replace_projects(&sandbox, "drifted.tar.gz");
+        sandbox.commit();
+        sandbox
+    }
 }
 
 #[test]
 fn findings_keep_their_fingerprints() {
-    let outcome = drifted().report("audit --base base");
-    let fingerprints: Vec<_> = outcome.findings().map(|finding| &finding["fingerprint"]).collect();
-    let stored = stored("fingerprints.txt");
-    assert_eq!(stored.lines().count(), 15);
-    for line in stored.lines() {
-        let (fingerprint, finding) = line.split_once(' ').unwrap();
-        assert!(fingerprints.iter().any(|found| *found == fingerprint), "{finding} has another fingerprint");
+    for (release, command, count) in [(FIRST, "audit --base base", 15), (SECOND, WITH_POLICY, 26)] {
+        let outcome = release.drifted().report(command);
+        let fingerprints: Vec<_> = outcome.findings().map(|finding| &finding["fingerprint"]).collect();
+        let stored = release.stored("fingerprints.txt");
+        assert_eq!(stored.lines().count(), count);
+        for line in stored.lines() {
+            let (fingerprint, finding) = line.split_once(' ').unwrap();
+            assert!(fingerprints.iter().any(|found| *found == fingerprint), "{finding} has another fingerprint");
+        }
     }
 }
 
 #[test]
 fn accepted_findings_stay_waived_until_their_content_changes() {
-    let sandbox = drifted();
-    sandbox.put("lockdrift.toml", &stored("waivers.toml")).commit();
+    let sandbox = FIRST.drifted();
+    sandbox.put("lockdrift.toml", &FIRST.stored("waivers.toml")).commit();
     // That release did not warn of a settings file that no lockfile needs.
     let unreadable = "?mcp-configs-match/client-unreadable apm-hooks/.cursor/mcp.json";
     sandbox.audit().finds(&[unreadable]);
@@ -51,13 +71,27 @@ fn accepted_findings_stay_waived_until_their_content_changes() {
 }
 
 #[test]
-fn a_repair_is_taken_back_from_its_journal() {
-    let sandbox = drifted();
-    let before = sandbox.tree();
-    sandbox.remove(&PROJECTS.join(" ")).unpack_archive("released/c2d472e/repaired.tar.gz", ".");
-    sandbox.rename("journals", ".git/lockdrift");
-    assert_ne!(sandbox.tree(), before);
+fn waivers_for_links_folders_and_policies_keep_matching() {
+    let sandbox = SECOND.drifted();
+    sandbox.put("lockdrift.toml", &SECOND.stored("waivers.toml")).commit();
+    assert_eq!(sandbox.report(WITH_POLICY).is_clean().json["summary"]["waived"], 26);
+    // A `with-policy` waiver is not reported as unused by a run without the policy.
+    assert_eq!(sandbox.audit().is_clean().json["summary"]["waived"], 25);
 
-    assert_eq!(sandbox.run("undo").code, 0);
-    sandbox.assert_tree(&before);
+    let script_changed = "source-policy/command-not-allowed apm-basic/.claude/settings.json";
+    sandbox.edit("apm-basic/stop.sh").audit().finds(&[script_changed, "?source-policy/waiver-unused lockdrift.toml"]);
+}
+
+#[test]
+fn a_repair_is_undone_from_its_journal() {
+    for release in [FIRST, SECOND] {
+        let sandbox = release.drifted();
+        let before = sandbox.tree();
+        release.replace_projects(&sandbox, "repaired.tar.gz");
+        sandbox.rename("journals", ".git/lockdrift");
+        assert_ne!(sandbox.tree(), before);
+
+        assert_eq!(sandbox.run("undo").code, 0);
+        sandbox.assert_tree(&before);
+    }
 }
