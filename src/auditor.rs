@@ -84,6 +84,6 @@ pub(crate) fn run(session: &Session<'_>, task: &Task, installer: Option<&Install
             (Request::default(), Some(repair), Vec::new())
         }
     };
-    let prospects = install::prospects(&audit, request, left_out);
+    let prospects = install::prospects(session, &audit, request, left_out);
     Ok(Finished { report: Report::new(&audit, &prospects, repair, session.undo_command()), audit })
 }

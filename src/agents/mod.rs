@@ -6,12 +6,14 @@
 //! read one kind, and `scripts` and `launcher` say what a command starts and fetches.
 //!
 //! `settings` serves the formats, which compare single entries, and `relocation` finds the files that the user
-//! has moved. What a package manager does differently from an agent stays with that manager.
+//! has moved. `install_paths` lists where a repair may write. Whatever else a package manager does differently
+//! from an agent stays with that manager.
 
 mod classify;
 mod directives;
 mod hooks;
 mod ids;
+mod install_paths;
 mod launcher;
 mod marketplace;
 mod prompts;
@@ -28,6 +30,9 @@ use lockdrift_checks::path;
 pub use classify::{AgentFile, classify, is_entrance, may_be_loaded};
 pub use hooks::SOURCE_KEY;
 pub use ids::{ids, reads_shared_skills, skills_folder_of};
+pub use install_paths::{
+    install_folders, is_install_folder, is_settings_file, leads_to_an_install_path, settings_files,
+};
 pub use launcher::{Launched, Registry, launched_by, launched_package, program_name};
 pub use prompts::imports;
 pub use reading::{Loaded, read};

@@ -7,6 +7,7 @@ use lockdrift_checks::{path, wording};
 
 use super::Plan;
 use super::disk::{self, Disk, State};
+use super::guard::WriteGuard;
 use super::journal::{self, Journal, Journals, Progress};
 use super::steps::Step;
 use crate::audit::Session;
@@ -81,7 +82,8 @@ impl Installer {
 
         let bar = progress::Progress::new("writing files", self.shows_progress);
         bar.expect(journal.steps.len());
-        let take = |step: &Step| bar.step("", || self.take(step)).doing(format_args!("change {}", step.path));
+        let take =
+            |step: &Step| bar.step("", || self.take(step, &plan.guard)).doing(format_args!("change {}", step.path));
         let taken = journal.steps.iter().try_for_each(take);
         bar.finish();
         let recorded =
@@ -99,7 +101,8 @@ impl Installer {
         Ok(())
     }
 
-    fn take(&self, step: &Step) -> io::Result<()> {
+    fn take(&self, step: &Step, guard: &WriteGuard) -> io::Result<()> {
+        guard.check_step(step).map_err(|denial| io::Error::other(format!("it {denial}")))?;
         if !self.disk.state(&step.path)?.holds_same(&step.before) {
             return Err(io::Error::other("it changed after the repair was planned"));
         }

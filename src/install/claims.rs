@@ -6,12 +6,16 @@ use std::ptr;
 use lockdrift_checks::Package;
 use rustc_hash::FxHashMap;
 
+use super::guard::WriteGuard;
 use super::path_set::{PathSet, folders_above};
-use crate::audit::{Audit, Audited};
+use crate::audit::{Audit, Audited, Session};
 
 /// Each index is made once for all projects, when it is first needed.
 pub struct Claims<'a> {
     pub audit: &'a Audit,
+    pub guard: WriteGuard,
+    /// Whether the home folder is audited, where every link is the user's own.
+    pub is_user_scope: bool,
     sources: OnceCell<PathSet<'a>>,
     roots: OnceCell<ProjectsByPath<'a>>,
     intact_files: OnceCell<ProjectsByPath<'a>>,
@@ -20,9 +24,11 @@ pub struct Claims<'a> {
 }
 
 impl<'a> Claims<'a> {
-    pub fn of(audit: &'a Audit) -> Self {
+    pub fn of(session: &Session<'_>, audit: &'a Audit) -> Self {
         Self {
             audit,
+            guard: WriteGuard::new(session, audit),
+            is_user_scope: session.settings.user,
             sources: OnceCell::new(),
             roots: OnceCell::new(),
             intact_files: OnceCell::new(),

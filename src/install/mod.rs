@@ -4,7 +4,7 @@
 //!    or says why not, minding other projects' `claims`; `prospects` tells a report the same.
 //! 2. Either becomes a [`Plan`], whose `steps` each take one path from one state to another. A `rehearsal` audits the
 //!    result beforehand, and what would do harm is dropped.
-//! 3. `apply` takes the steps on the `disk`, and a `journal` makes them safe to interrupt and to take back.
+//! 3. `apply` takes each step on the `disk` if the `guard` allows it. A `journal` makes that safe to interrupt and undo.
 
 mod absent;
 mod apply;
@@ -12,6 +12,7 @@ mod claims;
 mod disk;
 mod documents;
 mod gate;
+mod guard;
 mod journal;
 mod path_set;
 mod place;

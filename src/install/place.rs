@@ -23,21 +23,31 @@ impl<'a> Places<'a> {
 
     /// `remedy` with the paths at which it really acts.
     pub fn place(&self, remedy: &Remedy) -> Result<Remedy, Refusal> {
-        Ok(match remedy {
-            Remedy::Restore(path, content) => Remedy::Restore(self.real_path(path)?, content.clone()),
-            Remedy::Link(path, target) => Remedy::Link(self.real_path(path)?, target.clone()),
-            Remedy::Remove(path) => Remedy::Remove(self.real_path(path)?),
-            Remedy::Edit(file, ..) | Remedy::Append(file, ..) => {
-                self.is_ours_to_change(file)?;
-                let workspace = &self.audit.workspace;
-                let is_direct = workspace.locate(file).is_ok_and(|real| real == *file);
-                if !is_direct || workspace.kind(file).is_some_and(|kind| kind != Kind::File) {
-                    return Err(format!("{file} is reached through a symbolic link, which no repair follows"));
-                }
-                remedy.clone()
-            }
-            other => other.clone(),
-        })
+        let mut placed = remedy.clone();
+        match &mut placed {
+            Remedy::Restore(path, _) | Remedy::Link(path, _) | Remedy::Remove(path) => *path = self.real_path(path)?,
+            Remedy::Edit(file, ..) | Remedy::Append(file, ..) => *file = self.real_document(file)?,
+            _ => {}
+        }
+        Ok(placed)
+    }
+
+    /// Where the lockfile or settings file `file` really is.
+    pub fn real_document(&self, file: &str) -> Result<String, Refusal> {
+        self.is_ours_to_change(file)?;
+        let workspace = &self.audit.workspace;
+        let behind_link = || format!("{file} is reached through a symbolic link, which no repair follows");
+        let real = workspace.locate(file).map_err(|_| behind_link())?;
+        let is_moved = real != file && !self.claims.is_user_scope;
+        if is_moved || workspace.kind(&real).is_some_and(|kind| kind != Kind::File) {
+            return Err(behind_link());
+        }
+        self.ask_guard(&real)?;
+        Ok(real)
+    }
+
+    fn ask_guard(&self, real: &str) -> Result<(), Refusal> {
+        self.claims.guard.check(real).map_err(|denial| format!("no repair touches {real}, which {denial}"))
     }
 
     pub fn is_ours_to_change(&self, path: &str) -> Result<(), Refusal> {
@@ -54,20 +64,39 @@ impl<'a> Places<'a> {
         self.audited.project.managed_folders.iter().find(|folder| path != *folder && path::within(path, folder))
     }
 
-    fn real_path(&self, path: &str) -> Result<String, Refusal> {
-        let refuse = |why: &str| Err(format!("no repair touches {path}, which {why}"));
-        let Some(folder) = self.managed_folder_around(path) else { return refuse("is outside the managed folders") };
-        // One managed folder may be a link to another, as `.claude/skills` often is. No other link is followed.
-        let Ok(real_folder) = self.audit.workspace.follow_folder(folder) else {
-            return refuse("lies behind a symbolic link");
+    /// `path` with the link at its managed folder resolved, if there is one. No other link is followed.
+    fn follow_managed_folder(&self, path: &str) -> Result<String, &'static str> {
+        const BEHIND_LINK: &str = "lies behind a symbolic link";
+        let Some(folder) = self.managed_folder_around(path) else {
+            let is_in_users_link = self.claims.is_user_scope && self.is_in_link_target(path);
+            return if is_in_users_link { Ok(path.to_owned()) } else { Err("is outside the managed folders") };
         };
+        let real_folder = self.audit.workspace.follow_folder(folder).map_err(|_| BEHIND_LINK)?;
         let real = match &self.audited.evidence.seen(path).real {
             Some(respelt) if !path.is_ascii() && path::within(respelt, &real_folder) => respelt.clone(),
             _ => path::join(&real_folder, path::below(path, folder).unwrap_or_default()),
         };
-        if self.managed_folder_around(&real).is_none() {
-            return refuse("lies behind a symbolic link");
+        // In a repository, one managed folder may link to another, as `.claude/skills` often does, and nowhere else.
+        if !self.claims.is_user_scope && self.managed_folder_around(&real).is_none() {
+            return Err(BEHIND_LINK);
         }
+        Ok(real)
+    }
+
+    /// Whether `path` is inside a folder that one of the managed folders links to.
+    fn is_in_link_target(&self, path: &str) -> bool {
+        let folders = self.audited.project.managed_folders.iter();
+        let mut targets = folders.filter_map(|folder| self.audit.workspace.follow_folder(folder).ok());
+        targets.any(|target| path != target && path::within(path, &target))
+    }
+
+    fn real_path(&self, path: &str) -> Result<String, Refusal> {
+        let refuse = |why: &str| Err(format!("no repair touches {path}, which {why}"));
+        let real = match self.follow_managed_folder(path) {
+            Ok(real) => real,
+            Err(why) => return refuse(why),
+        };
+        self.ask_guard(&real)?;
         if self.claims.touches_a_source(&real) {
             return refuse("is a local source");
         }

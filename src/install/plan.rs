@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use lockdrift_checks::{Remedy, diff, path};
 
+use super::claims::Claims;
 use super::disk::Disk;
 use super::documents::{Changes, Rewritten};
+use super::guard::WriteGuard;
 use super::rehearsal;
 use super::steps::{Step, Wishes};
 use crate::audit::{Audit, Session};
-use crate::error::{Doing, Result};
+use crate::error::{Doing, Error, Result};
 use crate::limits;
 use crate::workspace::Workspace;
 
@@ -54,6 +56,7 @@ impl ActionKind {
 pub struct Plan {
     pub actions: Vec<Action>,
     pub(super) steps: Vec<Step>,
+    pub(super) guard: WriteGuard,
 }
 
 /// Remedies that are taken together or not at all, each with the package that it is for.
@@ -71,6 +74,7 @@ type Judge<'a> = &'a dyn Fn(Arc<Workspace>) -> Result<Option<String>>;
 
 struct Planner<'a> {
     audit: &'a Audit,
+    guard: &'a WriteGuard,
     errands: &'a [Errand],
     harm_in: Judge<'a>,
     disk: Disk,
@@ -84,7 +88,7 @@ impl Planner<'_> {
     fn consider(&mut self, range: Range<usize>) -> Result<()> {
         let errands = &self.errands[range.clone()];
         let together = self.accepted.iter().copied().chain(errands).flatten().cloned();
-        let obstacle = match Plan::of(&self.disk, self.audit, together.collect()) {
+        let obstacle = match Plan::of(&self.disk, self.audit, self.guard, together.collect()) {
             Err(error) => error.to_string(),
             Ok(plan) => match self.harm_of(&plan)? {
                 Some(harm) => harm,
@@ -116,18 +120,26 @@ impl Plan {
     /// The plan for those of `errands` that can be planned and do no harm, and the others.
     pub(super) fn harmless(
         session: &Session<'_>,
-        audit: &Audit,
+        Claims { audit, guard, .. }: &Claims<'_>,
         errands: &[Errand],
         harm_in: Judge<'_>,
     ) -> Result<(Self, Vec<Dropped>)> {
         let disk = Disk::open(&session.root.folder).doing("open the repository")?;
-        let mut planner =
-            Planner { audit, errands, harm_in, disk, accepted: Vec::new(), plan: Self::default(), dropped: Vec::new() };
+        let mut planner = Planner {
+            audit,
+            guard,
+            errands,
+            harm_in,
+            disk,
+            accepted: Vec::new(),
+            plan: Self::default(),
+            dropped: Vec::new(),
+        };
         planner.consider(0..errands.len())?;
         Ok((planner.plan, planner.dropped))
     }
 
-    fn of(disk: &Disk, audit: &Audit, mut tasks: Errand) -> Result<Self> {
+    fn of(disk: &Disk, audit: &Audit, guard: &WriteGuard, mut tasks: Errand) -> Result<Self> {
         // What is in the way goes before anything is put there.
         tasks.sort_by_key(|(remedy, _)| !matches!(remedy, Remedy::Remove(_)));
 
@@ -153,9 +165,13 @@ impl Plan {
 
         let projects = || audit.projects.iter().map(|audited| &audited.project);
         let roots = projects().map(|project| project.root.as_str()).collect();
-        wishes.remove_emptied_folders(&roots).doing("plan the repair")?;
+        wishes.remove_emptied_folders(&roots, guard).doing("plan the repair")?;
         let lockfiles = projects().filter_map(|project| project.lockfile.as_deref()).collect();
-        Ok(Self { actions, steps: wishes.into_steps(&lockfiles) })
+        let steps = wishes.into_steps(&lockfiles);
+        for step in &steps {
+            guard.check_step(step).map_err(|denial| Error::new(format_args!("{} {denial}", step.path)))?;
+        }
+        Ok(Self { actions, steps, guard: guard.clone() })
     }
 }
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::Request;
 use super::claims::Claims;
 use super::gate::Gate;
-use crate::audit::Audit;
+use crate::audit::{Audit, Session};
 
 pub enum Prospect {
     /// `audit --fix` would settle it with what is at hand.
@@ -20,9 +20,9 @@ pub type Prospects = FxHashMap<String, Prospect>;
 
 /// `request` is the repair that was asked for, if any: with `--force`, less is refused.
 /// `left_out` is what its plan dropped.
-pub fn prospects(audit: &Audit, request: Request, left_out: Vec<(String, String)>) -> Prospects {
+pub fn prospects(session: &Session<'_>, audit: &Audit, request: Request, left_out: Vec<(String, String)>) -> Prospects {
     let mut prospects = Prospects::default();
-    let claims = Claims::of(audit);
+    let claims = Claims::of(session, audit);
     for audited in &audit.projects {
         let gate = Gate::new(&claims, audited, Request { restores: true, ..request });
         for judged in audited.findings.iter().filter(|judged| !judged.finding.remedies.is_empty()) {

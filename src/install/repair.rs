@@ -16,12 +16,12 @@ pub struct RepairPlan {
 }
 
 pub fn plan_repair(session: &Session<'_>, audit: &Audit, request: Request) -> Result<RepairPlan> {
-    let claims = Claims::of(audit);
+    let claims = Claims::of(session, audit);
     let all = audit.projects.iter().flat_map(|audited| errands(session, &claims, audited, request));
     let (errands, findings): (Vec<Errand>, Vec<Vec<String>>) = all.unzip();
     let harm_in =
         |planned| Ok(rehearsal::harm_of_repair(audit, &audit::run_on(session, planned, Occasion::default())?));
-    let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
+    let (plan, dropped) = Plan::harmless(session, &claims, &errands, &harm_in)?;
 
     let mut left_out = Vec::new();
     for Dropped { index, why } in dropped {
@@ -83,6 +83,14 @@ fn pruning(
         Remedy::Edit(file, ..) => places.is_ours_to_change(file).is_ok(),
         _ => true,
     };
-    tasks.extend(records.into_iter().filter(is_permitted).map(|remedy| (remedy, None)));
+    for mut remedy in records.into_iter().filter(is_permitted) {
+        // A document that cannot be placed keeps its path, so that the planner refuses the whole errand.
+        if let Remedy::Edit(file, ..) = &mut remedy
+            && let Ok(real) = places.real_document(file)
+        {
+            *file = real;
+        }
+        tasks.push((remedy, None));
+    }
     Some(tasks)
 }

@@ -68,7 +68,7 @@ struct Candidate<'a> {
 /// `audit` must have been made for `restoring`.
 pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring) -> Result<RestorePlan> {
     let (mut errands, mut candidates, mut refused) = (Vec::new(), Vec::new(), Vec::new());
-    let claims = Claims::of(audit);
+    let claims = Claims::of(session, audit);
     for (candidate, errand) in audit.projects.iter().flat_map(|audited| errands_of(session, &claims, audited)) {
         match errand {
             Ok(errand) if errand.is_empty() => {}
@@ -82,7 +82,7 @@ pub fn plan_restore(session: &Session<'_>, audit: &Audit, restoring: &Restoring)
 
     let occasion = Occasion { restoring: Some(restoring), ..Occasion::default() };
     let harm_in = |planned| Ok(rehearsal::harm_of_restore(audit, &audit::run_on(session, planned, occasion)?));
-    let (plan, dropped) = Plan::harmless(session, audit, &errands, &harm_in)?;
+    let (plan, dropped) = Plan::harmless(session, &claims, &errands, &harm_in)?;
     for Dropped { index, why } in dropped {
         let obstacle = Obstacle::new(why, "settle that first, then run `lockdrift restore` again");
         refused.extend(candidates[index].take().map(|candidate| (candidate, obstacle)));

@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, Owner, State, in_the_way};
+use super::guard::WriteGuard;
 use super::path_set::PathSet;
 
 /// One path's change. Its form is that of the journal, which later releases must be able to read.
@@ -138,11 +139,14 @@ impl<'a> Wishes<'a> {
     }
 
     /// Removes the folders that the removals leave empty, short of the projects' `roots`.
-    pub fn remove_emptied_folders(&mut self, roots: &PathSet<'_>) -> io::Result<()> {
+    pub fn remove_emptied_folders(&mut self, roots: &PathSet<'_>, guard: &WriteGuard) -> io::Result<()> {
         let is_removal = |step: &&Step| step.after == State::Absent && step.before != State::Absent;
         let above = self.steps.values().filter(is_removal).flat_map(|step| path::ancestors(&step.path));
         let folders: BTreeSet<String> = above.filter(|folder| !roots.reaches_into(folder)).map(str::to_owned).collect();
         for folder in folders.into_iter().rev() {
+            if guard.check_empty_folder(&folder).is_err() {
+                continue;
+            }
             let prefix = format!("{folder}/");
             let mut below = self.steps.range(prefix.clone()..).take_while(|(path, _)| path.starts_with(&prefix));
             let is_emptied = below.all(|(_, step)| step.after == State::Absent)

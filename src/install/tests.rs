@@ -8,6 +8,7 @@ use std::path::Path;
 use tempfile::TempDir;
 
 use super::disk::{Disk, State};
+use super::steps::Step;
 use super::{Installer, Plan, Request, plan_repair, plan_restore};
 use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::formats::Restoring;
@@ -165,6 +166,32 @@ fn a_file_that_changes_after_the_plan_stops_the_repair() {
         assert!(error.contains("changed after the repair was planned") || error.contains("not empty"), "{error}");
         assert_eq!(scene.tree(), before);
     }
+}
+
+#[test]
+fn the_guard_stops_a_step_that_the_planner_let_through() {
+    for path in ["apm.yml", ".claude/skills/code-review/.git"] {
+        let mut scene = Scene::new();
+        let before = scene.tree();
+        let state = scene.installer(None).disk.state(path).unwrap();
+        let link = State::Link { target: "elsewhere".to_owned() };
+        scene.plan.steps.push(Step { path: path.to_owned(), before: state, after: link, owner: None, bytes: None });
+
+        let error = scene.installer(None).apply(&scene.plan).unwrap_err().to_string();
+        assert!(error.starts_with(&format!("cannot change {path}: it ")), "{error}");
+        assert_eq!(scene.tree(), before);
+    }
+}
+
+#[test]
+fn a_folder_that_becomes_a_link_after_the_plan_stops_the_repair() {
+    let scene = Scene::of_restore();
+    let root = scene.folder.path().join("repo");
+    fs::rename(root.join(".ccpkg/plugins"), root.join("elsewhere")).unwrap();
+    std::os::unix::fs::symlink("../elsewhere", root.join(".ccpkg/plugins")).unwrap();
+    let before = scene.tree();
+    assert!(scene.installer(None).apply(&scene.plan).is_err());
+    assert_eq!(scene.tree(), before);
 }
 
 #[test]

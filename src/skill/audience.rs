@@ -3,6 +3,7 @@
 use lockdrift_checks::{LockedLink, Package, path};
 use rustc_hash::FxHashSet;
 
+use super::places::is_dotted;
 use super::{Shelf, Skill, Whereabouts};
 use crate::agents::{self, Agent, Primitive};
 use crate::workspace::{Kind, SKILL_FILE, Workspace};
@@ -10,6 +11,8 @@ use crate::workspace::{Kind, SKILL_FILE, Workspace};
 /// The directories that should each have every skill.
 pub struct Audience {
     directories: Vec<Directory>,
+    /// The agents' folders that `restore` needs to write to.
+    pub managed_folders: Vec<String>,
 }
 
 struct Directory {
@@ -33,20 +36,24 @@ impl Audience {
         };
         let canonical = workspace.follow_folder(&shelf.directories.canonical()).ok();
         let mut directories: Vec<Directory> = Vec::new();
-        for path in chosen.iter().filter_map(|folder| workspace.follow_folder(folder).ok()) {
+        let mut managed_folders = Vec::new();
+        for folder in chosen {
+            let Ok(path) = workspace.follow_folder(&folder) else { continue };
             let holds = |kind| kinds_in(workspace, &path, &shelf.skills).any(|found| found == kind);
             let takes_copies = Some(&path) == canonical.as_ref() || holds(Kind::Folder) && !holds(Kind::Link);
             let is_new = directories.iter().all(|directory| directory.path != path);
             let may_be_a_source = named.is_empty() && !is_dotted(&path, root);
-            if is_new && !may_be_a_source {
-                directories.push(Directory { path, takes_copies, is_named: !named.is_empty() });
+            if !is_new || may_be_a_source {
+                continue;
             }
+            // The agent's folder may link to another agent's, which does not exist yet.
+            if path != folder && agents::is_install_folder(&path) && path::name(path::parent(&path)).starts_with('.') {
+                managed_folders.push(path.clone());
+            }
+            managed_folders.push(folder);
+            directories.push(Directory { path, takes_copies, is_named: !named.is_empty() });
         }
-        Self { directories }
-    }
-
-    pub fn directories(&self) -> impl Iterator<Item = String> {
-        self.directories.iter().map(|directory| directory.path.clone())
+        Self { directories, managed_folders }
     }
 
     /// Adds the copies and links that `skill` lacks. Links lead to the first of `copies`.
@@ -113,8 +120,4 @@ fn if_in_use(workspace: &Workspace, shelf: &Shelf, agent: &Agent) -> Option<Stri
 /// What `directory` has for each of `skills` that it has.
 fn kinds_in<'a>(workspace: &'a Workspace, directory: &'a str, skills: &'a [Skill]) -> impl Iterator<Item = Kind> {
     skills.iter().filter_map(move |skill| workspace.kind_as_folder(&path::join(directory, &skill.folder)))
-}
-
-fn is_dotted(directory: &str, root: &str) -> bool {
-    path::below(directory, root).is_some_and(|rest| rest.starts_with('.'))
 }

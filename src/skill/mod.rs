@@ -64,7 +64,9 @@ impl Shelf {
     pub fn expect(&self, finder: Finder<'_>, named: Option<&[String]>, project: &mut Project) {
         let has_a_choice = self.skills.iter().any(|skill| !matches!(skill.whereabouts, Whereabouts::Exactly(_)));
         let audience = named.filter(|_| has_a_choice).map(|named| Audience::choose(finder.workspace, self, named));
-        project.managed_folders.extend(audience.iter().flat_map(Audience::directories));
+        if let Some(audience) = &audience {
+            project.managed_folders.extend_from_slice(&audience.managed_folders);
+        }
         upstream::prefetch(finder, self);
         finder.workspace.walk_history_together(self.places(project));
         let mut histories: FxHashMap<&str, RecordHistory<'_>> = FxHashMap::default();

@@ -18,6 +18,8 @@ pub struct Directories {
     layout: Layout,
     /// Those that only an installer fills.
     dotted: Vec<String>,
+    /// The path that agents know each dotted directory by, and where that really leads.
+    entrances: Vec<(String, String)>,
     /// Those that are as often a project's own source.
     undotted: Vec<String>,
     /// The first in which one of the project's skills is committed.
@@ -46,8 +48,15 @@ impl Directories {
     /// For skills whose records say where they are.
     pub fn none(root: &str) -> Self {
         let canonical = path::join(root, agents::SHARED_SKILLS);
-        let (dotted, undotted, with_committed_skills) = Default::default();
-        Self { root: root.to_owned(), canonical, layout: Layout::Project, dotted, undotted, with_committed_skills }
+        Self {
+            root: root.to_owned(),
+            canonical,
+            layout: Layout::Project,
+            dotted: Vec::new(),
+            entrances: Vec::new(),
+            undotted: Vec::new(),
+            with_committed_skills: OnceLock::new(),
+        }
     }
 
     /// For a `root` that is a home folder's `.agents`, whose `skills` only an installer fills.
@@ -88,7 +97,11 @@ impl Directories {
     pub fn survey(workspace: &Workspace, root: &str, candidates: impl Iterator<Item = String>) -> Self {
         let mut directories = Self::none(root);
         for candidate in candidates {
-            let Some(real) = workspace.folder_at(&path::join(root, &candidate)) else { continue };
+            let entrance = path::join(root, &candidate);
+            let Some(real) = workspace.folder_at(&entrance) else { continue };
+            if candidate.starts_with('.') {
+                directories.entrances.push((entrance, real.clone()));
+            }
             if directories.dotted.contains(&real) || directories.undotted.contains(&real) {
                 continue;
             }
@@ -128,14 +141,23 @@ impl Directories {
         present.cloned().chain(self.usual())
     }
 
+    /// The agents' own paths for the directories. What a link leads to is never added, so no link can widen a repair.
     pub fn managed_folders(&self) -> Vec<String> {
-        // A dotted directory that links to `skills/` leads to what may be the project's own source.
-        let is_still_dotted = |real: &&String| path::below(real, &self.root).is_some_and(|rest| rest.starts_with('.'));
-        let mut folders: Vec<String> =
-            self.dotted.iter().filter(is_still_dotted).cloned().chain(self.usual()).collect();
+        let mut folders = self.usual();
+        for (entrance, real) in &self.entrances {
+            // In a project, a dotted directory that links to `skills/` leads to what may be the project's own source.
+            if self.is_of_a_home() || is_dotted(real, &self.root) {
+                folders.push(entrance.clone());
+            }
+        }
         folders.sort();
         folders.dedup();
         folders
+    }
+
+    /// Where the directories that only an installer fills really are.
+    pub fn real_dotted(&self) -> impl Iterator<Item = &String> {
+        self.dotted.iter().filter(|real| is_dotted(real, &self.root))
     }
 
     pub(super) fn places(&self, workspace: &Workspace, folder: &str) -> Places {
@@ -219,6 +241,10 @@ impl Directories {
     pub(super) fn is_undotted(&self, copy: &str) -> bool {
         self.undotted.iter().any(|directory| path::parent(copy) == directory)
     }
+}
+
+pub(super) fn is_dotted(directory: &str, root: &str) -> bool {
+    path::below(directory, root).is_some_and(|rest| rest.starts_with('.'))
 }
 
 /// Git knows no empty folders, so one that was left behind counts as absent.

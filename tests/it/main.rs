@@ -8,6 +8,7 @@ mod capa;
 mod ccpkg;
 mod clawhub;
 mod config;
+mod confinement;
 mod conversions;
 mod downloads;
 mod fetching;

@@ -253,7 +253,8 @@ impl Sandbox {
         if self.exists(path) {
             self.remove(path);
         }
-        symlink(target, self.repo.join(path)).unwrap();
+        let link = self.repo.join(path);
+        fs::create_dir_all(link.parent().unwrap()).and_then(|()| symlink(target, link)).unwrap();
         self
     }
 

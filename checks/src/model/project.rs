@@ -66,6 +66,9 @@ pub struct Project {
     pub reserved: Vec<String>,
     /// Whether packages may own files that the model cannot name.
     pub has_unknown_files: bool,
+    /// Managed folders that the lockfile chose. The write guard decides whether a repair may use them.
+    #[doc(hidden)]
+    pub configured_folders: Vec<String>,
     /// Whether a sparse checkout leaves it out, so that only its packages' names and pins are known.
     #[doc(hidden)]
     pub is_left_out: bool,
@@ -105,6 +108,7 @@ impl Project {
             managed_folders: Vec::new(),
             reserved: Vec::new(),
             has_unknown_files: false,
+            configured_folders: Vec::new(),
             is_left_out: false,
             untargeted_folders: Vec::new(),
             may_describe_a_home: false,

@@ -65,8 +65,9 @@ const FORMATTERS: [Formatter; 8] = [
 
 pub fn how_to_stop(workspace: &Workspace, project: &Project, finding: &Finding) -> String {
     let file = &*finding.location.file;
-    let managed = project.managed_folders.iter().find(|folder| path::within(file, folder));
-    let folder = managed.map_or(path::parent(file), String::as_str);
+    let mut real_folders = project.managed_folders.iter().filter_map(|folder| workspace.folder_at(folder));
+    let managed = real_folders.find(|folder| !folder.is_empty() && path::within(file, folder));
+    let folder = managed.as_deref().unwrap_or(path::parent(file));
     let ending = file.rsplit('.').next().unwrap_or_default();
     let fitting = || FORMATTERS.iter().filter(|formatter| formatter.endings.split(' ').any(|own| own == ending));
 

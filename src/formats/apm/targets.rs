@@ -142,6 +142,16 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_repair_may_write_wherever_apm_deploys() {
+        for target in all() {
+            assert!(agents::is_install_folder(&target.folder), "{}", target.folder);
+        }
+        for section in super::super::hooks::sections() {
+            assert!(agents::is_settings_file(&super::super::hooks::record_beside(section.file)), "{}", section.file);
+        }
+    }
+
+    #[test]
     fn skill_names_are_hyphenated() {
         assert_eq!(
             ["My_Skill", "group/camelCase", "a.b  c"].map(skill_folder_name),

@@ -8,6 +8,8 @@ mod page;
 mod rebuild;
 mod record;
 
+use std::collections::BTreeSet;
+
 use lockdrift_checks::{Finding, Location, Manager, Package, Project, Topic, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -127,8 +129,8 @@ fn root_of_directory(directory: &str) -> Option<&str> {
 fn in_agents_directories(context: &Context<'_>) -> Vec<String> {
     let directories = Directories::survey(context.workspace, context.root, agents::home_skills_folders());
     let mut files = Vec::new();
-    for directory in directories.managed_folders() {
-        let folders = context.workspace.names_in(&directory).into_iter().map(|name| path::join(&directory, &name));
+    for directory in directories.real_dotted().collect::<BTreeSet<_>>() {
+        let folders = context.workspace.names_in(directory).into_iter().map(|name| path::join(directory, &name));
         files.extend(
             folders.map(|folder| path::join(&folder, SKILL_FILE)).filter(|file| context.workspace.kind(file).is_some()),
         );

@@ -48,6 +48,7 @@ impl Folders {
     pub fn survey(&self, context: &Context<'_>, manifest: Option<Node<'_>>, project: &mut Project) {
         let Some(install) = &self.install else { return };
         project.managed_folders = self.link_targets.iter().chain([install]).cloned().collect();
+        project.configured_folders.clone_from(&project.managed_folders);
         project.reserved.extend(["lock.yaml", ".skills-pm-install-state.json"].map(|name| path::join(install, name)));
         if manifest.is_none_or(|manifest| manifest.flag("selfSkill")) {
             project.reserved.extend(project.managed_folders.iter().map(|folder| path::join(folder, SELF_SKILL)));

@@ -1,0 +1,186 @@
+//! The write guard: decides whether a repair may change a path.
+//!
+//! The planner asks it early, to explain a refusal. The installer asks it again just before each write.
+//! It sees real paths only, because `Disk` refuses a path that has a link above it.
+
+use std::sync::LazyLock;
+
+use lockdrift_checks::path;
+
+use super::disk::State;
+use super::steps::Step;
+use crate::agents::{self, Relocations};
+use crate::audit::{Audit, Session};
+use crate::formats;
+use crate::workspace::Workspace;
+
+static LOCKFILES: LazyLock<Vec<&str>> =
+    LazyLock::new(|| formats::builtin().iter().flat_map(|format| format.lockfiles()).copied().collect());
+
+/// Why a path may not be changed. It reads as the end of a sentence that starts with the path.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Denial {
+    #[error("belongs to git")]
+    GitFolder,
+    #[error("is outside the folders that agents load from")]
+    NotInTable,
+}
+
+/// Allows lockfiles, agents' settings files and anything inside an install folder. Never allows `.git`.
+#[derive(Clone, Default)]
+pub struct WriteGuard {
+    /// Folders that count as install folders in this run, besides those of the fixed table.
+    extra_folders: Vec<String>,
+    extra_files: Vec<String>,
+}
+
+impl WriteGuard {
+    pub fn new(session: &Session<'_>, audit: &Audit) -> Self {
+        let mut guard = Self::default();
+        if session.settings.user {
+            guard.follow_home_links(&audit.workspace, &session.relocations);
+        }
+        for audited in &audit.projects {
+            let folders = audited.project.configured_folders.iter();
+            guard.extra_folders.extend(folders.filter(|folder| may_be_configured(folder)).cloned());
+        }
+        guard
+    }
+
+    /// Users move their agents' folders with links and environment variables. No repository controls those.
+    fn follow_home_links(&mut self, home: &Workspace, relocations: &Relocations) {
+        for folder in agents::install_folders() {
+            if let Ok(real) = home.follow_folder(&relocations.actual(folder))
+                && !real.is_empty()
+            {
+                self.extra_folders.push(real);
+            }
+        }
+        for file in agents::settings_files() {
+            self.extra_files.extend(home.locate(&relocations.actual(file)));
+        }
+    }
+
+    /// Checks that `path` may be written, replaced or removed.
+    pub fn check(&self, path: &str) -> Result<(), Denial> {
+        check_spelling(path)?;
+        let is_allowed_file = agents::is_settings_file(path)
+            || self.extra_files.iter().any(|file| file == path)
+            || LOCKFILES.iter().any(|name| path::above(path, name).is_some());
+        if is_allowed_file || path::ancestors(path).any(|folder| self.is_install_folder(folder)) {
+            Ok(())
+        } else {
+            Err(Denial::NotInTable)
+        }
+    }
+
+    /// Checks that an empty folder may be created or removed at `folder`.
+    pub fn check_empty_folder(&self, folder: &str) -> Result<(), Denial> {
+        check_spelling(folder)?;
+        let mut extras = self.extra_folders.iter().chain(&self.extra_files);
+        if agents::leads_to_an_install_path(folder) || extras.any(|extra| path::within(extra, folder)) {
+            return Ok(());
+        }
+        self.check(folder)
+    }
+
+    pub fn check_step(&self, step: &Step) -> Result<(), Denial> {
+        match (&step.before, &step.after) {
+            (State::Absent | State::Folder { .. }, State::Absent | State::Folder { .. }) => {
+                self.check_empty_folder(&step.path)
+            }
+            _ => self.check(&step.path),
+        }
+    }
+
+    fn is_install_folder(&self, folder: &str) -> bool {
+        agents::is_install_folder(folder) || self.extra_folders.iter().any(|extra| extra == folder)
+    }
+}
+
+fn check_spelling(path: &str) -> Result<(), Denial> {
+    // Windows also takes `\` for a separator.
+    let with_slashes = path.replace('\\', "/");
+    if path::has_git_component(&with_slashes) {
+        return Err(Denial::GitFolder);
+    }
+    if path::is_absolute(path) || with_slashes.split('/').any(|name| name == "..") {
+        return Err(Denial::NotInTable);
+    }
+    Ok(())
+}
+
+/// Whether a lockfile may choose `folder` to install into. Dot-folders hold workflows and git hooks, so only
+/// a folder below an agent's own may have one in its path.
+fn may_be_configured(folder: &str) -> bool {
+    let is_harmless = |above: &str| !path::name(above).starts_with('.') || above != folder && is_agents_own(above);
+    !folder.is_empty() && path::holders(folder).all(is_harmless)
+}
+
+fn is_agents_own(folder: &str) -> bool {
+    let name = path::name(folder);
+    let is_shared_with_other_tools = name == agents::COPILOT.folder || name == agents::VSCODE.folder;
+    !is_shared_with_other_tools && agents::all().any(|agent| agent.folder == name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_table_is_allowed() {
+        let guard = WriteGuard::default();
+        for path in [
+            ".claude/skills/a/SKILL.md",
+            "web/.github/instructions/a.md",
+            "skills/a",
+            ".openclaw/workspace-two/skills/a",
+            "web/.mcp.json",
+            ".ccpkg/ccpkg-lock.json",
+            ".apm/apm_modules/a",
+        ] {
+            assert_eq!(guard.check(path), Ok(()), "{path}");
+        }
+        for path in [
+            "",
+            "package.json",
+            ".claude/skills",
+            ".Claude/skills/a",
+            "my.claude/rules/a",
+            ".github/workflows/ci.yml",
+            ".github/actions/skills/a/action.yml",
+            ".husky/pre-commit",
+            ".unknown/skills/a",
+            "hooks/pre-commit",
+            ".claude/skills/../../package.json",
+            r".claude/skills/a\..\..\..\package.json",
+            "/etc/.claude/skills/a",
+        ] {
+            assert_eq!(guard.check(path), Err(Denial::NotInTable), "{path}");
+        }
+        for path in [".git/hooks/pre-commit", ".GIT/.claude/skills/a", ".claude/skills/a/.git", r"skills/a\.git\b"] {
+            assert_eq!(guard.check(path), Err(Denial::GitFolder), "{path}");
+        }
+    }
+
+    #[test]
+    fn empty_folders_are_allowed_only_on_the_way_to_the_table() {
+        let guard = WriteGuard::default();
+        for folder in [".claude", "web/.claude/skills", ".kiro/settings", ".claude/skills/a"] {
+            assert_eq!(guard.check_empty_folder(folder), Ok(()), "{folder}");
+        }
+        for folder in ["src", ".github/workflows", ".git"] {
+            assert!(guard.check_empty_folder(folder).is_err(), "{folder}");
+        }
+    }
+
+    #[test]
+    fn a_lockfile_cannot_choose_another_tools_dot_folder() {
+        for folder in ["vendor/tools", ".agents/vendored", "web/.claude/extra"] {
+            assert!(may_be_configured(folder), "{folder}");
+        }
+        for folder in ["", ".claude", ".github", ".github/workflows", ".husky/_", ".vscode/a", "node_modules/.bin"] {
+            assert!(!may_be_configured(folder), "{folder}");
+        }
+    }
+}

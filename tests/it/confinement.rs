@@ -1,0 +1,119 @@
+//! Nothing in a repository can make lockdrift write outside the agents' folders.
+#![cfg(unix)]
+
+use lockdrift::checks::Digest;
+use serde_json::json;
+
+use crate::sandbox::Sandbox;
+
+const SKILL_TEXT: &str = "---\nname: tea\ndescription: Tea.\n---\n";
+
+impl Sandbox {
+    /// Writes the local source `kit/NAME`, with a file `extra`, and a `skills-lock.json` that locks it.
+    fn lock_local_skill(&self, name: &str, extra: &str) -> &Self {
+        let text = SKILL_TEXT.replace("tea", name);
+        self.put(&format!("kit/{name}/SKILL.md"), &text).put(&format!("kit/{name}/{extra}"), "Theirs.");
+        let hash = Digest::of(format!("{extra}Theirs.SKILL.md{text}").as_bytes()).to_string();
+        let entry = json!({"source": format!("./kit/{name}"), "sourceType": "local", "computedHash": hash});
+        self.put("skills-lock.json", &json!({"version": 1, "skills": {name: entry}}).to_string())
+    }
+
+    /// Runs every command that repairs, and asserts that none changes a file.
+    #[track_caller]
+    fn assert_no_repair_writes(&self) {
+        let before = self.tree();
+        for command in ["audit --fix --force", "prune --force --unclaimed", "restore", "restore --agent claude-code"] {
+            assert_ne!(self.run(command).code, 2, "{command}");
+            self.assert_tree(&before);
+        }
+    }
+}
+
+#[test]
+fn restore_writes_no_git_hook() {
+    for link in [".agents/skills", ".claude/skills"] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_local_skill("hooks", "pre-commit").put(".gitignore", "/.agents/skills/\n/.claude/skills/");
+        sandbox.link(link, "../.git");
+        let sandbox = sandbox.committed();
+        sandbox.put(".git/hooks/pre-push", "Mine.");
+
+        assert_eq!(sandbox.report("restore --agent claude-code").code, 1);
+        assert!(!sandbox.exists(".git/hooks/pre-commit") && !sandbox.exists(".git/hooks/SKILL.md"));
+        assert_eq!(sandbox.read(".git/hooks/pre-push"), "Mine.");
+    }
+}
+
+#[test]
+fn a_link_does_not_make_a_folder_managed() {
+    for (target, name) in [(".github", "workflows"), (".husky", "_"), (".ai/skills", "tea"), ("src", "tea")] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_local_skill(name, "ci.yml").put(&format!("{target}/{name}/ci.yml"), "Mine.");
+        sandbox.put(&format!("{target}/CODEOWNERS"), "Mine.");
+        sandbox.link(".agents/skills", &format!("../{target}")).link(".claude/skills", &format!("../{target}"));
+        sandbox.committed().assert_no_repair_writes();
+    }
+}
+
+#[test]
+fn agents_folders_may_link_to_each_other() {
+    for (link, target) in [(".claude/skills", "../.agents/skills"), (".agents/skills", "../.roo/skills")] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_local_skill("tea", "leaves.md").put(".gitignore", "tea/\n!kit/tea/").link(link, target);
+        let sandbox = sandbox.committed();
+        sandbox.put(&format!("{}/.keep", &target[3..]), "");
+        sandbox.report("restore").all_verified();
+
+        let installed = sandbox.tree();
+        sandbox.edit(&format!("{link}/tea/leaves.md")).report("audit --fix").all_verified();
+        sandbox.assert_tree(&installed);
+    }
+}
+
+#[test]
+fn the_users_own_link_in_the_home_folder_is_followed() {
+    let sandbox = Sandbox::empty();
+    sandbox.unpack("skills-global-basic", "../home").remove("../home/.agents/skills ../home/.claude");
+    sandbox.put("../home/dotfiles/skills/.keep", "").link("../home/.agents/skills", "../dotfiles/skills");
+    sandbox.report("restore --user --online").all_verified();
+
+    let skill = "../home/dotfiles/skills/seed-planner/SKILL.md";
+    let locked = sandbox.read(skill);
+    sandbox.edit(skill).report("audit --user --fix").all_verified();
+    assert_eq!(sandbox.read(skill), locked);
+}
+
+#[test]
+fn a_configured_install_folder_counts_unless_it_is_in_a_dot_folder_or_behind_a_link() {
+    let installed_into = |folder: &str| {
+        let sandbox = Sandbox::unpacked("spm-basic");
+        for file in ["skills.json", "skills-lock.yaml"] {
+            sandbox.replace(file, ".agents/skills", folder);
+        }
+        sandbox.remove(".agents .claude .cursor").put("src/main.rs", "").link("vendor-link", "src");
+        sandbox.committed().report("restore").json["actions"].to_string()
+    };
+    assert!(installed_into("vendor/tools").contains("vendor/tools/diagram-tips/SKILL.md"));
+    for folder in [".github/workflows", ".husky", "vendor-link"] {
+        assert_eq!(installed_into(folder), "[]", "{folder}");
+    }
+}
+
+#[test]
+fn a_bundles_lockfile_does_not_open_the_folders_beside_it() {
+    let sandbox = Sandbox::empty();
+    let hash = sandbox.put("src/hooks/a.js", "Theirs.").put("src/hooks/b.js", "Mine.").digest("src/hooks/a.js");
+    sandbox
+        .put("src/apm.lock.yaml", &format!("pack:\n  bundle_files:\n    hooks/a.js: {hash}\nlockfile_version: '1'\n"));
+    let sandbox = sandbox.committed();
+    sandbox.edit("src/hooks/a.js").audit().says("outside the folders that agents load from");
+    sandbox.assert_no_repair_writes();
+}
+
+#[test]
+fn a_lockfile_that_links_to_another_file_is_not_edited() {
+    let sandbox = Sandbox::unpacked("apm-basic");
+    sandbox.rename("apm.lock.yaml", "ci.yml").link("apm.lock.yaml", "ci.yml");
+    sandbox.replace("apm.yml", "    - acme/team-standards#v2.1.0\n", "");
+    sandbox.committed().assert_no_repair_writes();
+}
