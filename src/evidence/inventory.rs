@@ -1,6 +1,6 @@
 //! Finds the files that agents load, behind links too. It opens none of them.
 
-use lockdrift_checks::{Location, Role, Unread, path};
+use lockdrift_checks::{LinkIntoGit, Location, Role, Unread, path};
 
 use super::{Claims, is_worth_scanning};
 use crate::agents::{self, AgentFile};
@@ -17,6 +17,7 @@ pub struct Inventory {
     pub files: Vec<AgentFile>,
     pub unread: Vec<Unread>,
     pub submodules: Vec<String>,
+    pub links_into_git: Vec<LinkIntoGit>,
 }
 
 pub struct Stocktaker<'a> {
@@ -56,6 +57,9 @@ impl Stocktaker<'_> {
         let Some(kind) = workspace.kind(path).or_else(|| workspace.kind(&workspace.locate(path).ok()?)) else { return };
         if kind != Kind::File && agents::is_entrance(path) {
             match workspace.follow_folder(path) {
+                Ok(target) if path::has_git_component(&target) && !path::has_git_component(path) => {
+                    return inventory.links_into_git.push(LinkIntoGit { path: path.to_owned(), target });
+                }
                 Ok(real) if workspace.kind(&real) == Some(Kind::Folder) => {
                     return self.enter(path, &real, depth, inventory);
                 }

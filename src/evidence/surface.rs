@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 use std::sync::Arc;
 
-use lockdrift_checks::{Entry, Evidence, Location, Project, Seen, Surface, Unread, path};
+use lockdrift_checks::{Entry, Evidence, LinkIntoGit, Location, Project, Seen, Surface, Unread, path};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -32,11 +32,25 @@ impl Surveyor<'_> {
             (submodule, at)
         };
         let submodules = inventory.submodules.into_iter().map(declared).collect();
-        let mut surface = Surface { unread: inventory.unread, submodules, ..Surface::default() };
+        let links_into_git = self.with_managed_folders(inventory.links_into_git);
+        let mut surface = Surface { unread: inventory.unread, submodules, links_into_git, ..Surface::default() };
         inventory.files.extend(self.ignored_server_files());
         self.read(&inventory.files, &mut surface);
         self.scan(&inventory.files, &mut surface);
         surface
+    }
+
+    /// Adds the managed folders that lead into `.git`. The inventory misses those that git ignores or no agent reads.
+    fn with_managed_folders(&self, mut links: Vec<LinkIntoGit>) -> Vec<LinkIntoGit> {
+        for folder in self.projects.iter().flat_map(|(project, _)| &project.managed_folders) {
+            if let Ok(target) = self.workspace.follow_folder(folder)
+                && path::has_git_component(&target)
+                && !links.iter().any(|link| path::within(folder, &link.path))
+            {
+                links.push(LinkIntoGit { path: folder.clone(), target });
+            }
+        }
+        links
     }
 
     fn declaration_of(&self, submodule: &str) -> Location {

@@ -45,6 +45,29 @@ fn restore_writes_no_git_hook() {
 }
 
 #[test]
+fn an_agents_folder_that_links_into_git_is_reported() {
+    for (link, target, ignored) in [
+        (".agents/skills", "../.git", ""),
+        (".agents/skills", "../.git", ".agents"),
+        (".claude", ".git", ""),
+        (".cursor/rules", "../.GIT/hooks", ""),
+        (".roo/skills/hooks", "../../detour/hooks", ""),
+    ] {
+        let sandbox = Sandbox::empty();
+        sandbox.lock_local_skill("tea", "leaves.md").put(".gitignore", ignored);
+        sandbox.link("detour", ".git").link(link, target);
+        let errors = sandbox.committed().audit().described(&["error"]);
+        let reported: Vec<_> = errors.iter().filter(|error| error.contains("link-into-git")).collect();
+        assert_eq!(reported, [&format!("lockfile-consistent/link-into-git {link}")]);
+    }
+
+    let without_lockfile = Sandbox::empty();
+    without_lockfile.put("README.md", "").link(".claude/skills", "../.git");
+    let outcome = without_lockfile.committed().report("audit --staged");
+    outcome.finds(&["lockfile-consistent/link-into-git .claude/skills"]);
+}
+
+#[test]
 fn a_link_does_not_make_a_folder_managed() {
     for (target, name) in [(".github", "workflows"), (".husky", "_"), (".ai/skills", "tea"), ("src", "tea")] {
         let sandbox = Sandbox::empty();

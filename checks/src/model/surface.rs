@@ -15,6 +15,7 @@ pub struct Surface {
     /// The files that agents load, and whose content a partial clone lacks.
     pub not_in_clone: Vec<String>,
     pub case_twins: Vec<CaseTwin>,
+    pub links_into_git: Vec<LinkIntoGit>,
     /// The submodules, which are repositories of their own, each with the line that declares it.
     pub submodules: Vec<(String, Location)>,
     /// What a policy wants locked and is not, each with a place to report it.
@@ -118,4 +119,13 @@ pub struct CaseTwin {
     pub locked: String,
     pub package: String,
     pub seen: Seen,
+}
+
+/// An agent's folder that a symbolic link redirects into a `.git` folder.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct LinkIntoGit {
+    pub path: String,
+    /// Where it leads, with every link resolved.
+    pub target: String,
 }

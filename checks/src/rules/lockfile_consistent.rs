@@ -1,4 +1,4 @@
-use crate::{Check, Distrust, Finding, Rule, Subject, Topic};
+use crate::{Check, Distrust, Finding, LinkIntoGit, Location, Repository, Rule, Subject, Topic};
 
 pub struct LockfileConsistent;
 
@@ -17,4 +17,16 @@ impl Check for LockfileConsistent {
         let help = format!("find out who changed this line; then restore it, or {}", project.relock());
         super::distrusting(Distrust::Records, super::problems(project, Topic::Record, &help))
     }
+
+    fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
+        repository.surface.links_into_git.iter().map(link_into_git).collect()
+    }
+}
+
+fn link_into_git(LinkIntoGit { path, target }: &LinkIntoGit) -> Finding {
+    let message = format!("{path} links to {target}, so installing there could add a git hook");
+    Finding::error("link-into-git", &Location::start_of(path), message)
+        .path(path)
+        .saw(target)
+        .help("remove the link before you run any installer, and check .git/hooks for files that are not yours")
 }
