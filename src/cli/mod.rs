@@ -15,7 +15,7 @@ use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::auditor::{self, Finished, Task};
 use crate::error::{Error, Result};
 use crate::formats::Restoring;
-use crate::install::{Installer, Request, Undone};
+use crate::install::{GitChange, Installer, Request, Undone};
 use crate::inventory::Inventory;
 use crate::report::{inert, list, message_of};
 use args::{Accept, Cli, Command, Reporting};
@@ -67,8 +67,11 @@ fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
         Command::Undo { path, user } => {
             let session =
                 open(&registry, Settings { paths: path.into_iter().collect(), user, ..Settings::default() }, console)?;
-            let undone = Installer::open(&session)?.undo()?;
+            let undone = Installer::undo_newest(&session)?;
             console.say(&undone.as_ref().map_or("There is no repair to take back.\n".to_owned(), describe))?;
+            if let Some(undone) = &undone {
+                warn_of_git_changes(&undone.git_changes, console);
+            }
             Ok(Outcome::Passed)
         }
         Command::List(args) => {
@@ -131,7 +134,9 @@ fn audit(
     if let Some(installer) = &installer {
         if let Some(undone) = installer.recover()? {
             console.notice(&describe(&undone));
+            warn_of_git_changes(&undone.git_changes, console);
         }
+        warn_of_git_changes(&installer.last_git_changes()?, console);
     } else if Installer::is_interrupted(session) {
         console.notice("A repair is running or was cut short here; `lockdrift undo` rolls it back.\n");
     }
@@ -151,6 +156,22 @@ fn describe(undone: &Undone) -> String {
         if undone.was_interrupted { "Rolled back a repair that was cut short" } else { "Took back the last repair" };
     let lines: String = undone.paths.iter().take(LISTED).map(|path| format!("  put back {}\n", inert(path))).collect();
     format!("{what}: {} as before.\n{lines}", wording::count(undone.paths.len(), "path"))
+}
+
+fn warn_of_git_changes(changes: &[GitChange], console: &Console) {
+    if changes.is_empty() {
+        return;
+    }
+    let mut text = "an earlier version of lockdrift changed these files in .git:\n".to_owned();
+    for GitChange { path, backup } in changes {
+        text += &format!("  {}\n", inert(path));
+        if let Some(backup) = backup {
+            text += &format!("    your version is saved as {}\n", inert(&backup.to_string_lossy()));
+        }
+    }
+    text += "  help: lockdrift no longer writes in .git, so check them yourself.\n";
+    text += "        Delete any hook that is not yours before you run git again.";
+    console.warning(&text);
 }
 
 fn accept(session: &Session<'_>, Accept { reason, only, .. }: &Accept, console: &Console) -> Result<()> {

@@ -87,6 +87,12 @@ impl Console {
         let _ = io::stderr().write_all(text.as_bytes());
     }
 
+    /// `text` must already be safe to print.
+    pub fn warning(&self, text: &str) {
+        let label = self.style_for(io::stderr().is_terminal()).paint(Paint::Yellow, "warning:");
+        self.notice(&format!("{label} {text}\n"));
+    }
+
     pub fn error(&self, error: &Error) {
         let label = self.style_for(io::stderr().is_terminal()).paint(Paint::Red, "error:");
         let help = error.help().map(|help| format!("  help: {}\n", inert(&mask::sentence(help)))).unwrap_or_default();

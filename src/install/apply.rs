@@ -7,7 +7,7 @@ use lockdrift_checks::{path, wording};
 
 use super::Plan;
 use super::disk::{self, Disk, State};
-use super::guard::WriteGuard;
+use super::guard::{self, WriteGuard};
 use super::journal::{self, Journal, Journals, Progress};
 use super::steps::Step;
 use crate::audit::Session;
@@ -27,6 +27,29 @@ pub struct Undone {
     pub paths: Vec<String>,
     /// Whether it was a repair or an undo that had been cut short.
     pub was_interrupted: bool,
+    /// What was not put back, because it is in `.git`.
+    pub git_changes: Vec<GitChange>,
+}
+
+/// A file or link that an earlier release changed in `.git`. Only the user can revert it.
+#[derive(Debug)]
+pub struct GitChange {
+    pub path: String,
+    /// The saved copy of the file that was there before, if there was one.
+    pub backup: Option<PathBuf>,
+}
+
+/// The changes that `journal` made in `.git`. Its saved files are in `folder`.
+fn git_changes(journal: &Journal, folder: &Path) -> Vec<GitChange> {
+    let mut changes = Vec::new();
+    for step in journal.steps.iter().filter(|step| !guard::may_undo(&step.path) && !step.is_folder_only()) {
+        let backup = match &step.before {
+            State::File { sha256, .. } => Some(folder.join(sha256)),
+            _ => None,
+        };
+        changes.push(GitChange { path: step.path.clone(), backup });
+    }
+    changes
 }
 
 impl Installer {
@@ -39,6 +62,26 @@ impl Installer {
         let homeless = || Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME");
         let installer = Self::at(&session.root.folder, folder.ok_or_else(homeless)?)?;
         Ok(Self { shows_progress: session.settings.shows_progress, ..installer })
+    }
+
+    /// Undoes the newest repair of the session's root, even one that was made before `git init`.
+    pub fn undo_newest(session: &Session<'_>) -> Result<Option<Undone>> {
+        let installer = Self::open(session)?;
+        let mut undone = installer.undo()?;
+        if session.git.is_none() {
+            return Ok(undone);
+        }
+        // Without git, the root was the folder that the command ran in, which may be below today's root.
+        let mut former_roots = session.root.searched.iter().flat_map(|folder| path::holders(folder));
+        while undone.is_none()
+            && let Some(former_root) = former_roots.next()
+        {
+            let root: PathBuf = session.root.folder.join(former_root).components().collect();
+            if let Some(journals) = journal::folder_for(&root, None).filter(|folder| folder.is_dir()) {
+                undone = Self::at(&root, journals)?.undo()?;
+            }
+        }
+        Ok(undone)
     }
 
     pub(super) fn at(root: &Path, journals: PathBuf) -> Result<Self> {
@@ -61,15 +104,18 @@ impl Installer {
         unfinished.map(|journal| self.roll_back_interrupted(journal)).transpose()
     }
 
+    /// What the newest repair changed in `.git`.
+    pub fn last_git_changes(&self) -> Result<Vec<GitChange>> {
+        let Some(journal) = self.journals.newest()? else { return Ok(Vec::new()) };
+        Ok(git_changes(&journal, &self.journals.place_of(&journal)))
+    }
+
     /// Takes all of the plan's steps, or none.
     pub fn apply(&self, plan: &Plan) -> Result<()> {
         if plan.steps.is_empty() {
             return Ok(());
         }
-        // Git keeps its objects read-only, and an installed clone brings some along.
-        let is_read_only = |step: &&Step| {
-            matches!(step.before, State::File { mode, .. } if mode & 0o222 == 0) && !path::has_git_component(&step.path)
-        };
+        let is_read_only = |step: &&Step| matches!(step.before, State::File { mode, .. } if mode & 0o222 == 0);
         if let Some(step) = plan.steps.iter().find(is_read_only) {
             return Err(Error::new(format_args!("{} is read-only, so nothing was changed", step.path))
                 .with_help("make it writable, and run the repair again"));
@@ -111,7 +157,7 @@ impl Installer {
     }
 
     /// Takes back the newest repair. `None` if there is none.
-    pub fn undo(&self) -> Result<Option<Undone>> {
+    pub(super) fn undo(&self) -> Result<Option<Undone>> {
         let Some(mut journal) = self.journals.newest()? else { return Ok(None) };
         if journal.progress != Progress::Applied {
             return self.roll_back_interrupted(journal).map(Some);
@@ -123,7 +169,7 @@ impl Installer {
 
     fn refuse_if_edited(&self, journal: &Journal) -> Result<()> {
         let mut edited = Vec::new();
-        for step in &journal.steps {
+        for step in journal.steps.iter().filter(|step| guard::may_undo(&step.path)) {
             if self.is_edited(step, journal).doing(format_args!("read {}", step.path))? {
                 edited.push(&step.path);
             }
@@ -162,16 +208,22 @@ impl Installer {
     /// Puts back all but what has been edited: during a run, that is what stopped the run.
     fn roll_back(&self, journal: Journal) -> Result<Undone> {
         let mut paths = Vec::new();
-        for step in journal.steps.iter().rev() {
-            let is_folder_only =
-                [&step.before, &step.after].iter().all(|state| matches!(state, State::Absent | State::Folder { .. }));
-            if self.put_back(step, &journal).doing(format_args!("put back {}", step.path))? && !is_folder_only {
+        for step in journal.steps.iter().rev().filter(|step| guard::may_undo(&step.path)) {
+            let has_changed = self.put_back(step, &journal).doing(format_args!("put back {}", step.path))?;
+            if has_changed && !step.is_folder_only() {
                 paths.push(step.path.clone());
             }
         }
-        self.journals.discard(&journal).doing("remove the journal")?;
         paths.sort();
-        Ok(Undone { paths, was_interrupted: false })
+
+        let mut undone = Undone { paths, was_interrupted: false, git_changes: Vec::new() };
+        if journal.steps.iter().all(|step| guard::may_undo(&step.path)) {
+            self.journals.discard(&journal).doing("remove the journal")?;
+        } else {
+            let folder = self.journals.archive(&journal).doing("keep the journal")?;
+            undone.git_changes = git_changes(&journal, &folder);
+        }
+        Ok(undone)
     }
 
     fn put_back(&self, step: &Step, journal: &Journal) -> io::Result<bool> {

@@ -7,7 +7,6 @@ use std::sync::LazyLock;
 
 use lockdrift_checks::path;
 
-use super::disk::State;
 use super::steps::Step;
 use crate::agents::{self, Relocations};
 use crate::audit::{Audit, Session};
@@ -85,17 +84,25 @@ impl WriteGuard {
     }
 
     pub fn check_step(&self, step: &Step) -> Result<(), Denial> {
-        match (&step.before, &step.after) {
-            (State::Absent | State::Folder { .. }, State::Absent | State::Folder { .. }) => {
-                self.check_empty_folder(&step.path)
-            }
-            _ => self.check(&step.path),
+        if step.is_folder_only() {
+            return self.check_empty_folder(&step.path);
         }
+        self.check(&step.path)
     }
 
     fn is_install_folder(&self, folder: &str) -> bool {
         agents::is_install_folder(folder) || self.extra_folders.iter().any(|extra| extra == folder)
     }
+}
+
+/// Whether `undo` may put `path` back.
+///
+/// Earlier releases could write outside the table, and the user needs those files back. So this refuses only git's
+/// own folder. A clone that a manager installed is not git's own, and earlier releases could prune one.
+pub fn may_undo(path: &str) -> bool {
+    let path = path.replace('\\', "/");
+    let is_outside_git = |folder: &&str| !path::has_git_component(folder);
+    is_outside_git(&path.as_str()) || path::ancestors(&path).filter(is_outside_git).any(agents::is_install_folder)
 }
 
 fn check_spelling(path: &str) -> Result<(), Denial> {

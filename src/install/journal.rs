@@ -176,6 +176,15 @@ impl Journals {
         self.disk.remove_tree(&journal.name)
     }
 
+    /// Takes `journal` out of the sequence but keeps its files. Returns the folder that they are in now.
+    pub fn archive(&self, journal: &Journal) -> io::Result<PathBuf> {
+        // A later journal gets the same number, so the name needs more than that.
+        let prefix = format!("{}-kept-", journal.name);
+        let folder = tempfile::Builder::new().prefix(&prefix).tempdir_in(&self.folder)?.path().to_owned();
+        fs::rename(self.place_of(journal), &folder)?;
+        Ok(folder)
+    }
+
     /// Where the files that `journal` replaced are.
     pub fn place_of(&self, journal: &Journal) -> PathBuf {
         self.folder.join(&journal.name)
@@ -192,10 +201,7 @@ fn parse(bytes: &[u8]) -> Result<Journal, String> {
         return Err(format!("its version is {}, which takes a newer lockdrift", value["version"]));
     }
     let journal: Journal = serde_json::from_value(value).map_err(|error| error.to_string())?;
-    let is_safe = |path: &str| {
-        path::resolve("", path).is_some() && !path::has_git_component(path.split('/').next().unwrap_or_default())
-    };
-    match journal.steps.iter().find(|step| !is_safe(&step.path)) {
+    match journal.steps.iter().find(|step| path::resolve("", &step.path).is_none()) {
         Some(step) => Err(format!("it names the unsafe path {}", step.path)),
         None => Ok(journal),
     }

@@ -26,7 +26,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-pub use apply::{Installer, Undone};
+pub use apply::{GitChange, Installer, Undone};
 pub use plan::{Action, Plan};
 pub use prospects::{Prospect, Prospects, prospects};
 pub use repair::{RepairPlan, plan_repair};

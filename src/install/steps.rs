@@ -26,6 +26,13 @@ pub struct Step {
     pub bytes: Option<Arc<[u8]>>,
 }
 
+impl Step {
+    /// Whether it only creates or removes an empty folder.
+    pub fn is_folder_only(&self) -> bool {
+        [&self.before, &self.after].iter().all(|state| matches!(state, State::Absent | State::Folder { .. }))
+    }
+}
+
 pub struct Wishes<'a> {
     disk: &'a Disk,
     steps: BTreeMap<String, Step>,

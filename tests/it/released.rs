@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use serde_json::json;
+
 use crate::sandbox::{Sandbox, testdata};
 
 /// A released commit, with the workspaces that its test data was made from.
@@ -94,4 +96,56 @@ fn a_repair_is_undone_from_its_journal() {
         assert_eq!(sandbox.run("undo").code, 0);
         sandbox.assert_tree(&before);
     }
+}
+
+/// The repository after release f59d23c had rewritten the workflows, and then planted a git hook.
+#[cfg(unix)]
+fn after_unconfined_repairs() -> Sandbox {
+    let sandbox = Sandbox::empty().committed();
+    sandbox.unpack_archive("released/f59d23c/unconfined.tar.gz", ".");
+    sandbox.remove(".git/hooks").rename("hooks", ".git/hooks").rename("journals", ".git/lockdrift");
+    sandbox
+}
+
+#[cfg(unix)]
+#[test]
+fn a_journal_that_wrote_in_git_does_not_block_undo() {
+    let sandbox = after_unconfined_repairs();
+    let undone = sandbox.run("undo");
+    assert_eq!(undone.code, 0, "{}", undone.stderr);
+    assert!(undone.stderr.contains(".git/hooks/pre-commit"), "{}", undone.stderr);
+    assert!(sandbox.exists(".git/hooks/pre-commit") && !sandbox.exists(".claude/skills/hooks"));
+
+    assert_eq!(sandbox.run("undo").code, 0);
+    assert!(sandbox.exists(".github/workflows/ci.yml") && !sandbox.exists(".github/workflows/other.yml"));
+    assert!(sandbox.run("undo").stdout.contains("no repair"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_journal_that_wrote_in_git_does_not_block_a_repair() {
+    for progress in ["applied", "applying"] {
+        let sandbox = after_unconfined_repairs();
+        sandbox.replace(".git/lockdrift/00000002/journal.json", "applied", progress).remove(".agents .claude");
+        let repaired = sandbox.run("restore");
+        assert_eq!(repaired.code, 0, "{}{}", repaired.stdout, repaired.stderr);
+        assert!(repaired.stderr.contains(".git/hooks/pre-commit"), "{}", repaired.stderr);
+        assert!(sandbox.exists(".agents/skills/hooks/SKILL.md"));
+    }
+}
+
+#[test]
+fn a_file_that_was_removed_from_git_stays_saved() {
+    let sandbox = Sandbox::empty().committed();
+    let hash = sandbox.put("hook", "Mine.").digest("hook");
+    let before = json!({"kind": "file", "sha256": hash, "mode": 0o755});
+    let step = json!({"path": ".git/hooks/pre-push", "before": before, "after": {"kind": "absent"}});
+    let journal = json!({"version": 1, "progress": "applied", "steps": [step]});
+    sandbox.put(".git/lockdrift/00000001/journal.json", &journal.to_string());
+    sandbox.rename("hook", &format!(".git/lockdrift/00000001/{hash}"));
+
+    let warning = sandbox.run("undo").stderr;
+    let backup = warning.lines().find_map(|line| line.split_once("saved as ")).unwrap().1;
+    assert_eq!(sandbox.read(backup), "Mine.");
+    assert!(!sandbox.exists(".git/hooks/pre-push"));
 }

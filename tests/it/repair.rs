@@ -188,3 +188,18 @@ fn a_version_1_journal_is_taken_back() {
     assert!(sandbox.run(FIX).stderr.contains("Rolled back"));
     assert!(sandbox.read("a/file") == "Mine." && sandbox.exists("b/link"));
 }
+
+#[test]
+fn a_repair_from_before_git_init_can_be_undone() {
+    for repository in [".", ".."] {
+        let mut sandbox = Sandbox::empty();
+        sandbox.unpack("apm-basic", "web");
+        sandbox.repo.push("web");
+        let edited = sandbox.edit(".claude/skills/code-review/SKILL.md").tree();
+        sandbox.report("audit --fix").all_verified();
+
+        sandbox.git(&format!("init -q {repository}"));
+        assert_eq!(sandbox.run("undo").code, 0);
+        sandbox.assert_tree(&edited);
+    }
+}
