@@ -21,7 +21,9 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
     let judged = audit.projects.iter().flat_map(|audited| &audited.findings).chain(&audit.outside_projects);
     let chosen = judged.filter(is_acceptable).filter(is_named);
     let findings: Vec<_> = chosen.map(|judged| (judged.rule, &judged.finding)).collect();
-    config::append_waivers(&session.config_file(), &audit.rules, &findings, reason)?;
+    let file = session.config_file();
+    session.root.check_write_path(file.path())?;
+    config::append_waivers(&file, &audit.rules, &findings, reason)?;
     Ok(findings.into_iter().map(|(_, finding)| finding).collect())
 }
 

@@ -13,7 +13,7 @@ use super::{Scene, Session};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::evidence::{Claims, Gatherer};
-use crate::sources::{Finder, Sources};
+use crate::sources::Finder;
 use crate::workspace::Workspace;
 
 pub struct Base {
@@ -35,7 +35,7 @@ impl Base {
     /// Runs the stages up to the evidence, following each project that has moved to one of `now`.
     pub fn read(session: &Session<'_>, workspace: &Arc<Workspace>, config: &Config, now: &[Read]) -> Result<Self> {
         // Nothing is fetched for a base.
-        let offline = Sources::default();
+        let offline = session.sources.without_network();
         let scene = Scene { session, workspace, finder: Finder { workspace, sources: &offline }, restoring: None };
         let projects = gather(scene, discover::read_projects(scene, config)?);
         let claims = Claims::of(workspace, projects.iter().map(|before| &before.project));

@@ -12,7 +12,7 @@ use crate::config::governance::{self, Locator};
 use crate::config::{Config, ConfigFile};
 use crate::error::{Error, Result};
 use crate::git::{self, Git};
-use crate::sources::{Network, Sources};
+use crate::sources::{self, Network, Sources};
 use crate::workspace::{Root, View, Workspace};
 
 #[derive(Clone, Debug, Default)]
@@ -44,6 +44,8 @@ pub struct Session<'a> {
     pub relocations: Relocations,
     pub git: Option<Git>,
     pub sources: Sources,
+    /// The cache folder, if it is not used because the repository controls it.
+    pub refused_cache: Option<PathBuf>,
     pub view: View,
     /// The merge base, under `--base`.
     pub base: Option<View>,
@@ -80,11 +82,14 @@ impl<'a> Session<'a> {
         };
         let base =
             settings.base.as_ref().map(|revision| merge_base(need_git("--base")?, revision, &view)).transpose()?;
-        let sources = settings
-            .online
-            .clone()
-            .map_or_else(Sources::default, |network| Sources::online(network, settings.shows_progress));
-        let session = Self { registry, settings, root, relocations, git, sources, view, base, governance: None };
+        let mut cache = sources::cache_folder();
+        let refused_cache = cache.take_if(|folder| root.controls_folder(folder));
+        let sources = match settings.online.clone() {
+            Some(network) => Sources::online(cache, network, settings.shows_progress),
+            None => Sources::offline(cache),
+        };
+        let session =
+            Self { registry, settings, root, relocations, git, sources, refused_cache, view, base, governance: None };
         Ok(Self { governance: session.load_policy()?.map(Arc::new), ..session })
     }
 

@@ -79,6 +79,7 @@ fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
             let audit = audit::run_on(&session, session.workspace(session.view.clone())?, Occasion::default())?;
             let inventory = Inventory::of(&session, &audit);
             let destination = Destination::named(args.output.as_deref());
+            destination.check(&session.root)?;
             console.write(destination, |style| list::render(&inventory, args.format, style))?;
             Ok(Outcome::Passed)
         }
@@ -108,6 +109,13 @@ fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -
     if session.lacks_git() && !console.is_quiet() {
         console.notice(&format!("Note: {}.\n", wording::WITHOUT_GIT));
     }
+    if let Some(folder) = &session.refused_cache {
+        let folder = inert(&folder.to_string_lossy()).to_string();
+        console.warning(&format!(
+            "not using the cache in {folder}: the repository holds a link to it, or files in it\n  \
+             help: set LOCKDRIFT_CACHE_DIR to a folder that is not in the repository"
+        ));
+    }
     Ok(session)
 }
 
@@ -128,7 +136,7 @@ fn audit(
     reporting: &Reporting,
     console: &Console,
 ) -> Result<Outcome> {
-    let outputs = Outputs::new(reporting)?;
+    let outputs = Outputs::new(reporting, &session.root)?;
     let writes = !is_dry_run && !matches!(task, Task::Audit);
     let installer = writes.then(|| Installer::open(session)).transpose()?;
     if let Some(installer) = &installer {

@@ -9,7 +9,7 @@ use clap::ColorChoice;
 use super::args::{Display, Reporting};
 use crate::error::{Doing, Error, Result};
 use crate::report::{Output, Paint, Report, Style, inert, mask};
-use crate::workspace::Workspace;
+use crate::workspace::{Root, Workspace};
 
 /// Writes to stdout. A reader that has gone, as after `| head`, is no failure.
 pub fn print(text: &str) -> Result<()> {
@@ -32,8 +32,9 @@ impl<'a> Destination<'a> {
         file.filter(|file| *file != Path::new("-")).map_or(Self::Stdout, Self::File)
     }
 
-    fn check(self) -> Result<()> {
+    pub fn check(self, root: &Root) -> Result<()> {
         let Self::File(file) = self else { return Ok(()) };
+        root.check_write_path(file)?;
         let lacks_folder = file.parent().is_some_and(|folder| folder != Path::new("") && !folder.is_dir());
         if file.is_dir() || lacks_folder {
             return Err("it is a folder, or its folder does not exist").doing(format_args!("write {}", file.display()));
@@ -101,23 +102,28 @@ impl Console {
 }
 
 /// Each report to write.
-pub struct Outputs<'a>(Vec<(Output, Destination<'a>)>);
+pub struct Outputs<'a> {
+    reports: Vec<(Output, Destination<'a>)>,
+    root: &'a Root,
+}
 
 impl<'a> Outputs<'a> {
     /// Refuses what could not be written, before any repair is made.
-    pub fn new(reporting: &'a Reporting) -> Result<Self> {
+    pub fn new(reporting: &'a Reporting, root: &'a Root) -> Result<Self> {
         let further = reporting.report.iter().map(|(format, file)| (*format, Destination::named(Some(file))));
         let main = (reporting.format, Destination::named(reporting.output.as_deref()));
-        let outputs: Vec<_> = further.chain([main]).collect();
-        outputs.iter().try_for_each(|(_, destination)| destination.check())?;
-        Ok(Self(outputs))
+        let reports: Vec<_> = further.chain([main]).collect();
+        reports.iter().try_for_each(|(_, destination)| destination.check(root))?;
+        Ok(Self { reports, root })
     }
 
     /// Writes them all, even if one fails.
     pub fn write(&self, report: &Report, workspace: &Workspace, console: &Console) -> Result<()> {
         let write = |&(format, destination): &(Output, Destination<'_>)| {
+            // A repair may have made a link since the first check.
+            destination.check(self.root)?;
             console.write(destination, |style| report.render(format, style, workspace))
         };
-        self.0.iter().map(write).fold(Ok(()), Result::and)
+        self.reports.iter().map(write).fold(Ok(()), Result::and)
     }
 }

@@ -44,6 +44,10 @@ impl ConfigFile {
         }
     }
 
+    pub fn path(&self) -> &Path {
+        &self.on_disk
+    }
+
     /// Its name in messages.
     pub fn name(&self) -> String {
         self.in_root.clone().unwrap_or_else(|| self.on_disk.display().to_string())

@@ -60,7 +60,12 @@ impl Installer {
         }
         let folder = journal::folder_for(&session.root.folder, session.git.as_ref());
         let homeless = || Error::new("there is no folder to keep a journal in").with_help("set XDG_STATE_HOME");
-        let installer = Self::at(&session.root.folder, folder.ok_or_else(homeless)?)?;
+        let folder = folder.ok_or_else(homeless)?;
+        // `.git` is not the repository's content, and may well be the user's own link.
+        if session.git.is_none() {
+            session.root.check_write_path(&folder.join(journal::LOCK))?;
+        }
+        let installer = Self::at(&session.root.folder, folder)?;
         Ok(Self { shows_progress: session.settings.shows_progress, ..installer })
     }
 

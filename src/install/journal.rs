@@ -16,6 +16,7 @@ use crate::git::Git;
 use crate::home;
 
 const VERSION: u64 = 1;
+pub const LOCK: &str = "lock";
 const RECORD: &str = "journal.json";
 /// How many repairs can be taken back.
 const KEPT: usize = 20;
@@ -101,7 +102,7 @@ impl Journals {
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
         let what = format!("keep a journal in {}", folder.display());
         builder.recursive(true).create(&folder).doing(&what)?;
-        let lock = File::create(folder.join("lock")).doing(&what)?;
+        let lock = File::create(folder.join(LOCK)).doing(&what)?;
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => {
                 return Err(

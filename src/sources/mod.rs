@@ -109,6 +109,9 @@ pub struct Network {
 pub struct Sources {
     /// `None` offline.
     network: Option<Network>,
+    /// The cache that outlasts the run, if there is one.
+    shared_cache: Option<PathBuf>,
+    /// That folder, or else the one in `scratch`.
     cache: OnceLock<Option<PathBuf>>,
     /// Stands in for the cache where there is no writable home.
     scratch: OnceLock<Option<tempfile::TempDir>>,
@@ -118,8 +121,18 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn online(network: Network, show_progress: bool) -> Self {
-        Self { network: Some(network), progress: Progress::new("fetching sources", show_progress), ..Self::default() }
+    pub fn offline(shared_cache: Option<PathBuf>) -> Self {
+        Self { shared_cache, ..Self::default() }
+    }
+
+    pub fn online(shared_cache: Option<PathBuf>, network: Network, show_progress: bool) -> Self {
+        let progress = Progress::new("fetching sources", show_progress);
+        Self { network: Some(network), progress, ..Self::offline(shared_cache) }
+    }
+
+    /// Offline sources with the same cache.
+    pub fn without_network(&self) -> Self {
+        Self::offline(self.shared_cache.clone())
     }
 
     pub fn is_online(&self) -> bool {
@@ -134,10 +147,8 @@ impl Sources {
     /// Where the cache keeps what came from `address`.
     fn cached(&self, kind: &str, address: &str) -> Option<PathBuf> {
         let folder = self.cache.get_or_init(|| {
-            let usual =
-                crate::home::from("LOCKDRIFT_CACHE_DIR").or_else(|| Some(crate::home::caches()?.join("lockdrift")));
-            if !self.is_online() || usual.as_deref().is_some_and(is_writable) {
-                return usual;
+            if !self.is_online() || self.shared_cache.as_deref().is_some_and(is_writable) {
+                return self.shared_cache.clone();
             }
             self.scratch.get_or_init(|| tempfile::tempdir().ok()).as_ref().map(|folder| folder.path().to_owned())
         });
@@ -199,6 +210,11 @@ impl Sources {
             }
         });
     }
+}
+
+/// Where the user wants the cache.
+pub fn cache_folder() -> Option<PathBuf> {
+    crate::home::from("LOCKDRIFT_CACHE_DIR").or_else(|| Some(crate::home::caches()?.join("lockdrift")))
 }
 
 fn is_writable(folder: &Path) -> bool {

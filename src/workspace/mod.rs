@@ -15,6 +15,7 @@ mod planned;
 mod reading;
 mod root;
 mod snapshot;
+mod write_paths;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicUsize;

@@ -70,7 +70,7 @@ fn relative(path: &Path, root: &Path) -> Option<String> {
 }
 
 /// Looks for `.git` as git would, which spares starting it.
-fn repository_of(folder: &Path, here: &Path) -> Option<PathBuf> {
+pub(super) fn repository_of(folder: &Path, here: &Path) -> Option<PathBuf> {
     let ceilings = env::var_os("GIT_CEILING_DIRECTORIES").unwrap_or_default();
     let ceilings: Vec<PathBuf> =
         env::split_paths(&ceilings).filter_map(|ceiling| ceiling.canonicalize().ok()).collect();

@@ -4,7 +4,7 @@
 use lockdrift::checks::Digest;
 use serde_json::json;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Run, Sandbox};
 
 const SKILL_TEXT: &str = "---\nname: tea\ndescription: Tea.\n---\n";
 
@@ -139,4 +139,54 @@ fn a_lockfile_that_links_to_another_file_is_not_edited() {
     sandbox.rename("apm.lock.yaml", "ci.yml").link("apm.lock.yaml", "ci.yml");
     sandbox.replace("apm.yml", "    - acme/team-standards#v2.1.0\n", "");
     sandbox.committed().assert_no_repair_writes();
+}
+
+#[test]
+fn reports_and_waivers_are_not_written_through_the_repositorys_links() {
+    let sandbox = Sandbox::unpacked("apm-basic");
+    sandbox.put("../theirs/file.toml", "# Theirs.").edit(".claude/rules/commits.md");
+    sandbox.link("file", "../theirs/file.toml").link("out", "../theirs").link("dangling", "../theirs/new");
+    sandbox.link("../mine", "repo/out");
+    let sandbox = sandbox.committed();
+    for command in [
+        "audit -o file",
+        "audit -o dangling",
+        "audit --report gitlab=out/file.toml",
+        "audit -o ../mine/file.toml",
+        "audit --user -o file",
+        "audit --fix -o out/new",
+        "list -o file",
+        "accept --reason Ours --config out/file.toml",
+    ] {
+        sandbox.run(command).refused("is a symbolic link in the repository");
+        assert_eq!(sandbox.read("../theirs/file.toml"), "# Theirs.");
+        assert!(!sandbox.exists("../theirs/new"));
+    }
+
+    sandbox.link("../mine", "theirs");
+    assert_eq!(sandbox.run("audit -o ../mine/new").code, 1);
+    assert!(sandbox.exists("../theirs/new"));
+}
+
+#[test]
+fn a_cache_that_the_repository_controls_is_not_used() {
+    let audit_with_cache = |sandbox: &Sandbox| {
+        let mut command = sandbox.lockdrift("audit --online");
+        command.env("LOCKDRIFT_CACHE_DIR", sandbox.repo.join(".cache/lockdrift"));
+        let run = Run::of(command);
+        assert_eq!(run.code, 0, "{}", run.stdout);
+        run.stderr.contains("not using the cache")
+    };
+    for (link, target) in [(".cache", "../theirs"), (".cache/lockdrift/git", "../../../theirs")] {
+        let sandbox = Sandbox::unpacked("apm-basic");
+        sandbox.put("../theirs/file", "").link(link, target);
+        assert!(audit_with_cache(&sandbox), "{link}");
+        assert_eq!(sandbox.repo.join("../theirs").read_dir().unwrap().count(), 1);
+    }
+
+    // GitLab can only keep a cache that is inside the checkout.
+    let sandbox = Sandbox::with("apm-basic");
+    assert!(!audit_with_cache(&sandbox) && sandbox.exists(".cache/lockdrift/git"));
+    assert!(!audit_with_cache(&sandbox));
+    assert!(audit_with_cache(sandbox.commit()));
 }
