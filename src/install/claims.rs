@@ -37,12 +37,20 @@ impl<'a> Claims<'a> {
         }
     }
 
+    fn sources(&self) -> &PathSet<'a> {
+        self.sources.get_or_init(|| {
+            self.audit.projects.iter().flat_map(|audited| &audited.project.reserved).map(String::as_str).collect()
+        })
+    }
+
+    /// Whether `path` is in any project's local source.
+    pub fn is_in_a_source(&self, path: &str) -> bool {
+        self.sources().covers(path)
+    }
+
     /// Whether `path` is in any project's local source, or holds one.
     pub fn touches_a_source(&self, path: &str) -> bool {
-        let sources = self.sources.get_or_init(|| {
-            self.audit.projects.iter().flat_map(|audited| &audited.project.reserved).map(String::as_str).collect()
-        });
-        sources.covers(path) || sources.reaches_into(path)
+        self.is_in_a_source(path) || self.sources().reaches_into(path)
     }
 
     pub fn projects_at(&self, root: &str) -> &[&'a Audited] {

@@ -8,11 +8,11 @@ use std::cell::{OnceCell, RefCell};
 use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Packages, Remedy};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Request;
 use super::claims::Claims;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use super::prune::{Pruner, Verdicts};
+use super::{Request, deliberate_link};
 use crate::audit::{Audited, Judged};
 
 /// The gate for one project. It is asked about every finding, so what takes a search is worked out once, on demand.
@@ -103,6 +103,7 @@ impl<'a> Gate<'a> {
             self.may_prune(finding)?;
         } else {
             self.may_restore(finding.package.as_deref(), finding.path.as_deref())?;
+            self.keep_deliberate_link(finding)?;
         }
 
         // One finding may speak for several packages, of which only some are vouched for.
@@ -136,6 +137,16 @@ impl<'a> Gate<'a> {
             Pruner::new(audited, *request, places, packages).judge(claims)
         });
         verdicts.get(name).cloned().unwrap_or(Ok(Vec::new()))
+    }
+
+    fn keep_deliberate_link(&self, finding: &Finding) -> Result<(), Refusal> {
+        if let Some(package) = finding.package.as_deref().and_then(|name| self.packages.named(name))
+            && deliberate_link::would_be_replaced(self.claims, self.audited, package, finding)
+        {
+            let how = "to get a copy instead, remove the link and run `lockdrift audit --fix`";
+            return Err(format!("the link looks deliberate, so `--fix` leaves it: {how}"));
+        }
+        Ok(())
     }
 
     fn writes_doubted_path(&self, remedy: &Remedy) -> bool {

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use lockdrift_checks::path;
 
+use super::disk::State;
 use super::steps::Step;
 use crate::agents::{self, Relocations};
 use crate::audit::{Audit, Session};
@@ -23,6 +24,8 @@ pub enum Denial {
     GitFolder,
     #[error("is outside the folders that agents load from")]
     NotInTable,
+    #[error("may hold your secrets")]
+    EnvFile,
 }
 
 /// Allows lockfiles, agents' settings files and anything inside an install folder. Never allows `.git`.
@@ -87,12 +90,27 @@ impl WriteGuard {
         if step.is_folder_only() {
             return self.check_empty_folder(&step.path);
         }
+        if step.before != State::Absent && is_env_file(&step.path) {
+            return Err(Denial::EnvFile);
+        }
         self.check(&step.path)
     }
 
     fn is_install_folder(&self, folder: &str) -> bool {
         agents::is_install_folder(folder) || self.extra_folders.iter().any(|extra| extra == folder)
     }
+}
+
+/// Whether `path` is where users keep a skill's secrets. A repair may create such a file, but not replace or remove it.
+pub fn is_env_file(path: &str) -> bool {
+    let name = path::name(path).to_ascii_lowercase();
+    let is_template = [".example", ".sample", ".template", ".dist"].iter().any(|ending| name.ends_with(ending));
+    name == ".env" || name == ".envrc" || name.starts_with(".env.") && !is_template
+}
+
+/// Whether `path` stays when the folder around it is removed.
+pub fn is_never_removed(path: &str) -> bool {
+    is_env_file(path) || path::has_git_component(path)
 }
 
 /// Whether `undo` may put `path` back.

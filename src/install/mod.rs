@@ -9,6 +9,7 @@
 mod absent;
 mod apply;
 mod claims;
+mod deliberate_link;
 mod disk;
 mod documents;
 mod gate;

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Request;
 use super::claims::Claims;
+use super::guard;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use crate::audit::Audited;
@@ -146,7 +147,7 @@ impl<'g, 'a> Pruner<'g, 'a> {
             is_claimed(path) || path::ancestors(path).any(|above| is_claimed(above) && !own_folders.contains(above))
         };
         let is_there = |path: &str| !matches!(self.audited.evidence.seen(path).entry, Entry::Absent | Entry::Behind(_));
-        let paths = wholes.iter().copied().chain(singles);
+        let paths = wholes.iter().copied().chain(singles).filter(|path| !guard::is_never_removed(path));
         let removed = paths.filter(|path| is_there(path) && !is_kept(path) && !self.sources.covers(path));
         removed.map(|path| self.places.place(&Remedy::Remove(path.to_owned()))).collect()
     }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::disk::{Disk, Owner, State, in_the_way};
-use super::guard::WriteGuard;
+use super::guard::{self, WriteGuard};
 use super::path_set::PathSet;
 
 /// One path's change. Its form is that of the journal, which later releases must be able to read.
@@ -61,19 +61,23 @@ impl<'a> Wishes<'a> {
         self.steps.get(path).is_some_and(|step| step.after == State::Absent)
     }
 
-    /// Removes `path` with all below it. Like the other wishes, it says whether that changes anything.
+    /// Removes `path` and everything below it, except what is never removed and the folders around that.
+    /// Like the other wishes, it says whether that changes anything.
     pub fn remove(&mut self, path: &str) -> io::Result<bool> {
-        let step = self.step(path)?;
-        if step.after == State::Absent {
+        if guard::is_never_removed(path) || self.step(path)?.after == State::Absent {
             return Ok(false);
         }
-        step.after = State::Absent;
-        if matches!(step.before, State::Folder { .. }) {
-            for name in self.disk.names(path)? {
-                self.remove(&path::join(path, &name))?;
-            }
+        let mut has_changed = false;
+        let mut is_emptied = true;
+        for name in self.disk.names(path)? {
+            let inside = path::join(path, &name);
+            has_changed |= self.remove(&inside)?;
+            is_emptied &= self.removes(&inside);
         }
-        Ok(true)
+        if is_emptied {
+            self.step(path)?.after = State::Absent;
+        }
+        Ok(has_changed || is_emptied)
     }
 
     pub fn link(&mut self, path: &str, target: String) -> io::Result<bool> {
@@ -125,6 +129,9 @@ impl<'a> Wishes<'a> {
             };
         }
         self.remove(path)?;
+        if !self.removes(path) {
+            return Err(io::Error::other("that would replace a .env file or a git repository"));
+        }
         let step = self.step(path)?;
         (step.after, step.bytes) = (state, bytes);
         Ok(true)

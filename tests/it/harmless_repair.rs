@@ -131,3 +131,52 @@ fn a_copy_above_the_project_serves_only_if_it_has_the_hash() {
         assert_eq!(sandbox.committed().report("audit --fix").code, code);
     }
 }
+
+#[test]
+fn no_repair_takes_an_env_file() {
+    let sandbox = Sandbox::empty();
+    let skill = "../home/.agents/skills/seed-planner";
+    sandbox.unpack("skills-global-basic", "../home");
+    for name in [".env", "scripts/.env.local", ".env.example", "notes.md"] {
+        sandbox.put(&format!("{skill}/{name}"), "KEY=made-up");
+    }
+    sandbox.report("audit --user --online --fix").says("may hold your secrets");
+    assert!(sandbox.exists(&format!("{skill}/.env")) && sandbox.exists(&format!("{skill}/scripts/.env.local")));
+    assert!(!sandbox.exists(&format!("{skill}/.env.example")) && !sandbox.exists(&format!("{skill}/notes.md")));
+
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.replace("apm.yml", "    - acme/team-standards#v2.1.0\n", "");
+    sandbox.put(".claude/skills/plain-english/.env", "KEY=made-up");
+    sandbox.put(".claude/skills/mine/SKILL.md", "Mine.").put(".claude/skills/mine/.envrc", "KEY=made-up");
+    sandbox.report("prune --force --unclaimed").is_clean();
+    assert!(sandbox.exists(".claude/skills/plain-english/.env") && sandbox.exists(".claude/skills/mine/.envrc"));
+    assert!(
+        !sandbox.exists(".claude/skills/plain-english/SKILL.md") && !sandbox.exists(".claude/skills/mine/SKILL.md")
+    );
+}
+
+#[test]
+fn no_repair_removes_a_nested_git_repository() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.put(".claude/skills/mine/SKILL.md", "Mine.").put(".claude/skills/mine/.git/HEAD", "Mine.");
+    sandbox.put(".claude/skills/code-review/.git/HEAD", "Mine.");
+    sandbox.report("prune --unclaimed");
+    sandbox.report("audit --fix").says("belongs to git");
+    assert!(sandbox.exists(".claude/skills/mine/.git/HEAD") && sandbox.exists(".claude/skills/code-review/.git/HEAD"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_deliberate_link_is_not_swapped_for_a_copy() {
+    let (rule, skill) = (".claude/rules/commits.md", ".claude/skills/code-review");
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.rename(rule, "commits.md").link(rule, "../../commits.md");
+    sandbox.link(skill, "../../.agents/skills/code-review");
+    let linked = sandbox.tree();
+    sandbox.report("audit --fix").says("the link looks deliberate");
+    sandbox.assert_tree(&linked);
+
+    // This link now feeds agents something else than what is locked.
+    sandbox.edit("commits.md").report("audit --fix").finds(&[&format!("content-integrity/replaced {skill}")]);
+    assert!(!sandbox.tree()[rule].is_link);
+}
