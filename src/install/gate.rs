@@ -26,6 +26,7 @@ pub struct Gate<'a> {
     orphans: FxHashSet<&'a str>,
     prunable: OnceCell<Verdicts<'a>>,
     doubted_paths: OnceCell<FxHashSet<&'a str>>,
+    is_home_lockfile: bool,
     may_remove_unclaimed: OnceCell<Result<(), Refusal>>,
     /// By package.
     source_changes: RefCell<FxHashMap<&'a str, SourceChanges<'a>>>,
@@ -51,6 +52,13 @@ impl<'a> Trust<'a> {
         }
         trust
     }
+}
+
+/// Whether the lockfile describes a home folder, and the repository keeps none of its files.
+fn is_home_lockfile(claims: &Claims<'_>, Audited { project, evidence, .. }: &Audited) -> bool {
+    let mut files = project.packages.iter().flat_map(|package| &package.files);
+    let is_kept = |path: &str| !evidence.seen(path).is_absent() || claims.audit.workspace.is_tracked(path);
+    project.may_describe_a_home && !files.any(|file| is_kept(&file.path))
 }
 
 /// What a package's local source no longer has as it was locked.
@@ -83,6 +91,7 @@ impl<'a> Gate<'a> {
             orphans: audited.project.orphans(),
             prunable: OnceCell::new(),
             doubted_paths: OnceCell::new(),
+            is_home_lockfile: is_home_lockfile(claims, audited),
             may_remove_unclaimed: OnceCell::new(),
             source_changes: RefCell::default(),
         }
@@ -175,6 +184,10 @@ impl<'a> Gate<'a> {
     pub fn may_restore(&self, package: Option<&str>, path: Option<&str>) -> Result<(), Refusal> {
         if self.trust.forbids_restoring || package.is_some_and(|name| self.is_doubted(name)) {
             return Err(self.not_vouched());
+        }
+        if self.is_home_lockfile {
+            let how = "run `lockdrift restore --user --online` to install there";
+            return Err(format!("this lockfile seems to describe a home folder: {how}"));
         }
         if package.is_some_and(|name| self.orphans.contains(name)) {
             return Err("its package is an orphan: keep what you need, then run `lockdrift prune --force`".to_owned());

@@ -129,6 +129,14 @@ impl Workspace {
         Arc::new(Self::with_index(&self.root, git, self.view.clone(), self.index().with_copy(from, to).into()))
     }
 
+    /// The last component of `folder`. For the root, that is its name on disk.
+    pub fn folder_name<'a>(&'a self, folder: &'a str) -> &'a str {
+        if folder.is_empty() {
+            return self.root.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+        }
+        path::name(folder)
+    }
+
     pub fn objects(&self) -> Option<&Objects> {
         self.objects.as_ref()
     }

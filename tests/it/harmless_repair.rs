@@ -180,3 +180,28 @@ fn a_deliberate_link_is_not_swapped_for_a_copy() {
     sandbox.edit("commits.md").report("audit --fix").finds(&[&format!("content-integrity/replaced {skill}")]);
     assert!(!sandbox.tree()[rule].is_link);
 }
+
+#[test]
+fn a_home_folders_lockfile_is_not_deployed_into_dotfiles() {
+    let deployed = ".agents .claude .github .mcp.json";
+    for folder in ["dot_apm", "home/private_dot_apm", "stow/.apm", "apm"] {
+        let sandbox = Sandbox::empty();
+        sandbox.unpack("apm-basic", folder);
+        for path in deployed.split(' ') {
+            sandbox.remove(&format!("{folder}/{path}"));
+        }
+        let sandbox = sandbox.committed();
+        let dotfiles = sandbox.tree();
+        for command in ["restore --online", "audit --fix --online"] {
+            assert_eq!(sandbox.report(command).says("--user").code, 1);
+            sandbox.assert_tree(&dotfiles);
+        }
+    }
+
+    let mut sandbox = Sandbox::unpacked("apm-basic");
+    sandbox.remove(deployed).rename("../repo", "../home/.apm");
+    sandbox.repo.set_file_name("home/.apm");
+    let in_home = sandbox.tree();
+    sandbox.report("restore --online").says("--user");
+    sandbox.assert_tree(&in_home);
+}

@@ -53,12 +53,22 @@ fn the_lock_may_be_in_the_state_folder() {
 }
 
 #[test]
-fn a_lock_that_is_committed_alone_fails_nothing_and_can_be_restored() {
+fn a_lock_that_is_committed_alone_fails_nothing_and_is_not_restored() {
     let sandbox = Sandbox::unpacked("skills-global-basic");
-    let installed = sandbox.tree();
     sandbox.remove(".agents/skills .claude");
     let sandbox = sandbox.committed();
+    let dotfiles = sandbox.tree();
     sandbox.audit().is_clean().has("verified", &[]).says("--user");
+    assert_eq!(sandbox.report("restore --online --agent claude-code").says("restore --user").code, 1);
+    sandbox.assert_tree(&dotfiles);
+}
+
+#[test]
+fn a_lock_whose_skills_git_ignores_can_be_restored() {
+    let sandbox = Sandbox::unpacked("skills-global-basic");
+    let mut installed = sandbox.tree();
+    let sandbox = sandbox.uninstalled(".agents/skills .claude");
+    installed.extend(sandbox.tree());
     sandbox.report("restore --online --agent claude-code").all_verified();
     sandbox.assert_tree(&installed);
 }

@@ -41,9 +41,19 @@ pub fn note_untargeted_clients(context: &Context<'_>, manifest: Node<'_>, projec
     }
 }
 
-/// Dotfiles repositories keep a copy of `~/.apm`.
+/// Dotfiles repositories keep a copy of `~/.apm`, under the name that their dotfile manager wants.
 pub fn may_describe_a_home(context: &Context<'_>, project: &Project) -> bool {
+    if context.user {
+        return false;
+    }
+    let name = context.workspace.folder_name(context.root);
+    if name == ".apm" || name == "dot-apm" || name.ends_with("dot_apm") {
+        return true;
+    }
     let only_at_home = [&agents::COPILOT, &agents::OPENCODE, &agents::WINDSURF].map(|agent| agent.home_folder);
-    let is_named_so = [".apm", "dot_apm", "private_dot_apm", "apm"].contains(&path::name(context.root));
-    !context.user && (is_named_so || only_at_home.iter().any(|folder| has_files_in(project, &context.path(folder))))
+    let has_home_files = only_at_home.iter().any(|folder| has_files_in(project, &context.path(folder)));
+    // A project has git ignore the files that it installs. A dotfiles repository has no reason to.
+    let mut paths = project.packages.iter().flat_map(Package::paths);
+    (path::name(context.root) == "apm" || has_home_files)
+        && !paths.any(|path| context.workspace.is_ignored(path, false))
 }

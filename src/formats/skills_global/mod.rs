@@ -51,7 +51,7 @@ impl Reader for SkillsGlobal {
         project.packages = packages;
         intake::report_records(&mut project, faults);
         if !context.user {
-            excuse_if_committed_alone(context.workspace, &directories, &mut skills);
+            excuse_if_committed_alone(context.workspace, &directories, &mut skills, &mut project);
         }
         project.managed_folders = directories.managed_folders();
         directories.report_dangling_links(context.workspace, &skills, &mut project);
@@ -73,7 +73,12 @@ fn in_state_folder(context: &Context<'_>) -> Option<Result<Document, ParseError>
 }
 
 /// Many dotfiles repositories keep the lock, and none of its skills.
-fn excuse_if_committed_alone(workspace: &Workspace, directories: &Directories, skills: &mut [Skill]) {
+fn excuse_if_committed_alone(
+    workspace: &Workspace,
+    directories: &Directories,
+    skills: &mut [Skill],
+    project: &mut Project,
+) {
     let is_here = |skill: &Skill| {
         let canonical = path::join(&directories.canonical(), &skill.folder);
         directories.entries_for(&skill.folder).any(|place| workspace.folder_at(&place).is_some())
@@ -82,8 +87,14 @@ fn excuse_if_committed_alone(workspace: &Workspace, directories: &Directories, s
     if skills.iter().any(is_here) {
         return;
     }
-    let help =
-        "run `lockdrift audit --user` to audit the home folder, or `lockdrift restore --online` to install them here";
+    // An ignore rule for the skills shows that they are meant to be installed here.
+    let mut installs = skills.iter().map(|skill| path::join(&directories.canonical(), &skill.folder));
+    project.may_describe_a_home = !installs.any(|folder| workspace.is_ignored(&folder, true));
+    let help = if project.may_describe_a_home {
+        "run `lockdrift audit --user` to audit the home folder"
+    } else {
+        "run `lockdrift audit --user` to audit the home folder, or `lockdrift restore --online` to install them here"
+    };
     let doubt = Doubt::new("not installed: none of this lockfile's skills is here", help);
     for skill in skills.iter_mut().filter(|skill| matches!(skill.absence, Absence::Missing)) {
         skill.absence = Absence::NotInstalled(doubt.clone());

@@ -73,6 +73,7 @@ impl Reader for TlcSkills {
         let (packages, skills) = entries().map(|(key, record)| self.entry(context, key, record, &mut faults)).unzip();
         project.packages = packages;
         intake::report_records(&mut project, faults);
+        project.may_describe_a_home = is_a_home && !context.user;
         project.managed_folders = directories.managed_folders();
         project.managed_folders.extend(listed.iter().map(|directory| context.path(directory)));
         project.managed_folders.sort();
