@@ -80,6 +80,7 @@ pub(crate) fn run(session: &Session<'_>, task: &Task, installer: Option<&Install
                 install::plan_restore(session, &audit, restoring)?;
             installer.map_or(Ok(()), |installer| installer.apply(&plan))?;
             audit = audit::run(session, Occasion { restoring: None, remarks: &remarks })?;
+            audit.passed &= !omissions.iter().any(|omission| omission.obstacle.fails);
             let repair = Repair::new(plan.actions, is_dry_run).restoring(&installed, &omissions);
             (Request::default(), Some(repair), Vec::new())
         }

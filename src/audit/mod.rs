@@ -30,7 +30,7 @@ use registry::FormatId;
 pub use registry::Registry;
 pub use scene::Scene;
 pub use session::{Session, Settings};
-pub use verdict::{Audit, Audited, Judged, Standing, Status, Summary};
+pub use verdict::{Audit, Audited, Judged, Standing, Status, Summary, WaiverKind};
 
 /// What sets one pass of a `restore` apart from a plain audit.
 #[derive(Clone, Copy, Default)]

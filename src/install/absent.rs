@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::Request;
 use super::claims::Claims;
 use super::gate::Gate;
+use super::local_changes::{self, LocalChanges};
 use super::place::Refusal;
 use super::plan::Errand;
 use super::restore::Obstacle;
@@ -20,12 +21,14 @@ pub struct Absentees<'a> {
     audited: &'a Audited,
     gate: Gate<'a>,
     is_online: bool,
+    is_user_scope: bool,
     /// By package, the first error that speaks against installing it.
     objections: FxHashMap<&'a str, &'a Finding>,
     /// The first error of the policy at each place.
     forbidden: FxHashMap<&'a Location, &'a Finding>,
     /// By package, its absent entries that can be written.
     own_settings: FxHashMap<&'a str, Vec<&'a Setting>>,
+    local_changes: FxHashMap<&'a str, LocalChanges<'a>>,
 }
 
 impl<'a> Absentees<'a> {
@@ -49,12 +52,28 @@ impl<'a> Absentees<'a> {
                 own_settings.entry(package).or_default().push(setting);
             }
         }
-        Self { audit: claims.audit, audited, gate, is_online, objections, forbidden, own_settings }
+        let local_changes = local_changes::by_package(audited, &claims.audit.workspace);
+        Self {
+            audit: claims.audit,
+            audited,
+            gate,
+            is_online,
+            is_user_scope: claims.is_user_scope,
+            objections,
+            forbidden,
+            own_settings,
+            local_changes,
+        }
     }
 
     /// Everything that `package` lacks.
     pub fn of_package(&self, package: &Package) -> Result<Errand, Obstacle> {
-        let is_absent = |path: &str| self.audited.evidence.seen(path).is_absent();
+        let no_changes = LocalChanges::default();
+        let changes = self.local_changes.get(package.name.as_str()).unwrap_or(&no_changes);
+        if let Some(finding) = changes.unaccepted {
+            return Err(self.differs(finding));
+        }
+        let is_absent = |path: &str| self.audited.evidence.seen(path).is_absent() && !changes.accepts_absence_of(path);
         let files: Vec<&LockedFile> = package.files.iter().filter(|file| is_absent(&file.path)).collect();
         let links: Vec<&LockedLink> = package.links.iter().filter(|link| is_absent(&link.path)).collect();
         let settings = self.own_settings.get(package.name.as_str()).map(Vec::as_slice).unwrap_or_default();
@@ -63,6 +82,9 @@ impl<'a> Absentees<'a> {
         let has_no_companions = package.companions.as_ref().is_ok_and(Vec::is_empty);
         if files.is_empty() && links.is_empty() && settings.is_empty() && has_no_companions && !is_unknown {
             return Ok(Errand::new());
+        }
+        if let Some(finding) = changes.ambiguous.filter(|_| !files.is_empty()) {
+            return Err(self.differs(finding));
         }
         if let Some(finding) = self.objections.get(package.name.as_str()) {
             return Err(Obstacle::new(&finding.message, &finding.help));
@@ -161,6 +183,15 @@ impl<'a> Absentees<'a> {
             )),
             None => Ok(placed),
         }
+    }
+
+    fn differs(&self, finding: &Finding) -> Obstacle {
+        let path = finding.path.as_deref().unwrap_or_default();
+        let scope = if self.is_user_scope { " --user" } else { "" };
+        let help = format!(
+            "run `lockdrift audit{scope} --fix --online` to get the locked version, or `lockdrift accept{scope} --reason TEXT` to keep yours"
+        );
+        Obstacle { is_about_installed_files: true, ..Obstacle::new(format!("{path} is not the locked version"), help) }
     }
 
     /// Why `package` cannot be proved. `lack` is the reason if its source says no more.

@@ -15,6 +15,7 @@ mod documents;
 mod gate;
 mod guard;
 mod journal;
+mod local_changes;
 mod path_set;
 mod place;
 mod plan;

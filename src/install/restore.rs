@@ -48,11 +48,13 @@ pub struct Obstacle {
     pub help: String,
     /// False for what no lockfile has enough of, such as an entry with a secret.
     pub fails: bool,
+    /// Whether the cause is a file that differs, which the audit reports too.
+    pub(super) is_about_installed_files: bool,
 }
 
 impl Obstacle {
     pub(super) fn new(reason: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { reason: reason.into(), help: help.into(), fails: true }
+        Self { reason: reason.into(), help: help.into(), fails: true, is_about_installed_files: false }
     }
 }
 
@@ -117,6 +119,17 @@ fn errands_of<'a>(
     for package in &audited.project.packages {
         errands.push((candidate(Some(package), package.name.clone(), &package.at), absentees.of_package(package)));
     }
+    if let Some(lockfile) = &audited.project.lockfile
+        && audited.project.is_unreadable()
+        && !audited.project.is_left_out
+    {
+        let has_reported_error = audited.findings.iter().any(|judged| judged.level == Some(Level::Error));
+        // Otherwise a level or a waiver would make it look as if there were nothing to install.
+        if !has_reported_error {
+            let obstacle = Obstacle::new("it cannot be read", "fix the lockfile, then run `lockdrift restore` again");
+            errands.push((candidate(None, lockfile.clone(), &audited.project.at), Err(obstacle)));
+        }
+    }
     for setting in absentees.separate_settings() {
         let name = format!("{} in {}", setting.what, setting.file);
         errands.push((candidate(None, name, &setting.at), absentees.of_setting(setting)));
@@ -142,7 +155,8 @@ impl Candidate<'_> {
                 .files(package)
                 .any(|(file, verdict)| verdict == Verdict::Missing && !evidence.seen(&file.path).ignored)
         };
-        if !obstacle.fails || self.package.is_some_and(is_missed) && self.has_reported_error {
+        let has_own_finding = obstacle.is_about_installed_files || self.package.is_some_and(is_missed);
+        if !obstacle.fails || has_own_finding && self.has_reported_error {
             return None;
         }
         let message = format!("{} was left out: {}", self.name, obstacle.reason);

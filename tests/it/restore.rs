@@ -92,14 +92,59 @@ fn what_cannot_be_proved_stays_out_whole_and_the_rest_goes_in() {
 fn nothing_is_overwritten_or_removed() {
     let sandbox = Sandbox::with("skills-basic");
     sandbox.edit(".agents/skills/commit-notes/SKILL.md").put(".agents/skills/commit-notes/mine.md", "Mine.");
-    let wanted = sandbox.tree();
-    sandbox.remove(".agents/skills/commit-notes/scripts .agents/skills/table-helper .claude/skills/table-helper");
+    let wanted = sandbox.remove(".agents/skills/commit-notes/scripts").tree();
+    sandbox.remove(".agents/skills/table-helper .claude/skills/table-helper");
     sandbox.report("restore").has("drifted", &["commit-notes"]);
     sandbox.assert_tree(&wanted);
 
     let (sandbox, _) = fresh("apm-basic", ".agents .claude");
     sandbox.put(".claude/skills", "Not a folder.").report(RESTORE).says(".claude/skills is in its way");
     assert!(!sandbox.exists(".agents/skills/code-review"));
+}
+
+/// An ignored install of `commit-notes`, after a pull that locked a newer version with one more file.
+fn outdated_install() -> Sandbox {
+    let (sandbox, _) = fresh("skills-basic", SKILLS);
+    sandbox.report(RESTORE).all_verified();
+    sandbox.edit(".agents/skills/commit-notes/SKILL.md").remove(".agents/skills/commit-notes/scripts");
+    sandbox
+}
+
+#[test]
+fn two_versions_are_never_mixed_whatever_the_configuration() {
+    for config in [
+        "",
+        "[levels]\ncontent-integrity = 'off'\ndeployed-files-present = 'warning'",
+        "[[waive]]\ncheck = 'content-integrity'\nreason = 'x'\n[[waive]]\ncheck = 'deployed-files-present'\nreason = 'x'",
+    ] {
+        let sandbox = outdated_install();
+        let before = sandbox.put("lockdrift.toml", config).tree();
+        let outcome = sandbox.report(RESTORE);
+        assert_eq!((outcome.code, names(&outcome, "left_out")), (1, vec!["commit-notes".to_owned()]), "{config}");
+        assert_ne!(outcome.json["summary"]["errors"], 0);
+        sandbox.assert_tree(&before);
+    }
+}
+
+#[test]
+fn an_accepted_edit_counts_as_installed() {
+    let sandbox = outdated_install();
+    assert_eq!(sandbox.run("accept --reason Ours").code, 0);
+    let accepted = sandbox.tree();
+    sandbox.remove(".claude/skills/commit-notes").report(RESTORE).is_clean();
+    sandbox.assert_tree(&accepted);
+}
+
+#[test]
+fn no_level_or_waiver_excuses_what_was_left_out() {
+    for config in [
+        "[levels]\ndeployed-files-present = 'off'\nlockfile-exists = 'off'",
+        "[[waive]]\ncheck = 'deployed-files-present'\nreason = 'x'\n[[waive]]\ncheck = 'lockfile-exists'\nreason = 'x'",
+    ] {
+        let (sandbox, _) = fresh("skills-basic", SKILLS);
+        assert_eq!(sandbox.put("lockdrift.toml", config).report("restore").says("not-restored").code, 1);
+        assert_eq!(sandbox.put("skills-lock.json", "{").report("restore").says("not-restored").code, 1);
+    }
 }
 
 #[test]

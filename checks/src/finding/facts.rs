@@ -21,6 +21,8 @@ pub enum Cause {
     Other,
     /// Someone changed what a package deployed, so the package holds their work.
     Edit,
+    /// A folder differs from its hash, and nothing shows whether somebody edited it.
+    Mismatch,
     /// A locked file is gone.
     Missing,
     /// A link, or an entry of a client's file, is gone.

@@ -75,7 +75,19 @@ pub struct Judged {
     pub level: Option<Level>,
     /// `None` if it is not reported, or another project has reported the same.
     pub fingerprint: Option<String>,
+    /// The strongest waiver that applies, even if the finding is switched off.
+    pub waiver: Option<WaiverKind>,
+    /// Whether it counts as waived in the summary.
     is_waived: bool,
+}
+
+/// How a waiver picks its findings. The later variant is the stronger.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum WaiverKind {
+    /// It excuses whatever is at its path.
+    AnyContent,
+    /// It has a digest, so somebody accepted exactly this content.
+    ThisContent,
 }
 
 pub fn reach(

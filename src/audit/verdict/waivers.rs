@@ -8,7 +8,7 @@ use lockdrift_checks::{Cause, Content, Finding, Level, Location, Rule, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::status::Doubts;
-use super::{Audited, Judged, Standing};
+use super::{Audited, Judged, Standing, WaiverKind};
 use crate::audit::Session;
 use crate::config::{Config, Waiver, waived_path};
 use crate::limits;
@@ -40,20 +40,27 @@ impl<'a> Waivers<'a> {
     }
 
     pub fn judge(&mut self, rule: Rule, mut finding: Finding) -> Judged {
+        // Levels and waivers are about audits. They cannot make `restore` succeed without installing.
+        if finding.facts.cause == Cause::LeftOut {
+            return unconfigured(rule, finding);
+        }
         self.bind_to_file(&mut finding);
         let level = self.level(rule.id, finding.level);
-        let mut is_excused = false;
+        let mut strongest = None;
         let concerned = waived_path(&finding);
         let places = path::holders(concerned);
         for &index in places.filter_map(|place| self.by_place.get(place)).flatten() {
             let waiver = &self.config.waivers[index];
             if waiver.matches(rule.id, &finding) {
                 self.has_matched[index] = true;
-                is_excused |= self.counts(waiver);
+                if self.counts(waiver) {
+                    let kind = if waiver.digest.is_some() { WaiverKind::ThisContent } else { WaiverKind::AnyContent };
+                    strongest = strongest.max(Some(kind));
+                }
             }
         }
-        let is_waived = is_excused && level.is_some();
-        Judged { rule, finding, level: level.filter(|_| !is_waived), fingerprint: None, is_waived }
+        let is_waived = strongest.is_some() && level.is_some();
+        Judged { rule, finding, level: level.filter(|_| !is_waived), fingerprint: None, waiver: strongest, is_waived }
     }
 
     /// The findings about the configuration, once every other finding has been judged.
@@ -77,7 +84,7 @@ impl<'a> Waivers<'a> {
 
         let judge = |(check, finding): (&str, Finding)| {
             let rule = *rules.iter().find(|rule| rule.id == check)?;
-            Some(Judged { rule, level: Some(finding.level), finding, fingerprint: None, is_waived: false })
+            Some(unconfigured(rule, finding))
         };
         shown.into_iter().filter_map(judge).collect()
     }
@@ -142,6 +149,11 @@ impl<'a> Waivers<'a> {
         let help = "review it: it applies to every later change";
         Some(Finding::warning("config-changed", &at, message).path(name).help(help))
     }
+}
+
+/// `finding` at its own level, whatever the configuration says.
+fn unconfigured(rule: Rule, finding: Finding) -> Judged {
+    Judged { rule, level: Some(finding.level), finding, fingerprint: None, waiver: None, is_waived: false }
 }
 
 /// Where a waiver may still be needed. Only a package that was compared in full can show that a finding is gone.

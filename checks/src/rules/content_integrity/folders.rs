@@ -107,10 +107,12 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
         History::Reformatted(_) => error(", and was reformatted after it was locked")
             .because(Cause::Edit)
             .help(restore_help(project, Some(package), false)),
-        History::Shallow => error("").help(format!(
+        History::Shallow => error("").because(Cause::Mismatch).help(format!(
             "this clone is too shallow to show since when: deepen it with `git fetch --unshallow`, or {compare}"
         )),
-        History::Silent => error("").help(format!("{compare}, or {}", project.reinstall(Some(package)))),
+        History::Silent => {
+            error("").because(Cause::Mismatch).help(format!("{compare}, or {}", project.reinstall(Some(package))))
+        }
     };
     finding.facts.is_formatting = matches!(history, History::Reformatted(_));
     if let History::Changed(file) | History::Reformatted(file) = history
