@@ -1,5 +1,6 @@
 mod exhibit;
 mod facts;
+mod waiver_scope;
 #[doc(hidden)]
 pub mod wording;
 
@@ -11,6 +12,8 @@ use serde_json::Value;
 use crate::{Content, Digest, Package};
 pub use exhibit::Exhibit;
 pub use facts::{Cause, Distrust, Facts};
+pub(crate) use waiver_scope::Draft;
+pub use waiver_scope::WaiverScope;
 
 /// How much a finding matters. Only errors fail a run, unless it is strict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -129,8 +132,11 @@ pub struct Finding {
     pub facts: Facts,
     #[doc(hidden)]
     pub exhibits: Vec<Exhibit>,
+    #[doc(hidden)]
+    pub waiver_scope: WaiverScope,
 }
 
+#[expect(clippy::disallowed_methods, reason = "these are the constructors for code outside this crate")]
 impl Finding {
     /// A finding with no help, package or path yet.
     pub fn new(level: Level, code: &'static str, at: &Location, message: impl Into<String>) -> Self {
@@ -150,6 +156,8 @@ impl Finding {
             remedies: Vec::new(),
             facts: Facts::default(),
             exhibits: Vec::new(),
+            // Nothing is known about the caller's finding, so only the widest scope is safe.
+            waiver_scope: WaiverScope::Project,
         }
     }
 
@@ -214,6 +222,11 @@ impl Finding {
     #[doc(hidden)]
     pub fn because(mut self, cause: Cause) -> Self {
         self.facts.cause = cause;
+        self
+    }
+
+    pub(crate) fn waiver_covers(mut self, scope: WaiverScope) -> Self {
+        self.waiver_scope = scope;
         self
     }
 

@@ -17,6 +17,7 @@ mod shape;
 pub use check::{Check, Rule, Subject};
 pub use content::{Content, Digest};
 pub use evidence::{Entry, Evidence, Seen, Verdict};
+pub(crate) use finding::Draft;
 pub use finding::{Finding, Level, Location, Remedy, Step};
 pub use model::*;
 pub use rules::builtin;
@@ -27,6 +28,6 @@ pub use shape::Shape;
 pub use {
     check::Repository,
     content::{diff, line_ends, unicode},
-    finding::{Cause, Distrust, Exhibit, Facts, wording},
+    finding::{Cause, Distrust, Exhibit, Facts, WaiverScope, wording},
     rules::lock_changes::changes,
 };

@@ -32,6 +32,7 @@ pub struct Surroundings<'a> {
 pub fn expect(subject: Subject<'_>, surroundings: &Surroundings<'_>, package: &mut Package) -> Vec<String> {
     let skill = subject.skill;
     let local = local::source_folder(subject.workspace(), subject.shelf.directories.root(), skill);
+    package.local_source.clone_from(&local);
     let folders = copies::sort_places(&subject, local.as_deref(), surroundings, package);
     let copies: Vec<InstalledCopy> =
         folders.copies.into_iter().map(|path| InstalledCopy { files: subject.files_in(&path), path }).collect();

@@ -1,6 +1,6 @@
 //! An organisation's policy, from `--policy`, with all that it extends merged in.
 
-use crate::{Cause, Finding, Level, Location};
+use crate::{Cause, Draft, Finding, Level, Location, WaiverScope};
 
 #[doc(hidden)]
 #[derive(Clone, Debug, Default)]
@@ -137,7 +137,8 @@ impl Governance {
             Stance::Warn => Level::Warning,
             Stance::Note | Stance::Allow => Level::Note,
         };
-        let mut finding = Finding::new(level, code, at, message).because(Cause::Forbidden);
+        let mut finding =
+            Draft::new(level, code, at, message).waiver_covers(WaiverScope::File).because(Cause::Forbidden);
         finding.facts.needs_policy = true;
         finding.help(self.help("remove it"))
     }

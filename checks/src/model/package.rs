@@ -1,3 +1,7 @@
+use std::collections::BTreeMap;
+
+use serde_json::json;
+
 use crate::{Digest, Location, LockedFile, LockedFolder, LockedLink, Pin, PolicyName, Remedy};
 
 /// One entry of a lockfile.
@@ -48,6 +52,9 @@ pub struct Package {
     /// What an organisation's policy knows it by, where its source does not say. Each must be admitted.
     #[doc(hidden)]
     pub policy_names: Vec<PolicyName>,
+    /// The folder of the repository that it is installed from.
+    #[doc(hidden)]
+    pub local_source: Option<String>,
     /// How it is fetched. Looked up only for an inventory.
     #[doc(hidden)]
     pub channel: Option<Channel>,
@@ -80,6 +87,7 @@ impl Package {
             has_rival_copies: false,
             volatile: Vec::new(),
             policy_names: Vec::new(),
+            local_source: None,
             channel: None,
             companions: Ok(Vec::new()),
         }
@@ -91,6 +99,21 @@ impl Package {
         let folders = self.folders.iter().map(|folder| folder.path.as_str());
         let links = self.links.iter().map(|link| link.path.as_str());
         files.chain(folders).chain(links).chain(self.shared.iter().map(String::as_str))
+    }
+
+    /// A hash of what the lockfile says about it. Waivers store this, so it must not depend on what was fetched.
+    #[doc(hidden)]
+    pub fn record_digest(&self) -> Digest {
+        let mut file_hashes = BTreeMap::new();
+        // A file without a line of its own is listed only when the source is available, or only when it is not.
+        for file in self.files.iter().filter(|file| file.at != self.at) {
+            if let Some(hash) = file.hash {
+                file_hashes.insert(&file.path, hash.to_string());
+            }
+        }
+        let Pin { id, label, requested, .. } = &self.pin;
+        let hash = self.hash.map(|hash| hash.to_string());
+        Digest::of_value(&json!([self.name, self.origin.name(), id, label, requested, hash, self.skills, file_hashes]))
     }
 
     /// Whether it has files that its lockfile does not name.

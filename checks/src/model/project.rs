@@ -1,7 +1,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::{
-    ClientEntry, Digest, Doubt, Finding, Found, Hook, Location, Package, Remedy, Server, Setting, path, wording,
+    ClientEntry, Digest, Doubt, Finding, Found, Hook, Level, Location, Package, Remedy, Server, Setting, WaiverScope,
+    path, wording,
 };
 
 /// Advice for what is locked and not installed.
@@ -182,7 +183,10 @@ impl Project {
     }
 
     pub(crate) fn problems_with(&self, topic: Topic) -> impl Iterator<Item = Finding> {
-        self.problems.iter().filter(move |p| p.topic == topic).map(|p| p.finding.clone())
+        self.problems
+            .iter()
+            .filter(move |p| p.topic == topic)
+            .map(|p| p.finding.clone().waiver_covers(p.waiver_scope()))
     }
 }
 
@@ -215,6 +219,20 @@ pub struct Problem {
     pub topic: Topic,
     /// What to report.
     pub finding: Finding,
+}
+
+impl Problem {
+    fn waiver_scope(&self) -> WaiverScope {
+        let has_package = self.finding.package.is_some();
+        match self.topic {
+            // Without its lockfile, no file of the project is checked.
+            Topic::Lockfile if self.finding.level == Level::Error => WaiverScope::Project,
+            Topic::Record => WaiverScope::Package,
+            Topic::Selection | Topic::Policy if has_package => WaiverScope::Package,
+            Topic::Lockfile | Topic::Manifest | Topic::Server | Topic::Selection | Topic::Policy => WaiverScope::File,
+            Topic::Deployment => WaiverScope::Path,
+        }
+    }
 }
 
 /// A dependency that the manifest asks for.

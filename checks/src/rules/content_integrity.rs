@@ -5,8 +5,8 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
 use crate::{
-    CaseTwin, Cause, Check, Evidence, Finding, Hook, Location, Package, Project, Repository, Rule, Shape, Subject,
-    Verdict, path, wording,
+    CaseTwin, Cause, Check, Digest, Draft, Evidence, Finding, Hook, Location, Package, Project, Repository, Rule,
+    Shape, Subject, Verdict, WaiverScope, path, wording,
 };
 
 pub struct ContentIntegrity;
@@ -69,7 +69,8 @@ impl Check for ContentIntegrity {
 fn case_twin(CaseTwin { path, locked, package, seen }: &CaseTwin) -> Finding {
     let message =
         format!("{path} differs from the locked {locked} in letter case only, so on macOS and Windows they are one");
-    Finding::error("case-twin", &Location::start_of(path), message)
+    Draft::error("case-twin", &Location::start_of(path), message)
+        .waiver_covers(WaiverScope::Path)
         .because(Cause::Edit)
         .owner(Some(package))
         .path(path)
@@ -81,8 +82,14 @@ fn absent_settings(project: &Project, hooks: &[&Hook]) -> Option<Finding> {
     let (file, record) = (&hooks.first()?.file, hooks.first()?.record.as_ref()?);
     let message =
         format!("{file} is absent, so its client does not get {}", wording::count(hooks.len(), "merged hook"));
+    let records = hooks.iter().filter_map(|hook| hook.record.as_ref());
+    let scope = WaiverScope::values("hook-missing", records.map(|record| Digest::of_value(&record.value)));
     let help = format!("{}, and commit that file or have git ignore it", project.reinstall(None));
-    let mut finding = Finding::error("hook-missing", &record.at, message).because(Cause::Unset).path(file).help(help);
+    let mut finding = Draft::error("hook-missing", &record.at, message)
+        .waiver_covers(scope)
+        .because(Cause::Unset)
+        .path(file)
+        .help(help);
     finding.affects = hooks.iter().filter_map(|hook| hook.package.clone()).collect();
     Some(finding)
 }
@@ -90,14 +97,18 @@ fn absent_settings(project: &Project, hooks: &[&Hook]) -> Option<Finding> {
 fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
     let (record, event, file) = (hook.record.as_ref()?, &hook.event, &hook.file);
     let finding = match &hook.loaded {
-        None => Finding::error("hook-missing", &record.at, format!("a merged {event} hook is no longer in {file}"))
-            .because(Cause::Unset),
+        None => {
+            let message = format!("a merged {event} hook is no longer in {file}");
+            let scope = WaiverScope::values("hook-missing", [Digest::of_value(&record.value)]);
+            Draft::error("hook-missing", &record.at, message).waiver_covers(scope).because(Cause::Unset)
+        }
         Some(loaded) => {
             let recorded = Shape::of(&record.value);
             let differences = recorded.differences(&loaded.value);
             let first = differences.first()?;
             let message = format!("a merged {event} hook in {file} differs from its record in `{}`", first.field());
-            Finding::error("hook-modified", loaded.place_of(&first.route), message)
+            Draft::error("hook-modified", loaded.place_of(&first.route), message)
+                .waiver_covers(WaiverScope::Seen)
                 .because(Cause::Edit)
                 .saw(loaded.value.to_string())
         }

@@ -1,4 +1,4 @@
-use crate::{Check, Distrust, Finding, Rule, Subject, Topic};
+use crate::{Check, Distrust, Draft, Finding, Rule, Subject, Topic, WaiverScope};
 
 pub struct DependencyRefsMatch;
 
@@ -20,7 +20,8 @@ impl Check for DependencyRefsMatch {
             let name = &declaration.name;
             let Some(package) = packages.named(name) else {
                 let message = format!("{name} is declared but not locked");
-                let finding = Finding::error("not-locked", &declaration.at, message);
+                let scope = WaiverScope::values("not-locked", [name.clone(), declaration.meaning.to_string()]);
+                let finding = Draft::error("not-locked", &declaration.at, message).waiver_covers(scope);
                 findings.push(finding.owner(Some(name)).help(&help));
                 continue;
             };
@@ -31,7 +32,8 @@ impl Check for DependencyRefsMatch {
                 let message = format!("{name}: the declared {field} is {declared}, the locked one {locked}");
                 let at = term.at.as_ref().unwrap_or(&declaration.at);
                 let values = [&term.declared, &term.locked].map(|value| value.as_deref().unwrap_or(""));
-                let finding = Finding::error("differs", at, message).saw(values.join("\0"));
+                let scope = WaiverScope::values("differs", [declaration.meaning, package.record_digest()]);
+                let finding = Draft::error("differs", at, message).waiver_covers(scope).saw(values.join("\0"));
                 findings.push(finding.package(package).key(field).help(&help));
             }
         }

@@ -4,8 +4,8 @@ use crate::model::RESTORE;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    Cause, Check, Entry, Evidence, Finding, Holders, LockedFile, Origin, Package, Project, Remedy, Rule, Subject,
-    Topic, Verdict, path, wording,
+    Cause, Check, Draft, Entry, Evidence, Finding, Holders, LockedFile, Origin, Package, Project, Remedy, Rule,
+    Subject, Topic, Verdict, WaiverScope, path, wording,
 };
 
 pub struct DeployedFilesPresent;
@@ -75,7 +75,8 @@ fn missing_files(project: &Project, package: &Package, evidence: &Evidence) -> V
         if let Some(twin) = twins.get(&path.to_ascii_lowercase()) {
             help = format!("{twin} is there, but letter case matters on Linux: rename it");
         }
-        Finding::error("missing", at, message)
+        Draft::error("missing", at, message)
+            .waiver_covers(WaiverScope::Nothing)
             .because(Cause::Missing)
             .package(package)
             .path(path)
@@ -103,7 +104,8 @@ fn missing_links(project: &Project, package: &Package, evidence: &Evidence) -> V
                 format!("bring back what it points to, or {}", project.reinstall(Some(package)))
             }
         };
-        let finding = Finding::error(code, &link.at, message).because(Cause::Unset);
+        let scope = if evidence.seen(&link.path).is_absent() { WaiverScope::Nothing } else { WaiverScope::Path };
+        let finding = Draft::error(code, &link.at, message).waiver_covers(scope).because(Cause::Unset);
         finding.package(package).path(&link.path).help(help).remedies(remedy)
     });
     findings.collect()
@@ -114,7 +116,8 @@ fn nothing_deployed(project: &Project, findings: Vec<Finding>) -> Finding {
     affects.dedup();
     let message =
         format!("nothing is deployed: no file of {} is on disk", wording::count(affects.len(), "locked package"));
-    let mut finding = Finding::error("nothing-deployed", &project.at, message);
+    let scope = WaiverScope::values("nothing-deployed", &affects);
+    let mut finding = Draft::error("nothing-deployed", &project.at, message).waiver_covers(scope);
     finding.affects = affects;
     if project.may_describe_a_home {
         let how = "audit that with `lockdrift audit --user`, and add this folder to `exclude` in lockdrift.toml";

@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use crate::unicode::{Family, Hidden};
 use crate::{
-    Cause, Check, Finding, Level, Location, Package, Project, Repository, Rule, Seen, Subject, Unread, path, wording,
+    Cause, Check, Draft, Finding, Level, Location, Package, Project, Repository, Rule, Seen, Subject, Unread,
+    WaiverScope, path, wording,
 };
 
 pub struct HiddenCharacters;
@@ -54,14 +55,17 @@ fn in_file(file: &str, seen: &Seen, owner: Option<&Package>, record: Option<&Loc
         let (level, code, noun) = describe(hidden);
         let message =
             format!("{file} has {}, starting with U+{:04X}", wording::count(hidden.count, noun), hidden.first as u32);
-        let finding = Finding::new(level, code, record.unwrap_or(&at), message).in_file(at, content);
+        let finding = Draft::new(level, code, record.unwrap_or(&at), message)
+            .waiver_covers(WaiverScope::Seen)
+            .in_file(at, content);
         finding.path(file).owner(owner.map(|package| &package.name)).help(help)
     };
     seen.hidden.iter().map(finding).collect()
 }
 
 fn unscanned(Unread { at, cause, .. }: &Unread) -> Finding {
-    Finding::warning("unscanned", at, format!("agents load {}, which cannot be read: {cause}", at.file))
+    Draft::warning("unscanned", at, format!("agents load {}, which cannot be read: {cause}", at.file))
+        .waiver_covers(WaiverScope::Path)
         .path(&at.file)
         .help("put what it leads to in the repository, or have git ignore it")
 }
@@ -76,7 +80,9 @@ fn not_in_clone(repository: &Repository<'_>) -> Option<Finding> {
     let files: Vec<&String> = repository.surface.not_in_clone.iter().filter(is_untold).collect();
     let first = files.first()?;
     let message = format!("this clone lacks {} that agents load, such as {first}", wording::count(files.len(), "file"));
-    let finding = Finding::warning("unscanned", &Location::start_of(first), message).because(Cause::NotInClone);
+    let finding = Draft::warning("unscanned", &Location::start_of(first), message)
+        .waiver_covers(WaiverScope::Path)
+        .because(Cause::NotInClone);
     Some(finding.path(first).help("check the folder out, name the folders to audit, or pass `--online`"))
 }
 

@@ -18,7 +18,7 @@ mod unlocked;
 
 use rustc_hash::FxHashMap;
 
-use crate::{Check, Evidence, Finding, Package, Repository, Rule, Subject, wording};
+use crate::{Check, Draft, Evidence, Finding, Package, Repository, Rule, Subject, WaiverScope, wording};
 use changes::Side;
 use lookup::Lookup;
 use same_pin::Version;
@@ -90,14 +90,14 @@ fn has_same_pin(old: &Package, new: &Package) -> bool {
 fn moved_pin(old: &Package, new: &Package) -> Option<Finding> {
     let (name, from) = (&new.name, wording::short(old.pin.id.as_deref()?));
     let finding = match (new.pin.id.as_deref(), new.pin.label.as_deref()) {
-        (None, _) => {
-            Finding::error("hash-removed", &new.at, format!("{name} lost its pin, {from}")).help("restore the record")
-        }
+        (None, _) => Draft::error("hash-removed", &new.at, format!("{name} lost its pin, {from}"))
+            .waiver_covers(WaiverScope::Package)
+            .help("restore the record"),
         (Some(to), Some(tag)) if old.pin.label == new.pin.label && new.pin.is_release() => {
             let message =
                 format!("{name} moved from {from} to {}, although it is still locked to {tag}", wording::short(to));
             let help = "a release should not change: run `lockdrift audit --online`, and review the difference";
-            Finding::warning("tag-moved", &new.at, message).saw(to).help(help)
+            Draft::warning("tag-moved", &new.at, message).waiver_covers(WaiverScope::Seen).saw(to).help(help)
         }
         _ => return None,
     };

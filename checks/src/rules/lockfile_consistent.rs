@@ -1,4 +1,4 @@
-use crate::{Check, Distrust, Finding, LinkIntoGit, Location, Repository, Rule, Subject, Topic};
+use crate::{Check, Distrust, Draft, Finding, LinkIntoGit, Location, Repository, Rule, Subject, Topic, WaiverScope};
 
 pub struct LockfileConsistent;
 
@@ -25,7 +25,8 @@ impl Check for LockfileConsistent {
 
 fn link_into_git(LinkIntoGit { path, target }: &LinkIntoGit) -> Finding {
     let message = format!("{path} links to {target}, so installing there could add a git hook");
-    Finding::error("link-into-git", &Location::start_of(path), message)
+    Draft::error("link-into-git", &Location::start_of(path), message)
+        .waiver_covers(WaiverScope::Seen)
         .path(path)
         .saw(target)
         .help("remove the link before you run any installer, and check .git/hooks for files that are not yours")

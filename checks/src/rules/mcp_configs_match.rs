@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use crate::shape::Difference;
 use crate::{
-    Cause, Check, Exhibit, Finding, Found, Located, Project, Remedy, Repository, Rule, Server, Setting, Shape, Subject,
-    Topic, command::CommandLine, wording,
+    Cause, Check, Digest, Draft, Exhibit, Finding, Found, Located, Project, Remedy, Repository, Rule, Server, Setting,
+    Shape, Subject, Topic, WaiverScope, command::CommandLine, wording,
 };
 
 pub struct McpConfigsMatch;
@@ -49,10 +49,13 @@ fn against_manifest(project: &Project, server: &Server) -> Option<Finding> {
     let what = format!("{} server `{}`", server.protocol, server.name);
     let finding = match (&server.declared, &server.locked) {
         (Some(declared), None) => {
-            Finding::error("not-locked", &declared.at, format!("{what} is declared but not locked"))
+            let scope =
+                WaiverScope::values("not-locked", [&server.name, &Digest::of_value(&declared.value).to_string()]);
+            Draft::error("not-locked", &declared.at, format!("{what} is declared but not locked")).waiver_covers(scope)
         }
         (None, Some(locked)) if !server.may_be_declared => {
-            Finding::error("not-declared", &locked.at, format!("{what} is locked but not declared"))
+            Draft::error("not-declared", &locked.at, format!("{what} is locked but not declared"))
+                .waiver_covers(WaiverScope::Seen)
                 .saw(locked.value.to_string())
         }
         (Some(declared), Some(locked)) => {
@@ -60,7 +63,9 @@ fn against_manifest(project: &Project, server: &Server) -> Option<Finding> {
             let differences = shape.differences(&declared.value);
             let at = declared.place_of(&differences.first()?.route);
             let message = format!("{what} is not declared as it is locked: {}", describe(&differences));
-            Finding::error("manifest-differs", at, message).saw(format!("{}{}", declared.value, locked.value))
+            Draft::error("manifest-differs", at, message)
+                .waiver_covers(WaiverScope::Seen)
+                .saw(format!("{}{}", declared.value, locked.value))
         }
         _ => return None,
     };
@@ -76,10 +81,16 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
         Found::NoFile => {
             let message = format!("{file} is absent, so its client does not get {what}");
             let help = format!("{}, or have git ignore the file", project.reinstall(None));
-            return Some(Finding::warning("client-absent", &setting.at, message).path(file).help(help));
+            return Some(
+                Draft::warning("client-absent", &setting.at, message)
+                    .waiver_covers(WaiverScope::Nothing)
+                    .path(file)
+                    .help(help),
+            );
         }
         Found::Unreadable(at, cause) => {
-            let finding = Finding::error("client-unreadable", at, format!("{file} cannot be read: {cause}"))
+            let finding = Draft::error("client-unreadable", at, format!("{file} cannot be read: {cause}"))
+                .waiver_covers(WaiverScope::Seen)
                 .because(Cause::Unreadable);
             return Some(
                 finding.owner(setting.package.as_ref()).path(file).help("mend the file, or restore it from git"),
@@ -89,7 +100,9 @@ fn against_client(project: &Project, setting: &Setting) -> Option<Finding> {
             return Some(not_set_up(project, setting));
         }
         Found::NoEntry => (
-            Finding::error("client-lacks", &setting.at, format!("{what} is missing from {file}")).because(Cause::Unset),
+            Draft::error("client-lacks", &setting.at, format!("{what} is missing from {file}"))
+                .waiver_covers(WaiverScope::Nothing)
+                .because(Cause::Unset),
             setting.expected.sample().map(|value| vec![edit(&[], Some(value))]),
         ),
         Found::Entry(found) => {
@@ -121,8 +134,9 @@ fn not_set_up(project: &Project, Setting { what, file, at, .. }: &Setting) -> Fi
 
 fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<'_>]) -> Finding {
     let message = format!("{} in {} is not as locked: {}", setting.what, setting.file, describe(differences));
-    let mut finding =
-        Finding::error("client-differs", found.place_of(&differences[0].route), message).because(Cause::Edit);
+    let mut finding = Draft::error("client-differs", found.place_of(&differences[0].route), message)
+        .waiver_covers(WaiverScope::Seen)
+        .because(Cause::Edit);
     finding.record = Some(setting.at.clone());
     // Only these fields are shown: any other may hold a secret.
     for difference in differences.iter().filter(|d| ["command", "url", "httpUrl", "type"].contains(&d.field().as_str()))

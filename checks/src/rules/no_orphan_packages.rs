@@ -1,8 +1,13 @@
 use rustc_hash::FxHashSet;
 
-use crate::{Cause, Check, Evidence, Finding, Leftover, Package, Project, Remedy, Requirement, Rule, Subject};
+use crate::{
+    Cause, Check, Draft, Evidence, Finding, Leftover, Package, Project, Remedy, Requirement, Rule, Subject, WaiverScope,
+};
 
 pub struct NoOrphanPackages;
+
+/// One waiver covers `orphan` and `maybe-orphan`, since a fetched source can turn the second into the first.
+const ORPHAN: &str = "orphan";
 
 impl Check for NoOrphanPackages {
     fn rule(&self) -> Rule {
@@ -34,7 +39,8 @@ impl Check for NoOrphanPackages {
 
 fn orphan(package: &Package) -> Finding {
     let message = format!("{} is locked, but nothing in the manifest leads to it", package.name);
-    Finding::error("orphan", &package.at, message)
+    Draft::error("orphan", &package.at, message)
+        .waiver_covers(WaiverScope::record(ORPHAN, package))
         .because(Cause::Orphan)
         .package(package)
         .help("run `lockdrift prune` to remove it, or declare it again")
@@ -45,7 +51,10 @@ fn maybe_orphan(project: &Project, package: &Package) -> Finding {
     let name = &package.name;
     let message = format!("{name} is not declared, and this old lockfile cannot say whether another package needs it");
     let help = format!("run `lockdrift audit --online` to settle it, or with a newer release {}", project.relock());
-    Finding::warning("maybe-orphan", &package.at, message).package(package).help(help)
+    Draft::warning("maybe-orphan", &package.at, message)
+        .waiver_covers(WaiverScope::record(ORPHAN, package))
+        .package(package)
+        .help(help)
 }
 
 fn leftover(leftover: &Leftover) -> Finding {
@@ -53,7 +62,14 @@ fn leftover(leftover: &Leftover) -> Finding {
         true => ("not-locked", Cause::UnlockedFiles, "lockdrift prune --force"),
         false => ("stale-entry", Cause::StaleEntry, "lockdrift prune"),
     };
-    Finding::error(code, &leftover.at, format!("{} is installed, but not locked", leftover.what))
+    let mut paths = vec![leftover.path.clone()];
+    for remedy in &leftover.removal {
+        if let Remedy::Remove(path) = remedy {
+            paths.push(path.clone());
+        }
+    }
+    Draft::error(code, &leftover.at, format!("{} is installed, but not locked", leftover.what))
+        .waiver_covers(WaiverScope::Paths(paths))
         .because(cause)
         .path(&leftover.path)
         .key(&leftover.what)

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use crate::{Check, Distrust, Finding, Rule, Subject, Topic, wording};
+use crate::{Check, Distrust, Draft, Finding, Rule, Subject, Topic, WaiverScope, wording};
 
 pub struct SkillSubsetMatch;
 
@@ -36,7 +36,7 @@ impl Check for SkillSubsetMatch {
             if !difference.is_empty() {
                 let message = format!("{}: the selected skills differ: {difference}", package.name);
                 let sides = [&declaration.skills, &package.skills].map(|s| s.as_ref().map(|s| s.join(",")));
-                let finding = Finding::error("differs", &declaration.at, message);
+                let finding = Draft::error("differs", &declaration.at, message).waiver_covers(WaiverScope::Seen);
                 let finding = finding.saw(sides.map(Option::unwrap_or_default).join("\0"));
                 findings.push(finding.package(package).help(&help));
             }

@@ -4,7 +4,7 @@ mod servers;
 
 use globset::GlobSet;
 
-use crate::{Cause, Check, Finding, Origin, Package, Policy, Repository, Rule, Subject, Topic};
+use crate::{Cause, Check, Draft, Finding, Origin, Package, Policy, Repository, Rule, Subject, Topic, WaiverScope};
 
 pub struct SourcePolicy;
 
@@ -45,14 +45,24 @@ fn is_listed(source: &str, allowed: &GlobSet) -> bool {
 fn insecure(package: &Package) -> Option<Finding> {
     let Origin::Insecure(source) = &package.origin else { return None };
     let message = format!("{} comes from {source} over plain http://", package.name);
-    Some(Finding::warning("insecure", &package.at, message).help("declare it with https:// or ssh://"))
+    Some(
+        Draft::warning("insecure", &package.at, message)
+            .waiver_covers(WaiverScope::record("insecure", package))
+            .help("declare it with https:// or ssh://"),
+    )
 }
 
 fn forbidden(package: &Package, policy: &Policy) -> Vec<Finding> {
     let Some(source) = package.origin.name() else { return Vec::new() };
     let (name, mut findings) = (&package.name, Vec::new());
     let mut forbid = |code, message: String, help: &str| {
-        findings.push(Finding::error(code, &package.at, message).because(Cause::Forbidden).help(help).saw(source));
+        findings.push(
+            Draft::error(code, &package.at, message)
+                .waiver_covers(WaiverScope::record(code, package))
+                .because(Cause::Forbidden)
+                .help(help)
+                .saw(source),
+        );
     };
     let remove = "remove the package, or change `[policy]` in lockdrift.toml";
     let climbs = !matches!(package.origin, Origin::Outside(_)) && climbs(source);

@@ -1,6 +1,6 @@
 use crate::{
-    Cause, Check, Distrust, Evidence, Exhibit, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied, Upstream,
-    wording,
+    Cause, Check, Distrust, Draft, Evidence, Exhibit, Finding, LockedFile, Origin, Package, Rule, Subject, Supplied,
+    Upstream, WaiverScope, wording,
 };
 
 pub struct UpstreamMatch;
@@ -38,7 +38,9 @@ fn forged_file(file: &LockedFile, evidence: &Evidence) -> Finding {
         }
         _ => format!("the locked hash of {} is not that of the pinned source", file.path),
     };
-    let finding = Finding::error("content-differs", &file.at, message).path(&file.path);
+    let locked = file.hash.map(|hash| hash.to_string()).unwrap_or_default();
+    let scope = WaiverScope::values("content-differs", [locked, evidence.seen(&file.path).entry.identity()]);
+    let finding = Draft::error("content-differs", &file.at, message).waiver_covers(scope).path(&file.path);
     let Some(found) = evidence.seen(&file.path).content() else { return finding };
     let bytes = file.source.content().and_then(|source| source.bytes.as_ref()).zip(found.bytes.as_ref());
     let diff = bytes.and_then(|(old, new)| crate::diff::between(&file.path, old, new, 6));
@@ -51,10 +53,13 @@ fn answer(package: &Package, upstream: &Upstream, help: &str) -> Finding {
     let (name, at) = (&package.name, &package.at);
     let id = package.pin.id.as_deref().unwrap_or_default();
     let (commit, source) = (wording::short(id), package.origin.name().unwrap_or_default());
-    let error = |code, message: String| Finding::error(code, at, format!("{name}: {message}")).help(help).saw(id);
+    let error = |code, message: String| {
+        Draft::error(code, at, format!("{name}: {message}")).waiver_covers(WaiverScope::Package).help(help).saw(id)
+    };
     match upstream {
         Upstream::Unreachable(cause) => {
-            Finding::warning("unreachable", at, format!("{name}: {source} could not be asked: {cause}"))
+            Draft::warning("unreachable", at, format!("{name}: {source} could not be asked: {cause}"))
+                .waiver_covers(WaiverScope::Package)
                 .because(Cause::Unreachable)
                 .help("check the address and your network; a private source needs credentials")
         }

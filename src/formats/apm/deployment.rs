@@ -51,10 +51,12 @@ impl Deployment for ApmDeployment {
             package.reinstall = Some(project.manager.relock.to_owned());
         }
         let (mut manifests, mut definitions) = (Vec::new(), Vec::new());
-        for Learnt { declared, local_folder, absent_skills, hooks, .. } in learnt {
+        for (index, Learnt { declared, local_folder, absent_skills, hooks, .. }) in learnt.into_iter().enumerate() {
             definitions.push(hooks);
             manifests.push(declared);
-            project.reserved.extend(local_folder.map(|folder| reserved_part(context, folder)));
+            let local_source = local_folder.map(|folder| reserved_part(context, folder));
+            project.reserved.extend(local_source.clone());
+            project.packages[index].local_source = local_source;
             for finding in absent_skills {
                 project.report(Topic::Selection, finding);
             }

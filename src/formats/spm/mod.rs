@@ -128,6 +128,7 @@ fn add_skill(
     let resolution = source::resolve(context, record, &mut package, &mut faults);
     if let Resolution::Link(Some(folder)) = &resolution {
         project.reserved.push(folder.clone());
+        package.local_source = Some(folder.clone());
     }
     let folder_name = intake::safe_path(name);
     if let Err(why) = folder_name {

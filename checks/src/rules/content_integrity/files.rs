@@ -3,8 +3,8 @@
 use super::Case;
 use crate::rules::restore_help;
 use crate::{
-    Cause, Content, Entry, Exhibit, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream, Verdict, diff,
-    wording,
+    Cause, Content, Draft, Entry, Exhibit, Finding, LockedFile, LockedLink, Origin, Remedy, Supplied, Upstream,
+    Verdict, WaiverScope, diff, wording,
 };
 
 const DIFF_LINES: usize = 6;
@@ -21,13 +21,19 @@ pub fn judge(case: Case<'_>) -> Vec<Finding> {
             (Verdict::Replaced, Entry::Behind(link)) => {
                 let message = format!("{link} is a symbolic link that leaves the repository, so nothing in it is read");
                 let help = format!("replace it with a real folder, then {}", project.reinstall(Some(package)));
-                findings.push(Finding::error("replaced", &file.at, message).because(Cause::Edit).path(link).help(help));
+                findings.push(
+                    Draft::error("replaced", &file.at, message)
+                        .waiver_covers(WaiverScope::Path)
+                        .because(Cause::Edit)
+                        .path(link)
+                        .help(help),
+                );
             }
             (Verdict::Replaced, _) => findings.push(replaced(case, file, entry)),
             (Verdict::Unreadable, Entry::Unreadable(cause)) => {
-                let finding =
-                    Finding::warning("unreadable", &file.at, format!("{} cannot be read: {cause}", file.path))
-                        .because(Cause::Unreadable);
+                let finding = Draft::warning("unreadable", &file.at, format!("{} cannot be read: {cause}", file.path))
+                    .waiver_covers(WaiverScope::Path)
+                    .because(Cause::Unreadable);
                 findings.push(finding.path(&file.path).help("make it readable, so that it can be verified"));
             }
             (Verdict::Intact | Verdict::LineEnds, _) if file.contradicts_source() == Some(true) => stale.push(file),
@@ -66,7 +72,8 @@ fn modified(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
     };
 
     let line = diff.as_ref().map_or(1, |diff| diff.first_line);
-    let mut finding = Finding::error("modified", &file.at, message)
+    let mut finding = Draft::error("modified", &file.at, message)
+        .waiver_covers(WaiverScope::Seen)
         .because(Cause::Edit)
         .in_file(evidence.line_of(&file.path, line), found)
         .path(&file.path)
@@ -96,7 +103,11 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, file: &LockedFile
         ),
     };
     let message = format!("{} should be a regular file, but is {}", file.path, entry.noun());
-    let finding = Finding::error("replaced", &file.at, message).because(Cause::Edit).path(&file.path).help(help);
+    let finding = Draft::error("replaced", &file.at, message)
+        .waiver_covers(WaiverScope::Path)
+        .because(Cause::Edit)
+        .path(&file.path)
+        .help(help);
     finding.saw(entry.identity()).remedies(remedy)
 }
 
@@ -121,7 +132,8 @@ fn redirected(case @ Case { project, package, evidence, .. }: Case<'_>, link: &L
     let describe = |path: &String| format!("\0{path}\0{}", evidence.seen(path).entry.identity());
     let mut read: Vec<String> = case.paths_within(read_from).map(describe).collect();
     read.sort();
-    Finding::error("redirected", &link.at, message)
+    Draft::error("redirected", &link.at, message)
+        .waiver_covers(WaiverScope::Path)
         .because(Cause::Edit)
         .path(&link.path)
         .saw(entry.identity() + &read.concat())
@@ -137,9 +149,12 @@ fn source_changed(Case { project, package, .. }: Case<'_>, stale: &[&LockedFile]
                 format!("the local source of {} has changed, but was not deployed again", wording::list(&paths));
             let sources = stale.iter().filter_map(|file| file.source.content());
             let seen: String = sources.map(|content| content.canonical().to_string()).collect();
-            Finding::error("source-changed", &first.at, message).path(&first.path).saw(seen)
+            let scope = WaiverScope::values("source-changed", paths.iter().chain([&seen.as_str()]));
+            Draft::error("source-changed", &first.at, message).waiver_covers(scope).path(&first.path).saw(seen)
         }
-        (None, Some(Upstream::Differs(how))) => Finding::error("source-changed", &package.at, how),
+        (None, Some(Upstream::Differs(how))) => {
+            Draft::error("source-changed", &package.at, how).waiver_covers(WaiverScope::Package)
+        }
         _ => return None,
     };
     Some(finding.help(format!("to deploy and lock the change, {}", project.reinstall(Some(package)))))

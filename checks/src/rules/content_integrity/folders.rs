@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Case;
 use crate::rules::{comparison_help, restore_help};
-use crate::{Cause, Digest, Entry, Finding, History, Holders, Listing, LockedFolder, Remedy, path};
+use crate::{Cause, Digest, Draft, Entry, Finding, History, Holders, Listing, LockedFolder, Remedy, WaiverScope, path};
 
 pub fn judge(case: Case<'_>) -> Vec<Finding> {
     let Case { package, evidence, .. } = case;
@@ -30,7 +30,7 @@ fn inventory<'a>(Case { package, evidence, .. }: Case<'a>, folder: &LockedFolder
     paths.filter_map(|p| Some((path::below(p, &folder.path)?, evidence.seen(p).entry.identity()))).collect()
 }
 
-/// Waivers store this.
+/// Earlier releases stored this in waivers.
 fn digest_of(case: Case<'_>, folder: &LockedFolder) -> Digest {
     let mut held = inventory(case, folder);
     held.retain(|name, _| !case.evidence.seen(&path::join(&folder.path, name)).is_absent());
@@ -38,7 +38,7 @@ fn digest_of(case: Case<'_>, folder: &LockedFolder) -> Digest {
     Digest::of(lines.as_bytes())
 }
 
-/// Without a source, edits are found and waived as a whole folder's. That waiver must hold once a source names the files.
+/// Lets an earlier release's waiver for a whole folder match the findings about its files.
 pub fn bind_to_folders(case: Case<'_>, findings: &mut [Finding]) {
     if findings.is_empty() || case.package.files.iter().any(|file| file.hash.is_some()) {
         return;
@@ -66,7 +66,9 @@ fn added(case @ Case { evidence, .. }: Case<'_>, folder: &LockedFolder, path: &s
             .help("nothing to do if you put it there; no repair touches it")
     } else {
         let what = if seen.content().is_some() { String::new() } else { format!(", {},", seen.entry.noun()) };
-        let finding = Finding::error("added", &folder.at, format!("{path}{what} was added to a locked package"))
+        let scope = if seen.content().is_some() { WaiverScope::Seen } else { WaiverScope::Path };
+        let finding = Draft::error("added", &folder.at, format!("{path}{what} was added to a locked package"))
+            .waiver_covers(scope)
             .because(Cause::Edit);
         match seen.entry {
             Entry::Special => finding.help("remove it"),
@@ -89,17 +91,22 @@ fn differs(case: Case<'_>, folder: &LockedFolder, history: &History) -> Finding 
     let Case { project, package, evidence, .. } = case;
     let (path, at) = (&folder.path, &folder.at);
     let compare = comparison_help(project);
-    let error =
-        |detail: &str| Finding::error("folder-differs", at, format!("{path} differs from its locked hash{detail}"));
+    let error = |detail: &str| {
+        Draft::error("folder-differs", at, format!("{path} differs from its locked hash{detail}"))
+            .waiver_covers(WaiverScope::Folder)
+    };
     let mut finding = match history {
         History::Unchanged => {
             let message = format!("{path} differs from its locked hash, but has not changed since it was locked");
-            Finding::warning("folder-unproven", at, message)
+            Draft::warning("folder-unproven", at, message)
+                .waiver_covers(WaiverScope::Folder)
                 .help(format!("the installer or a formatter may be the cause; {compare}"))
         }
-        History::NotKept => Finding::warning("folder-unproven", at, format!("{path} differs from its locked hash"))
+        History::NotKept => Draft::warning("folder-unproven", at, format!("{path} differs from its locked hash"))
+            .waiver_covers(WaiverScope::Folder)
             .help(format!("it was edited, or the installer left some of its source out; {compare}")),
-        History::Stale => Finding::warning("stale-copy", at, format!("{path} is an older edition than the locked one"))
+        History::Stale => Draft::warning("stale-copy", at, format!("{path} is an older edition than the locked one"))
+            .waiver_covers(WaiverScope::Folder)
             .help(format!("{}, or remove that copy", project.reinstall(Some(package)))),
         History::Changed(file) => error(&format!(", and {file} has changed since it was locked"))
             .because(Cause::Edit)
@@ -133,7 +140,8 @@ fn unlike_its_twin(case: Case<'_>, folder: &LockedFolder) -> Option<Finding> {
     let is_missing = |name: &str| [&ours, &theirs].iter().any(|side| side.get(name).is_some_and(String::is_empty));
     let name = ours.keys().chain(theirs.keys()).find(|n| ours.get(*n) != theirs.get(*n) && !is_missing(n))?;
     let message = format!("{} and {} should be copies of one source, but differ in {name}", twin.path, folder.path);
-    let finding = Finding::warning("copies-differ", &folder.at, message).path(&folder.path);
+    let scope = WaiverScope::Paths(vec![twin.path.clone(), folder.path.clone()]);
+    let finding = Draft::warning("copies-differ", &folder.at, message).waiver_covers(scope).path(&folder.path);
     Some(finding.help(format!("to learn which one was changed, {}", comparison_help(case.project))))
 }
 
@@ -143,7 +151,8 @@ fn replaced(Case { project, package, evidence, .. }: Case<'_>, folder: &LockedFo
     let remedies: Option<Vec<Remedy>> = restored.collect();
     let remedies = remedies.filter(|_| folder.listing == Listing::Complete && !matches!(entry, Entry::Special));
     let message = format!("{} should be a folder, but is {}", folder.path, entry.noun());
-    Finding::error("replaced", &folder.at, message)
+    Draft::error("replaced", &folder.at, message)
+        .waiver_covers(WaiverScope::Path)
         .because(Cause::Edit)
         .path(&folder.path)
         .saw(entry.identity())

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::changes;
 use super::lookup::Lookup;
 use crate::{
-    Content, Digest, Entry, Evidence, Finding, Holders, Level, Listing, LockedFile, Origin, Package, Seen, Supplied,
-    path,
+    Content, Digest, Draft, Entry, Evidence, Finding, Holders, Level, Listing, LockedFile, Origin, Package, Seen,
+    Supplied, WaiverScope, path,
 };
 
 /// One package on one side of the change.
@@ -156,7 +156,13 @@ impl Change<'_, '_> {
         };
         let level = if new.is_volatile(path) { Level::Warning } else { level };
         let message = format!("{path} {what}, but the pin of {} did not move", new.package.name);
-        let finding = Finding::new(level, code, file.map_or(&new.package.at, |file| &file.at), message).path(path);
+        let scope = match found {
+            Some(_) => WaiverScope::Seen,
+            None => WaiverScope::values(code, new.hash(path)),
+        };
+        let finding = Draft::new(level, code, file.map_or(&new.package.at, |file| &file.at), message)
+            .waiver_covers(scope)
+            .path(path);
         Some(match found {
             Some(content) => finding.in_file(new.evidence.line_of(path, 1), content),
             None => finding,
@@ -172,7 +178,12 @@ impl Change<'_, '_> {
         // With nothing to compare at the base, such as a first commit of ignored files or a new client.
         let level = if self.old.has_anything_in(folder) { Level::Error } else { Level::Warning };
         let message = format!("{path} is now {}, but the pin of {} did not move", entry.noun(), self.new.package.name);
-        Some(Finding::new(level, "content-changed", &self.new.package.at, message).path(path).saw(entry.identity()))
+        Some(
+            Draft::new(level, "content-changed", &self.new.package.at, message)
+                .waiver_covers(WaiverScope::Path)
+                .path(path)
+                .saw(entry.identity()),
+        )
     }
 
     fn level_for(&self, file: Option<&&LockedFile>) -> Level {
@@ -230,6 +241,10 @@ impl Change<'_, '_> {
         let is_harmless = self.writer_changed || (is_each_file_hashed || is_reinstalled) && new.hash.is_some();
         let level = if is_harmless { Level::Warning } else { Level::Error };
         let message = format!("the hash of {} {what}, but its pin did not move", new.name);
-        Some(Finding::new(level, code, &new.at, message).saw(new.hash.map(|hash| hash.to_string()).unwrap_or_default()))
+        Some(
+            Draft::new(level, code, &new.at, message)
+                .waiver_covers(WaiverScope::Package)
+                .saw(new.hash.map(|hash| hash.to_string()).unwrap_or_default()),
+        )
     }
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::lookup::Lookup;
-use crate::{Finding, LockedFile, Origin, Package};
+use crate::{Draft, Finding, LockedFile, Origin, Package, WaiverScope};
 
 /// Whether the manifest, or an update of a package above it, accounts for a change to `name`.
 pub fn is_asked_for(base: &Lookup<'_>, head: &Lookup<'_>, name: &str) -> bool {
@@ -45,7 +45,8 @@ fn swapped(old: &Package, new: &Package) -> Finding {
     let (was, now) = (old.origin.name().unwrap_or_default(), new.origin.name().unwrap_or("this repository"));
     let message =
         format!("{now} now supplies the files of {}, in place of {was}, and no manifest asks for that", old.name);
-    Finding::error("source-swapped", &new.at, message)
+    Draft::error("source-swapped", &new.at, message)
+        .waiver_covers(WaiverScope::Package)
         .package(new)
         .saw(format!("{now}\0{}", new.pin.id.as_deref().unwrap_or_default()))
         .help("confirm that you trust the new source; if so, run `lockdrift accept --base REV`")

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::changes::Side;
-use crate::{Finding, Package, path};
+use crate::{Draft, Finding, Package, WaiverScope, path};
 
 pub fn judge(base: Side<'_>, head: Side<'_>) -> Vec<Finding> {
     let managed = &base.project.managed_folders;
@@ -52,7 +52,8 @@ fn maybe_changed(head: Side<'_>, file: &str) -> Finding {
     let after = head.evidence;
     let what = if after.seen(file).is_absent() { "was removed" } else { "changed" };
     let message = format!("{file} {what}, and may belong to a package whose contents are not known offline");
-    let finding = Finding::warning("maybe-changed", &head.project.at, message).path(file);
+    let finding =
+        Draft::warning("maybe-changed", &head.project.at, message).waiver_covers(WaiverScope::Path).path(file);
     let finding = match after.seen(file).content() {
         Some(content) => finding.in_file(after.line_of(file, 1), content),
         None => finding.saw(after.seen(file).entry.identity()),

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 
-use crate::{Cause, Directive, Exhibit, Finding, Found, Repository, Role, Setting, path};
+use crate::{Cause, Directive, Draft, Exhibit, Finding, Found, Repository, Role, Setting, WaiverScope, path};
 
 /// The keys that change what a server does, besides its command or address.
 const SURROUNDINGS: [&str; 6] = ["env", "environment", "headers", "cwd", "envFile", "headersHelper"];
@@ -58,7 +58,8 @@ fn is_same(own: &Directive, setting: &Setting, other: &Directive) -> bool {
 fn shadowed(other: &Directive, setting: &Setting) -> Finding {
     let (file, what) = (&other.entry.file, &setting.what);
     let message = format!("{file} defines {what} otherwise than {}, and the same client loads both", setting.file);
-    let mut finding = Finding::error("shadowed", &other.entry, message)
+    let mut finding = Draft::error("shadowed", &other.entry, message)
+        .waiver_covers(WaiverScope::Seen)
         .because(Cause::Edit)
         .owner(setting.package.as_ref())
         .path(file)
@@ -82,7 +83,9 @@ pub fn unread_settings(repository: &Repository<'_>) -> Vec<Finding> {
             continue;
         }
         let message = format!("{file} cannot be read, so what it has agents run is not known: {}", unread.cause);
-        let finding = Finding::warning("client-unreadable", &unread.at, message).because(Cause::Unreadable);
+        let finding = Draft::warning("client-unreadable", &unread.at, message)
+            .waiver_covers(WaiverScope::Seen)
+            .because(Cause::Unreadable);
         findings.push(finding.path(file).help("mend the file, or restore it from git"));
     }
     findings

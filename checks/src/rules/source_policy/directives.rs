@@ -5,7 +5,10 @@ use rustc_hash::FxHashSet;
 
 use super::is_listed;
 use crate::command::CommandLine;
-use crate::{Cause, CommandPattern, Directive, Exhibit, Finding, Level, Policy, Repository, Role, Unread};
+use crate::{
+    Cause, CommandPattern, Digest, Directive, Draft, Exhibit, Finding, Level, Policy, Repository, Role, Unread,
+    WaiverScope,
+};
 
 pub fn judge(repository: &Repository<'_>) -> Vec<Finding> {
     let (policy, mut findings) = (repository.policy, Vec::new());
@@ -41,7 +44,8 @@ fn forbidden_command(directive: &Directive, allowed: &[CommandPattern]) -> Optio
         format!("`allow-commands` does not list what the {} `{}` runs", directive.role.noun(), directive.name);
     let help =
         "remove it, or review it and its scripts and run `lockdrift accept --reason TEXT` to pin them as they are";
-    let finding = Finding::error("command-not-allowed", &directive.at, message)
+    let finding = Draft::error("command-not-allowed", &directive.at, message)
+        .waiver_covers(WaiverScope::Seen)
         .path(&directive.at.file)
         .key(format!("{} {}", directive.name, directive.essence))
         .saw(format!("{}\0{}{scripts}", directive.name, directive.essence))
@@ -52,7 +56,8 @@ fn forbidden_command(directive: &Directive, allowed: &[CommandPattern]) -> Optio
 fn forbidden_marketplace(directive: &Directive, allowed: &GlobSet) -> Option<Finding> {
     let source = directive.sources.iter().find(|source| !is_listed(source, allowed))?;
     let message = format!("`allow-marketplaces` does not list the source of the marketplace `{}`", directive.name);
-    let finding = Finding::error("marketplace-not-allowed", &directive.entry, message)
+    let finding = Draft::error("marketplace-not-allowed", &directive.entry, message)
+        .waiver_covers(WaiverScope::Seen)
         .path(&directive.entry.file)
         .key(&directive.name)
         .saw(directive.sources.join("\0"))
@@ -64,7 +69,10 @@ fn floating(server: &Directive, policy: &Policy) -> Option<Finding> {
     let package = server.floating_package.as_ref().filter(|_| !server.is_switched_off)?;
     let level = if policy.require_pinned_servers { Level::Error } else { Level::Note };
     let message = format!("MCP server `{}` starts whichever release of its package is newest", server.name);
-    let finding = Finding::new(level, "server-unpinned", &server.entry, message)
+    let scope =
+        WaiverScope::values("server-unpinned", [&server.name, &Digest::of_value(&server.definition).to_string()]);
+    let finding = Draft::new(level, "server-unpinned", &server.entry, message)
+        .waiver_covers(scope)
         .path(&server.entry.file)
         .key(&server.name)
         .saw(package)
@@ -75,6 +83,7 @@ fn floating(server: &Directive, policy: &Policy) -> Option<Finding> {
 fn unjudged(unread: &Unread, policy: &Policy) -> Option<Finding> {
     let key = unread.roles.iter().find_map(|role| policy.key_for(*role))?;
     let message = format!("{} cannot be read, so `{key}` cannot be applied to it: {}", unread.at.file, unread.cause);
-    let finding = Finding::error("unreadable", &unread.at, message).because(Cause::Unreadable);
+    let finding =
+        Draft::error("unreadable", &unread.at, message).waiver_covers(WaiverScope::Seen).because(Cause::Unreadable);
     Some(finding.path(&unread.at.file).help("mend the file, or restore it from git"))
 }

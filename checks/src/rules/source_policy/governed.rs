@@ -5,7 +5,9 @@ use serde_json::Value;
 
 use super::servers::Judged;
 use crate::command::ADDRESS_KEYS;
-use crate::{Finding, Governance, Location, NameLists, Origin, Package, PolicyName, Repository, Stance, path};
+use crate::{
+    Finding, Governance, Location, NameLists, Origin, Package, PolicyName, Repository, Stance, WaiverScope, path,
+};
 
 /// An entry that has only an address may speak any of these.
 const WEB_TRANSPORTS: [&str; 3] = ["http", "streamable-http", "sse"];
@@ -48,7 +50,7 @@ pub fn package(governance: &Governance, package: &Package) -> Option<Finding> {
         Refusal::Denied(pattern) => ("policy-denied", format!("{subject} matches `{pattern}` in `dependencies.deny`")),
         Refusal::NotListed => ("policy-not-allowed", format!("{subject} matches nothing in `dependencies.allow`")),
     };
-    Some(governance.breach(code, &package.at, message).saw(name))
+    Some(governance.breach(code, &package.at, message).saw(name).waiver_covers(WaiverScope::record(code, package)))
 }
 
 pub fn server(governance: &Governance, server: &Judged<'_>) -> Vec<Finding> {
@@ -78,7 +80,10 @@ pub fn server(governance: &Governance, server: &Judged<'_>) -> Vec<Finding> {
         let finding = governance.breach_at(stance, "policy-self-defined", at, message);
         findings.push(finding.help(governance.help("take it from a registry")));
     }
-    findings.into_iter().map(|finding| finding.path(&at.file).key(name).saw(definition.to_string())).collect()
+    let about_server = |finding: Finding| {
+        finding.path(&at.file).key(name).saw(definition.to_string()).waiver_covers(WaiverScope::Seen)
+    };
+    findings.into_iter().map(about_server).collect()
 }
 
 /// A client goes by a command or an address as much as by what the entry calls itself.
@@ -101,13 +106,18 @@ pub fn repository(governance: &Governance, repository: &Repository<'_>) -> Vec<F
     let unmanaged = |(file, at): &(String, Location)| {
         let message = format!("no lockfile claims {file}, which `unmanaged_files` covers");
         let finding = governance.breach_at(governance.unmanaged.stance, "policy-unmanaged-file", at, message);
-        finding.path(file).help(governance.help("install it from a package, remove it"))
+        finding
+            .path(file)
+            .waiver_covers(WaiverScope::Path)
+            .help(governance.help("install it from a package, remove it"))
     };
     let mut findings: Vec<Finding> = repository.surface.unmanaged_files.iter().map(unmanaged).collect();
 
     let (mut told, stand_in) = (FxHashSet::default(), repository.projects.first().map(|subject| &subject.project.at));
     for remark in governance.remarks.iter().filter(|remark| told.insert(&remark.finding.message)) {
-        let mut finding = remark.finding.clone();
+        let is_about_the_file = remark.is_in_repository && remark.finding.path.is_some();
+        let scope = if is_about_the_file { WaiverScope::File } else { WaiverScope::Nothing };
+        let mut finding = remark.finding.clone().waiver_covers(scope);
         finding.facts.needs_policy = true;
         if let Some(at) = stand_in.filter(|_| !remark.is_in_repository) {
             finding.message = format!("{}:{}: {}", finding.location.file, finding.location.line, finding.message);

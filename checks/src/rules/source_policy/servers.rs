@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 use serde_json::Value;
 
 use super::governed;
-use crate::{Cause, Finding, Location, Policy, Project, Repository, Role};
+use crate::{Cause, Draft, Finding, Location, Policy, Project, Repository, Role, WaiverScope};
 
 #[derive(Clone, Copy)]
 pub struct Judged<'a> {
@@ -47,7 +47,8 @@ fn judge(server: &Judged<'_>, policy: &Policy) -> Vec<Finding> {
 }
 
 fn not_allowed(&Judged { name, at, definition, .. }: &Judged<'_>) -> Finding {
-    Finding::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
+    Draft::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
+        .waiver_covers(WaiverScope::Seen)
         .because(Cause::Forbidden)
         .path(&at.file)
         .key(name)
