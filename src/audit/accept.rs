@@ -1,36 +1,84 @@
-//! Waives today's findings.
+//! `lockdrift accept`: writes a waiver for each current error and warning.
 
-use std::path::{Path, PathBuf};
+mod selection;
+mod tampering;
+mod waivers;
 
-use lockdrift_checks::{Cause, Finding, Level, path};
+use std::path::PathBuf;
 
+use lockdrift_checks::{Cause, Finding, Level};
+
+use super::verdict::Binder;
 use super::{Audit, Judged, Session};
 use crate::config::{self, waived_path};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use selection::Selection;
+use waivers::WaiverMaker;
 
-/// Writes a waiver for each error and warning, and returns those findings. If `only` has paths, others are left.
-pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &[PathBuf]) -> Result<Vec<&'a Finding>> {
-    let places: Vec<String> = only.iter().map(|named| from_root(session, named)).collect::<Result<_>>()?;
-    let is_acceptable = |judged: &&Judged| {
-        // A network that is down today is nothing to sign off.
-        judged.level.is_some_and(|level| level != Level::Note) && judged.finding.facts.cause != Cause::Unreachable
-    };
-    let is_named = |judged: &&Judged| {
-        places.is_empty() || places.iter().any(|place| path::within(waived_path(&judged.finding), place))
-    };
-    let judged = audit.projects.iter().flat_map(|audited| &audited.findings).chain(&audit.outside_projects);
-    let chosen = judged.filter(is_acceptable).filter(is_named);
-    let findings: Vec<_> = chosen.map(|judged| (judged.rule, &judged.finding)).collect();
-    let file = session.config_file();
-    session.root.check_write_path(file.path())?;
-    config::append_waivers(&file, &audit.rules, &findings, reason)?;
-    Ok(findings.into_iter().map(|(_, finding)| finding).collect())
+/// What `accept` did.
+#[derive(Default)]
+pub struct Acceptance<'a> {
+    pub accepted: Vec<Accepted<'a>>,
+    /// The findings that no waiver can be bound to, each with the reason.
+    pub refused: Vec<(&'a Finding, String)>,
+    /// The paths given with `--only` that have no finding.
+    pub unmatched: Vec<String>,
+    /// The paths of the findings that `--only` left out, sorted.
+    pub other_paths: Vec<&'a str>,
 }
 
-/// The path need not exist, since a finding may be about what is missing.
-fn from_root(session: &Session<'_>, named: &Path) -> Result<String> {
-    let root = &session.root;
-    root.spelling_of(named).ok_or_else(|| {
-        Error::new(format_args!("--only names {}, which is not in {}", named.display(), root.folder.display()))
-    })
+pub struct Accepted<'a> {
+    pub check: &'static str,
+    pub finding: &'a Finding,
+    /// Why it may be tampering, if it may.
+    pub tampering: Option<&'static str>,
+}
+
+/// If `only` has paths, the findings elsewhere stay as they are.
+pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &[PathBuf]) -> Result<Acceptance<'a>> {
+    let selection = Selection::new(session, audit, only)?;
+    let mut acceptance = Acceptance { unmatched: selection.unmatched(), ..Acceptance::default() };
+    let mut new_waivers = Vec::new();
+
+    let projects =
+        audit.projects.iter().map(|audited| (Some((&audited.project, &audited.evidence)), &audited.findings));
+    for (project, findings) in projects.chain([(None, &audit.outside_projects)]) {
+        let is_chosen = |judged: &Judged| is_acceptable(judged) && selection.includes(&judged.finding);
+        let (chosen, others): (Vec<&Judged>, Vec<&Judged>) = findings.iter().partition(|judged| is_chosen(judged));
+        let left_out = others.iter().filter(|judged| is_acceptable(judged));
+        acceptance.other_paths.extend(left_out.map(|judged| waived_path(&judged.finding)));
+
+        let packages = project.map(|(project, _)| project.packages_by_name());
+        let mut maker = WaiverMaker::new(Binder::new(&audit.workspace, project), &others);
+        for judged in chosen {
+            match maker.waivers_for(judged) {
+                Ok(waivers) => {
+                    new_waivers.extend(waivers);
+                    // Two formats in one folder may report the same finding.
+                    if judged.fingerprint.is_some() {
+                        let tampering = tampering::reason(judged, packages.as_ref(), &audit.workspace);
+                        acceptance.accepted.push(Accepted {
+                            check: judged.rule.id,
+                            finding: &judged.finding,
+                            tampering,
+                        });
+                    }
+                }
+                Err(why) => acceptance.refused.push((&judged.finding, why)),
+            }
+        }
+    }
+    acceptance.other_paths.sort_unstable();
+    acceptance.other_paths.dedup();
+
+    let file = session.config_file();
+    session.root.check_write_path(file.path())?;
+    config::append_waivers(&file, &audit.rules, &new_waivers, reason)?;
+    Ok(acceptance)
+}
+
+fn is_acceptable(judged: &Judged) -> bool {
+    // A network that is down today, or a file that this clone lacks, is nothing to sign off.
+    let is_about_this_run = matches!(judged.finding.facts.cause, Cause::Unreachable | Cause::NotInClone);
+    judged.level.is_some_and(|level| level != Level::Note) && !is_about_this_run
 }

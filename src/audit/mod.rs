@@ -23,7 +23,7 @@ use lockdrift_checks::Finding;
 use crate::error::Result;
 use crate::formats::Restoring;
 use crate::workspace::Workspace;
-pub use accept::accept;
+pub use accept::{Acceptance, Accepted, accept};
 pub use advice::{Advice, Culprit};
 use base::Base;
 use registry::FormatId;

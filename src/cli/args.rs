@@ -221,7 +221,7 @@ pub struct Accept {
     /// Why the findings are acceptable; it is stored with each waiver
     #[arg(long, value_name = "TEXT")]
     pub reason: String,
-    /// Waive only the findings at or below this path (repeatable)
+    /// Accept only the findings at or below this path, which may be an agent's link (repeatable)
     #[arg(long, value_name = "PATH")]
     pub only: Vec<PathBuf>,
     #[command(flatten)]

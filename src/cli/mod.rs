@@ -2,6 +2,7 @@
 //!
 //! `args` reads the command line, this file runs the command, and `output` writes what comes of it.
 
+mod accept;
 mod args;
 mod explain;
 mod output;
@@ -13,12 +14,12 @@ use lockdrift_checks::wording;
 
 use crate::audit::{self, Occasion, Registry, Session, Settings};
 use crate::auditor::{self, Finished, Task};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::Restoring;
 use crate::install::{GitChange, Installer, Request, Undone};
 use crate::inventory::Inventory;
-use crate::report::{inert, list, message_of};
-use args::{Accept, Cli, Command, Reporting};
+use crate::report::{inert, list};
+use args::{Cli, Command, Reporting};
 use output::{Console, Destination, Outputs};
 
 /// Threads for `--online`, which mostly wait.
@@ -85,7 +86,7 @@ fn dispatch(command: Command, console: &Console) -> Result<Outcome> {
         }
         Command::Accept(args) => {
             let session = open(&registry, args.settings(&rules)?, console)?;
-            accept(&session, &args, console)?;
+            accept::run(&session, &args, console)?;
             Ok(Outcome::Passed)
         }
         Command::Explain { check } => {
@@ -156,7 +157,7 @@ fn audit(
     Ok(if report.passed() { Outcome::Passed } else { Outcome::Failed })
 }
 
-/// How many paths `undo` names, and how many findings `accept` does.
+/// How many paths `undo` names.
 const LISTED: usize = 20;
 
 fn describe(undone: &Undone) -> String {
@@ -180,22 +181,4 @@ fn warn_of_git_changes(changes: &[GitChange], console: &Console) {
     text += "  help: lockdrift no longer writes in .git, so check them yourself.\n";
     text += "        Delete any hook that is not yours before you run git again.";
     console.warning(&text);
-}
-
-fn accept(session: &Session<'_>, Accept { reason, only, .. }: &Accept, console: &Console) -> Result<()> {
-    if reason.trim().is_empty() {
-        return Err(Error::new("--reason is empty")
-            .with_help("say why these findings are acceptable, for whoever reads the waiver"));
-    }
-    let audit = audit::run(session, Occasion::default())?;
-    let messages: Vec<String> = audit::accept(session, &audit, reason, only)?.into_iter().map(message_of).collect();
-    let lines: String = messages.iter().take(LISTED).map(|message| format!("  waived: {}\n", inert(message))).collect();
-    console.say(&match messages.len() {
-        0 => "There is nothing to accept.\n".to_owned(),
-        number => format!(
-            "{lines}Waived {} in {}, each for today's content only. Commit that file.\n",
-            wording::count(number, "finding"),
-            inert(&session.config_file().name())
-        ),
-    })
 }

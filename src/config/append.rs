@@ -4,16 +4,24 @@ use std::fs::{self, Metadata};
 use std::io::{self, Write};
 use std::path::Path;
 
-use lockdrift_checks::{Finding, Rule};
+use lockdrift_checks::{Digest, Rule};
 use rustc_hash::FxHashSet;
 
 use super::{ConfigFile, parse, read_from_disk, waiver};
 use crate::error::{Doing, Error, Result};
 use crate::{document, limits};
 
-/// Appends a waiver for each finding of a check, bound to the content that it saw.
-pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Finding)], reason: &str) -> Result<()> {
-    let mut tables: Vec<String> = findings.iter().map(|(rule, finding)| table_for(rule, finding, reason)).collect();
+/// A waiver to write. It cannot be made without a digest.
+pub struct NewWaiver {
+    pub check: &'static str,
+    pub path: String,
+    pub digest: Digest,
+    /// Whether its finding appears only under `--policy`.
+    pub needs_policy: bool,
+}
+
+pub fn append_waivers(file: &ConfigFile, rules: &[Rule], waivers: &[NewWaiver], reason: &str) -> Result<()> {
+    let mut tables: Vec<String> = waivers.iter().map(|waiver| table_for(waiver, reason)).collect();
     let mut seen = FxHashSet::default();
     tables.retain(|table| seen.insert(table.clone()));
     if tables.is_empty() {
@@ -41,13 +49,10 @@ pub fn append_waivers(file: &ConfigFile, rules: &[Rule], findings: &[(Rule, &Fin
     replace(&file.on_disk, &bytes, metadata).doing(format_args!("write {name}"))
 }
 
-fn table_for(rule: &Rule, finding: &Finding, reason: &str) -> String {
-    let quoted = |text: &str| toml_edit::Value::from(text).to_string();
-    // A pattern takes `\` for a separator, so a name that has one needs a wildcard there.
-    let pattern = globset::escape(waiver::path_of(finding)).replace('\\', "?");
-    let (check, path, reason) = (rule.id, quoted(&pattern), quoted(reason));
-    let digest = waiver::digests_of(finding)[0];
-    let occasion = if finding.facts.needs_policy { "with-policy = true\n" } else { "" };
+fn table_for(NewWaiver { check, path, digest, needs_policy }: &NewWaiver, reason: &str) -> String {
+    let path = toml_edit::Value::from(waiver::pattern_for(path));
+    let reason = toml_edit::Value::from(reason);
+    let occasion = if *needs_policy { "with-policy = true\n" } else { "" };
     format!(
         "[[waive]]\ncheck = \"{check}\"\npath = {path}\nreason = {reason}\ndigest = \"sha256:{digest}\"\n{occasion}"
     )

@@ -19,7 +19,7 @@ use lockdrift_checks::{Content, Digest, Level, Policy, Rule, path};
 use crate::error::{Doing, Result};
 use crate::limits;
 use crate::workspace::{Root, Workspace};
-pub use append::append_waivers;
+pub use append::{NewWaiver, append_waivers};
 #[cfg(any(fuzzing, test))]
 pub use parse::parse;
 pub use parse::rule_named;

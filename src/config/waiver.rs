@@ -42,13 +42,10 @@ pub fn path_of(finding: &Finding) -> &str {
     finding.path.as_deref().unwrap_or(&finding.location.file)
 }
 
-/// The digests that bind a waiver to this finding. Users store them, so no wording may enter here.
-pub fn digests_of(finding: &Finding) -> Vec<Digest> {
-    if !finding.seen.is_empty() {
-        return finding.seen.clone();
-    }
-    let parts = [finding.code, finding.package.as_deref().unwrap_or_default(), path_of(finding), &finding.key];
-    vec![Digest::of(parts.join("\0").as_bytes())]
+/// The pattern that matches `path` and nothing else.
+pub fn pattern_for(path: &str) -> String {
+    // A pattern takes `\` for a separator, so a name that has one needs a wildcard there.
+    globset::escape(path).replace('\\', "?")
 }
 
 /// What a waiver excuses. Its reason is no part of that, and may be reworded.
@@ -85,9 +82,13 @@ impl Waiver {
         Scope { check: self.check, pattern: self.pattern(), until: self.until, digest: self.digest }
     }
 
-    pub fn matches(&self, check: &str, finding: &Finding) -> bool {
-        self.check == check
-            && self.digest.is_none_or(|digest| digests_of(finding).contains(&digest))
-            && self.path.as_ref().is_none_or(|pattern| pattern.covers(path_of(finding)))
+    /// Whether it is for this check and path. Its digest, if it has one, must match too.
+    pub fn applies_to(&self, check: &str, path: &str) -> bool {
+        self.check == check && self.path.as_ref().is_none_or(|pattern| pattern.covers(path))
+    }
+
+    /// Whether its pattern is exactly `path`, as `accept` writes it.
+    pub fn names(&self, path: &str) -> bool {
+        self.pattern() == pattern_for(path)
     }
 }

@@ -5,6 +5,7 @@
 
 mod case_twins;
 mod claims;
+mod content_listing;
 mod inventory;
 mod observe;
 mod originals;
@@ -21,6 +22,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::workspace::{Obstacle, Workspace};
 pub use claims::Claims;
+pub use content_listing::{ContentListing, Unhashable};
 pub use inventory::{Inventory, Stocktaker};
 pub use originals::find_originals;
 pub use read_ahead::read_ahead;

@@ -101,6 +101,11 @@ fn stored_digests_keep_their_meaning() {
         .run("accept --reason adapted");
     assert!(sandbox.read(CONFIG).contains(&sandbox.digest(RULE)));
     insta::assert_snapshot!(sandbox.read(CONFIG));
+
+    // Earlier releases bound the ref's waiver to the two refs only.
+    let current = "85dd02ef26e5411e382ab017a910aa084b227b70c949730358d4cbec4e698bdf";
+    let earlier = "bd2ddb5c49bedb01d11da3c2b158e67406dd20172ad7deb68f1da6d0a91a0613";
+    sandbox.replace(CONFIG, current, earlier).audit().is_clean();
 }
 
 #[test]

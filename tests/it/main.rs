@@ -1,5 +1,6 @@
 //! Runs the built program on the workspaces in `testdata/`. One binary, so that it links once.
 
+mod accept;
 mod advice;
 mod agents;
 mod alarms;

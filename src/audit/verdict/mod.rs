@@ -3,9 +3,11 @@
 //! Every check has run by now. `--skip`, `[levels]` and waivers decide what is reported, and never a
 //! package's status. Nothing after this module decides anything about the outcome.
 
+mod binder;
 mod identity;
 mod status;
 mod summary;
+mod waiver_index;
 mod waivers;
 
 use std::sync::Arc;
@@ -19,6 +21,7 @@ use super::registry::FormatId;
 use super::{Advice, Session};
 use crate::config::Config;
 use crate::workspace::Workspace;
+pub use binder::{Binder, FOLDER_CHECK, Folder};
 use identity::Identities;
 pub use status::{Standing, Status};
 pub use summary::Summary;
@@ -101,7 +104,8 @@ pub fn reach(
     let mut waivers = Waivers::new(session, config, &workspace);
     let mut projects: Vec<Audited> =
         checked.projects.into_iter().map(|checked| judge_project(checked, &rules, &mut waivers, &workspace)).collect();
-    let mut outside_projects = judge_findings(checked.outside_projects, &rules, &mut waivers);
+    let mut outside_projects =
+        judge_findings(checked.outside_projects, &rules, &mut waivers, &Binder::new(&workspace, None));
     let mut general = waivers.findings(&rules, &projects);
 
     let mut identities = Identities::default();
@@ -132,15 +136,21 @@ pub fn reach(
 
 fn judge_project(checked: CheckedProject, rules: &[Rule], waivers: &mut Waivers<'_>, workspace: &Workspace) -> Audited {
     let CheckedProject { format, project, evidence, findings, package_changes } = checked;
-    let findings = judge_findings(findings, rules, waivers);
+    let findings = judge_findings(findings, rules, waivers, &Binder::new(workspace, Some((&project, &evidence))));
     let standings = status::standings(&project, &evidence, &findings);
     let is_foreign = project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
     let is_project = !is_foreign && (project.lockfile.is_some() || workspace.exists(&project.at.file));
     Audited { format, project, evidence, findings, standings, is_project, package_changes }
 }
 
-fn judge_findings(findings: Vec<(Rule, Finding)>, rules: &[Rule], waivers: &mut Waivers<'_>) -> Vec<Judged> {
-    let mut findings: Vec<Judged> = findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding)).collect();
+fn judge_findings(
+    findings: Vec<(Rule, Finding)>,
+    rules: &[Rule],
+    waivers: &mut Waivers<'_>,
+    binder: &Binder<'_>,
+) -> Vec<Judged> {
+    let mut findings: Vec<Judged> =
+        findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding, binder)).collect();
     findings.sort_by(|a, b| order_of(a, rules).cmp(&order_of(b, rules)));
     findings
 }

@@ -5,12 +5,14 @@ use std::cell::LazyCell;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use lockdrift_checks::{Cause, Content, Finding, Level, Location, Rule, path};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
+use super::binder::Binder;
 use super::status::Doubts;
+use super::waiver_index::{Matches, WaiverIndex};
 use super::{Audited, Judged, Standing, WaiverKind};
 use crate::audit::Session;
-use crate::config::{Config, Waiver, waived_path};
+use crate::config::{Config, Waiver};
 use crate::limits;
 use crate::workspace::Workspace;
 
@@ -25,21 +27,17 @@ pub struct Waivers<'a> {
     today: Date,
     /// Whether each waiver has matched a finding.
     has_matched: Vec<bool>,
-    /// The waivers' positions, by the fixed parts of their patterns.
-    by_place: FxHashMap<&'a str, Vec<usize>>,
+    index: WaiverIndex<'a>,
 }
 
 impl<'a> Waivers<'a> {
     pub fn new(session: &'a Session<'a>, config: &'a Config, workspace: &'a Workspace) -> Self {
         let today = Offset::UTC.to_datetime(jiff::Timestamp::now()).date();
-        let mut by_place: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
-        for (index, waiver) in config.waivers.iter().enumerate() {
-            by_place.entry(waiver.fixed_part()).or_default().push(index);
-        }
-        Self { session, config, workspace, today, has_matched: vec![false; config.waivers.len()], by_place }
+        let index = WaiverIndex::new(&config.waivers);
+        Self { session, config, workspace, today, has_matched: vec![false; config.waivers.len()], index }
     }
 
-    pub fn judge(&mut self, rule: Rule, mut finding: Finding) -> Judged {
+    pub fn judge(&mut self, rule: Rule, mut finding: Finding, binder: &Binder<'_>) -> Judged {
         // Levels and waivers are about audits. They cannot make `restore` succeed without installing.
         if finding.facts.cause == Cause::LeftOut {
             return unconfigured(rule, finding);
@@ -47,16 +45,16 @@ impl<'a> Waivers<'a> {
         self.bind_to_file(&mut finding);
         let level = self.level(rule.id, finding.level);
         let mut strongest = None;
-        let concerned = waived_path(&finding);
-        let places = path::holders(concerned);
-        for &index in places.filter_map(|place| self.by_place.get(place)).flatten() {
-            let waiver = &self.config.waivers[index];
-            if waiver.matches(rule.id, &finding) {
-                self.has_matched[index] = true;
-                if self.counts(waiver) {
-                    let kind = if waiver.digest.is_some() { WaiverKind::ThisContent } else { WaiverKind::AnyContent };
-                    strongest = strongest.max(Some(kind));
-                }
+        let Matches { matching, backing } = self.index.find(rule.id, &finding, binder);
+        for position in backing {
+            self.has_matched[position] = true;
+        }
+        for position in matching {
+            self.has_matched[position] = true;
+            let waiver = &self.config.waivers[position];
+            if self.counts(waiver) {
+                let kind = if waiver.digest.is_some() { WaiverKind::ThisContent } else { WaiverKind::AnyContent };
+                strongest = strongest.max(Some(kind));
             }
         }
         let is_waived = strongest.is_some() && level.is_some();
@@ -158,7 +156,7 @@ fn unconfigured(rule: Rule, finding: Finding) -> Judged {
 
 /// Where a waiver may still be needed. Only a package that was compared in full can show that a finding is gone.
 struct Unproven<'a> {
-    /// The folders of packages that were not compared in full, drifted or not.
+    /// The paths of packages that were not compared in full, drifted or not.
     doubted: FxHashSet<&'a str>,
     /// The folders of unverified packages, and all above them.
     around_unverified: FxHashSet<&'a str>,
@@ -172,7 +170,7 @@ impl<'a> Unproven<'a> {
             for (package, standing) in project.packages.iter().zip(standings) {
                 let folders = package.folders.iter().map(|folder| folder.path.as_str());
                 if doubts.about(package).is_some() {
-                    doubted.extend(folders.clone());
+                    doubted.extend(package.paths());
                 }
                 if matches!(standing, Standing::Unverified(_)) {
                     unverified.extend(folders);
