@@ -10,6 +10,7 @@ mod ccpkg;
 mod clawhub;
 mod config;
 mod confinement;
+mod confinement_properties;
 mod conversions;
 mod downloads;
 mod fetching;
