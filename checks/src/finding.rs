@@ -225,6 +225,11 @@ impl Finding {
         self
     }
 
+    pub(crate) fn may_be_tampering(mut self, why: &'static str) -> Self {
+        self.facts.tampering.get_or_insert(why);
+        self
+    }
+
     pub(crate) fn waiver_covers(mut self, scope: WaiverScope) -> Self {
         self.waiver_scope = scope;
         self

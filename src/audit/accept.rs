@@ -56,7 +56,7 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
                     new_waivers.extend(waivers);
                     // Two formats in one folder may report the same finding.
                     if judged.fingerprint.is_some() {
-                        let tampering = tampering::reason(judged, packages.as_ref(), &audit.workspace);
+                        let tampering = tampering::reason(&judged.finding, packages.as_ref(), &audit.workspace);
                         acceptance.accepted.push(Accepted {
                             check: judged.rule.id,
                             finding: &judged.finding,

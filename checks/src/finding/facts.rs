@@ -11,6 +11,8 @@ pub struct Facts {
     pub distrust: Option<Distrust>,
     /// Whether the edit is all a formatter's.
     pub is_formatting: bool,
+    /// Why it may be tampering. `accept` warns with this.
+    pub tampering: Option<&'static str>,
 }
 
 /// What lies behind a finding, where a later stage must know.

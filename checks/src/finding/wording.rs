@@ -32,3 +32,6 @@ pub fn shell_word(word: &str) -> String {
     }
     format!("'{}'", word.replace('\'', r"'\''"))
 }
+
+/// Why a changed server, hook or executable may be tampering.
+pub const AGENTS_RUN_THIS: &str = "agents can run this on every contributor's machine";

@@ -75,6 +75,7 @@ fn case_twin(CaseTwin { path, locked, package, seen }: &CaseTwin) -> Finding {
         .owner(Some(package))
         .path(path)
         .saw(seen.entry.identity())
+        .may_be_tampering("on macOS and Windows it can replace the locked file")
         .help("remove it, or give it another name")
 }
 
@@ -111,6 +112,7 @@ fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
                 .waiver_covers(WaiverScope::Seen)
                 .because(Cause::Edit)
                 .saw(loaded.value.to_string())
+                .may_be_tampering(wording::AGENTS_RUN_THIS)
         }
     };
     let help = format!("compare it with {}; to merge it again, {}", record.at.file, project.reinstall(None));

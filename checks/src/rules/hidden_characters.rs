@@ -58,7 +58,11 @@ fn in_file(file: &str, seen: &Seen, owner: Option<&Package>, record: Option<&Loc
         let finding = Draft::new(level, code, record.unwrap_or(&at), message)
             .waiver_covers(WaiverScope::Seen)
             .in_file(at, content);
-        finding.path(file).owner(owner.map(|package| &package.name)).help(help)
+        finding
+            .path(file)
+            .owner(owner.map(|package| &package.name))
+            .help(help)
+            .may_be_tampering("agents read these characters, and a reviewer cannot see them")
     };
     seen.hidden.iter().map(finding).collect()
 }
@@ -67,6 +71,7 @@ fn unscanned(Unread { at, cause, .. }: &Unread) -> Finding {
     Draft::warning("unscanned", at, format!("agents load {}, which cannot be read: {cause}", at.file))
         .waiver_covers(WaiverScope::Path)
         .path(&at.file)
+        .may_be_tampering("agents read it, and lockdrift cannot")
         .help("put what it leads to in the repository, or have git ignore it")
 }
 

@@ -49,7 +49,8 @@ impl Check for LockChanges {
         findings.extend(kept_packages((&before, base.evidence), (&after, head.evidence)));
         findings.extend(unattributed::judge(base, head));
         findings.extend(runs::in_packages(base, head));
-        findings
+        let why = "an ordinary update does not make this change";
+        findings.into_iter().map(|finding| finding.may_be_tampering(why)).collect()
     }
 
     fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {

@@ -15,7 +15,10 @@ impl Check for LockfileConsistent {
 
     fn run(&self, Subject { project, .. }: &Subject<'_>) -> Vec<Finding> {
         let help = format!("find out who changed this line; then restore it, or {}", project.relock());
-        super::distrusting(Distrust::Records, super::problems(project, Topic::Record, &help))
+        let problems = super::problems(project, Topic::Record, &help).into_iter();
+        let findings =
+            problems.map(|finding| finding.may_be_tampering("its package manager does not normally write this"));
+        super::distrusting(Distrust::Records, findings.collect())
     }
 
     fn run_on_repository(&self, repository: &Repository<'_>) -> Vec<Finding> {
@@ -29,5 +32,6 @@ fn link_into_git(LinkIntoGit { path, target }: &LinkIntoGit) -> Finding {
         .waiver_covers(WaiverScope::Seen)
         .path(path)
         .saw(target)
+        .may_be_tampering("no package manager makes this link")
         .help("remove the link before you run any installer, and check .git/hooks for files that are not yours")
 }

@@ -147,7 +147,7 @@ fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<
             finding.exhibits.push(Exhibit::Contrast { expected, found });
         }
     }
-    finding.saw(found.value.to_string())
+    finding.saw(found.value.to_string()).may_be_tampering(wording::AGENTS_RUN_THIS)
 }
 
 fn not_compared(setting: &Setting, found: &Located) -> Finding {

@@ -25,7 +25,8 @@ impl Check for UpstreamMatch {
             let whole = package.upstream.iter().map(|upstream| answer(package, upstream, &help));
             let is_its_own_record = package.files.iter().any(|file| file.path == *package.at.file);
             let whole = whole.map(|finding| if is_its_own_record { finding.path(&package.at.file) } else { finding });
-            findings.extend(files.chain(whole).map(|finding| finding.package(package)));
+            let why = "the lockfile does not match the source that it names";
+            findings.extend(files.chain(whole).map(|finding| finding.package(package).may_be_tampering(why)));
         }
         super::distrusting(Distrust::Entry, findings)
     }

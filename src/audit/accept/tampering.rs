@@ -2,29 +2,16 @@
 //!
 //! An edited or deleted text file is not among them: people and formatters do that all the time.
 
-use lockdrift_checks::{Cause, Finding, Packages, path};
+use lockdrift_checks::{Cause, Finding, Packages, path, wording};
 
-use crate::audit::Judged;
 use crate::workspace::{Kind, Workspace};
 
-const RUNS: &str = "agents can run this on every contributor's machine";
-
-/// Why `judged` may be tampering, if it may. `packages` are those of its project.
-pub fn reason(judged: &Judged, packages: Option<&Packages<'_>>, workspace: &Workspace) -> Option<&'static str> {
-    let finding = &judged.finding;
-    match (judged.rule.id, finding.code) {
-        ("upstream-match", _) => Some("the lockfile does not match the source that it names"),
-        ("hidden-characters", "unscanned") => Some("agents read it, and lockdrift cannot"),
-        ("hidden-characters", _) => Some("agents read these characters, and a reviewer cannot see them"),
-        ("lockfile-consistent", "unknown-folder") => None,
-        ("lockfile-consistent", _) => Some("no package manager writes this"),
-        ("lock-changes", _) if finding.facts.cause == Cause::Runs => Some(RUNS),
-        ("lock-changes", _) => Some("an ordinary update does not make this change"),
-        ("mcp-configs-match", "client-differs" | "shadowed") | ("content-integrity", "hook-modified") => Some(RUNS),
-        ("content-integrity", "case-twin") => Some("on macOS and Windows it can replace the locked file"),
-        ("content-integrity", _) if finding.facts.cause == Cause::Edit => reason_for_edit(finding, packages, workspace),
-        _ => None,
+/// Why `finding` may be tampering, if it may. `packages` are those of its project.
+pub fn reason(finding: &Finding, packages: Option<&Packages<'_>>, workspace: &Workspace) -> Option<&'static str> {
+    if finding.facts.tampering.is_none() && finding.facts.cause == Cause::Edit {
+        return reason_for_edit(finding, packages, workspace);
     }
+    finding.facts.tampering
 }
 
 /// Judges an edit by what is at its path now.
@@ -41,5 +28,5 @@ fn reason_for_edit(finding: &Finding, packages: Option<&Packages<'_>>, workspace
     let is_executable = path::within(file, &real) && workspace.open_file(file).is_ok_and(|opened| opened.executable);
     let package = packages?.named(finding.package.as_deref()?)?;
     let is_hook = package.files.iter().any(|file| file.is_hook && file.path == path);
-    (is_executable || is_hook).then_some(RUNS)
+    (is_executable || is_hook).then_some(wording::AGENTS_RUN_THIS)
 }

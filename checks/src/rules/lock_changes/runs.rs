@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::changes::{Side, contents};
 use crate::command::CommandLine;
-use crate::{Cause, Digest, Draft, Exhibit, Finding, Located, Location, Package, Script, WaiverScope};
+use crate::{Cause, Digest, Draft, Exhibit, Finding, Located, Location, Package, Script, WaiverScope, wording};
 
 /// Something that agents will run.
 pub struct Run {
@@ -34,6 +34,7 @@ impl Run {
         let mut finding = Draft::warning(code, &at, format!("{change} {kind} {shown}"))
             .waiver_covers(scope)
             .because(Cause::Runs)
+            .may_be_tampering(wording::AGENTS_RUN_THIS)
             .path(path)
             .key(&name)
             .owner(package.as_ref())

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::Value;
 
-use crate::{Cause, Directive, Draft, Exhibit, Finding, Found, Repository, Role, Setting, WaiverScope, path};
+use crate::{Cause, Directive, Draft, Exhibit, Finding, Found, Repository, Role, Setting, WaiverScope, path, wording};
 
 /// The keys that change what a server does, besides its command or address.
 const SURROUNDINGS: [&str; 6] = ["env", "environment", "headers", "cwd", "envFile", "headersHelper"];
@@ -61,6 +61,7 @@ fn shadowed(other: &Directive, setting: &Setting) -> Finding {
     let mut finding = Draft::error("shadowed", &other.entry, message)
         .waiver_covers(WaiverScope::Seen)
         .because(Cause::Edit)
+        .may_be_tampering(wording::AGENTS_RUN_THIS)
         .owner(setting.package.as_ref())
         .path(file)
         .key(what)
