@@ -35,6 +35,8 @@ pub enum PartKind {
     Package,
     /// An entry in a client's file.
     Entry,
+    /// A lockfile that cannot be read, with whatever it locks.
+    Lockfile,
 }
 
 pub struct Omission {
@@ -61,6 +63,7 @@ impl Obstacle {
 /// One part of a project, and where its lockfile has it.
 struct Candidate<'a> {
     audited: &'a Audited,
+    kind: PartKind,
     package: Option<&'a Package>,
     name: String,
     at: &'a Location,
@@ -108,8 +111,9 @@ fn errands_of<'a>(
 ) -> Vec<(Candidate<'a>, Result<Errand, Obstacle>)> {
     let absentees = Absentees::new(claims, audited, session.sources.is_online());
     let with_errors = packages_with_reported_errors(audited);
-    let candidate = |package, name: String, at| Candidate {
+    let candidate = |kind, package, name: String, at| Candidate {
         audited,
+        kind,
         package,
         has_reported_error: with_errors.contains(&name),
         name,
@@ -117,7 +121,8 @@ fn errands_of<'a>(
     };
     let mut errands = Vec::new();
     for package in &audited.project.packages {
-        errands.push((candidate(Some(package), package.name.clone(), &package.at), absentees.of_package(package)));
+        let candidate = candidate(PartKind::Package, Some(package), package.name.clone(), &package.at);
+        errands.push((candidate, absentees.of_package(package)));
     }
     if let Some(lockfile) = &audited.project.lockfile
         && audited.project.is_unreadable()
@@ -127,12 +132,12 @@ fn errands_of<'a>(
         // Otherwise a level or a waiver would make it look as if there were nothing to install.
         if !has_reported_error {
             let obstacle = Obstacle::new("it cannot be read", "fix the lockfile, then run `lockdrift restore` again");
-            errands.push((candidate(None, lockfile.clone(), &audited.project.at), Err(obstacle)));
+            errands.push((candidate(PartKind::Lockfile, None, lockfile.clone(), &audited.project.at), Err(obstacle)));
         }
     }
     for setting in absentees.separate_settings() {
         let name = format!("{} in {}", setting.what, setting.file);
-        errands.push((candidate(None, name, &setting.at), absentees.of_setting(setting)));
+        errands.push((candidate(PartKind::Entry, None, name, &setting.at), absentees.of_setting(setting)));
     }
     errands
 }
@@ -144,8 +149,7 @@ fn packages_with_reported_errors(audited: &Audited) -> FxHashSet<&String> {
 
 impl Candidate<'_> {
     fn part(&self) -> Part {
-        let kind = if self.package.is_some() { PartKind::Package } else { PartKind::Entry };
-        Part { root: self.audited.project.root.clone(), name: self.name.clone(), kind }
+        Part { root: self.audited.project.root.clone(), name: self.name.clone(), kind: self.kind }
     }
 
     fn remark(&self, obstacle: &Obstacle) -> Option<Remark> {
