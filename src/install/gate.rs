@@ -5,14 +5,14 @@
 
 use std::cell::{OnceCell, RefCell};
 
-use lockdrift_checks::{Cause, Distrust, Finding, Level, Origin, Package, Packages, Remedy};
+use lockdrift_checks::{Cause, Distrust, Finding, Level, LinkIntoGit, Origin, Package, Packages, Remedy, path};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::claims::Claims;
 use super::path_set::PathSet;
 use super::place::{Places, Refusal};
 use super::prune::{Pruner, Verdicts};
-use super::{Request, deliberate_link};
+use super::{Request, deliberate_link, guard};
 use crate::audit::{Audited, Judged};
 
 /// The gate for one project. It is asked about every finding, so what takes a search is worked out once, on demand.
@@ -59,6 +59,12 @@ fn is_home_lockfile(claims: &Claims<'_>, Audited { project, evidence, .. }: &Aud
     let mut files = project.packages.iter().flat_map(|package| &package.files);
     let is_kept = |path: &str| !evidence.seen(path).is_absent() || claims.audit.workspace.is_tracked(path);
     project.may_describe_a_home && !files.any(|file| is_kept(&file.path))
+}
+
+/// Whether `package` would be installed through `link`. A link that is one of its own paths can be replaced.
+fn is_behind(package: &Package, link: &LinkIntoGit) -> bool {
+    let is_its_own = package.paths().any(|path| path == link.path);
+    !is_its_own && package.paths().any(|path| path::within(path, &link.path) || path::within(path, &link.target))
 }
 
 /// What a package's local source no longer has as it was locked.
@@ -108,6 +114,7 @@ impl<'a> Gate<'a> {
 
     /// The remedies of `finding` that may be applied, with their real paths.
     pub fn permitted(&self, finding: &Finding) -> Result<Vec<Remedy>, Refusal> {
+        self.keep_env_file(finding)?;
         if finding.facts.cause.calls_for_pruning() {
             self.may_prune(finding)?;
         } else {
@@ -146,6 +153,15 @@ impl<'a> Gate<'a> {
             Pruner::new(audited, *request, places, packages).judge(claims)
         });
         verdicts.get(name).cloned().unwrap_or(Ok(Vec::new()))
+    }
+
+    fn keep_env_file(&self, finding: &Finding) -> Result<(), Refusal> {
+        match &finding.path {
+            Some(path) if guard::is_env_file(path) && self.claims.audit.workspace.exists(path) => {
+                Err("no repair touches it, because it may hold your secrets; if it is not yours, remove it".to_owned())
+            }
+            _ => Ok(()),
+        }
     }
 
     fn keep_deliberate_link(&self, finding: &Finding) -> Result<(), Refusal> {
@@ -193,6 +209,11 @@ impl<'a> Gate<'a> {
             return Err("its package is an orphan: keep what you need, then run `lockdrift prune --force`".to_owned());
         }
         let Some(package) = package.and_then(|name| self.packages.named(name)) else { return Ok(()) };
+        // The usual advice is to run the package manager, which would follow the link.
+        let mut links = self.claims.audit.surface.links_into_git.iter();
+        if let Some(link) = links.find(|link| is_behind(package, link)) {
+            return Err(format!("{} links into .git: remove that link first", link.path));
+        }
         if package.has_rival_copies {
             let how = "run `lockdrift audit --fix --online`";
             return Err(format!(

@@ -3,7 +3,6 @@
 use lockdrift_checks::{Remedy, path};
 
 use super::claims::Claims;
-use super::guard::{self, Denial};
 use crate::audit::{Audit, Audited};
 use crate::workspace::Kind;
 
@@ -106,9 +105,6 @@ impl<'a> Places<'a> {
             return refuse(&format!("is as {lockfile} locks it: keep this package in one lockfile only"));
         }
         let is_new = self.audit.workspace.kind(&real).is_none();
-        if !is_new && guard::is_env_file(&real) {
-            return refuse(&Denial::EnvFile.to_string());
-        }
         if is_new && self.audited.project.untargeted_folders.iter().any(|folder| path::within(path, folder)) {
             return refuse("is for a client that the manifest's targets do not name");
         }

@@ -38,7 +38,7 @@ fn restore_writes_no_git_hook() {
         let sandbox = sandbox.committed();
         sandbox.put(".git/hooks/pre-push", "Mine.");
 
-        assert_eq!(sandbox.report("restore --agent claude-code").code, 1);
+        assert_eq!(sandbox.report("restore --agent claude-code").says("remove that link first").code, 1);
         assert!(!sandbox.exists(".git/hooks/pre-commit") && !sandbox.exists(".git/hooks/SKILL.md"));
         assert_eq!(sandbox.read(".git/hooks/pre-push"), "Mine.");
     }
