@@ -33,6 +33,8 @@ pub enum Denial {
 pub struct WriteGuard {
     /// Folders that count as install folders in this run, besides those of the fixed table.
     extra_folders: Vec<String>,
+    /// Install folders that a lockfile chose.
+    configured_folders: Vec<String>,
     extra_files: Vec<String>,
 }
 
@@ -44,7 +46,12 @@ impl WriteGuard {
         }
         for audited in &audit.projects {
             let folders = audited.project.configured_folders.iter();
-            guard.extra_folders.extend(folders.filter(|folder| may_be_configured(folder)).cloned());
+            guard.configured_folders.extend(folders.filter(|folder| may_be_configured(folder)).cloned());
+            // The table leaves out `skills` inside a dot-folder, but at the top of a project it is OpenClaw's.
+            let skills = path::join(&audited.project.root, "skills");
+            if !agents::is_install_folder(&skills) {
+                guard.extra_folders.push(skills);
+            }
         }
         guard
     }
@@ -69,7 +76,8 @@ impl WriteGuard {
         let is_allowed_file = agents::is_settings_file(path)
             || self.extra_files.iter().any(|file| file == path)
             || LOCKFILES.iter().any(|name| path::above(path, name).is_some());
-        if is_allowed_file || path::ancestors(path).any(|folder| self.is_install_folder(folder)) {
+        let is_installed = path::ancestors(path).any(|folder| self.is_install_folder(folder));
+        if is_allowed_file || is_installed || self.is_in_a_configured_folder(path) {
             Ok(())
         } else {
             Err(Denial::NotInTable)
@@ -79,7 +87,7 @@ impl WriteGuard {
     /// Checks that an empty folder may be created or removed at `folder`.
     pub fn check_empty_folder(&self, folder: &str) -> Result<(), Denial> {
         check_spelling(folder)?;
-        let mut extras = self.extra_folders.iter().chain(&self.extra_files);
+        let mut extras = self.extra_folders.iter().chain(&self.configured_folders).chain(&self.extra_files);
         if agents::leads_to_an_install_path(folder) || extras.any(|extra| path::within(extra, folder)) {
             return Ok(());
         }
@@ -94,6 +102,12 @@ impl WriteGuard {
             return Err(Denial::EnvFile);
         }
         self.check(&step.path)
+    }
+
+    /// The lockfile also names the skills, so a skill named `.husky` must not stand in for a dot-folder.
+    fn is_in_a_configured_folder(&self, path: &str) -> bool {
+        let mut inside = self.configured_folders.iter().filter_map(|folder| path::below(path, folder));
+        inside.any(|name| !name.is_empty() && !name.starts_with('.'))
     }
 
     fn is_install_folder(&self, folder: &str) -> bool {

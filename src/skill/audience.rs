@@ -47,7 +47,10 @@ impl Audience {
                 continue;
             }
             // The agent's folder may link to another agent's, which does not exist yet.
-            if path != folder && agents::is_install_folder(&path) && path::name(path::parent(&path)).starts_with('.') {
+            let is_another_agents = path != folder
+                && path::name(&path) == path::name(&folder)
+                && path::name(path::parent(&path)).starts_with('.');
+            if is_another_agents && agents::is_install_folder(&path) {
                 managed_folders.push(path.clone());
             }
             managed_folders.push(folder);

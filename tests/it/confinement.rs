@@ -69,7 +69,13 @@ fn an_agents_folder_that_links_into_git_is_reported() {
 
 #[test]
 fn a_link_does_not_make_a_folder_managed() {
-    for (target, name) in [(".github", "workflows"), (".husky", "_"), (".ai/skills", "tea"), ("src", "tea")] {
+    for (target, name) in [
+        (".github", "workflows"),
+        (".husky", "_"),
+        (".ai/skills", "tea"),
+        ("src", "tea"),
+        (".husky/apm_modules", "tea"),
+    ] {
         let sandbox = Sandbox::empty();
         sandbox.lock_local_skill(name, "ci.yml").put(&format!("{target}/{name}/ci.yml"), "Mine.");
         sandbox.put(&format!("{target}/CODEOWNERS"), "Mine.");
@@ -189,4 +195,26 @@ fn a_cache_that_the_repository_controls_is_not_used() {
     assert!(!audit_with_cache(&sandbox) && sandbox.exists(".cache/lockdrift/git"));
     assert!(!audit_with_cache(&sandbox));
     assert!(audit_with_cache(sandbox.commit()));
+}
+
+#[test]
+fn a_skills_name_cannot_choose_a_dot_folder() {
+    let sandbox = Sandbox::unpacked("spm-basic");
+    sandbox.remove(".agents .claude .cursor").put("web/.husky/pre-commit", "Mine.");
+    sandbox.replace("skills.json", ".agents/skills", "web").replace("skills.json", "\"diagram-tips\":", "\".husky\":");
+    sandbox.replace("skills-lock.yaml", ".agents/skills", "web");
+    sandbox.replace("skills-lock.yaml", "  diagram-tips:", "  .husky:");
+    let sandbox = sandbox.committed();
+    sandbox.report("audit --fix").says("outside the folders that agents load from");
+    assert!(sandbox.exists("web/.husky/pre-commit") && !sandbox.exists("web/.husky/SKILL.md"));
+}
+
+#[test]
+fn a_project_in_a_dot_folder_is_repaired() {
+    let sandbox = Sandbox::empty();
+    sandbox.unpack("clawhub-basic", ".bot");
+    let sandbox = sandbox.committed();
+    let installed = sandbox.tree();
+    sandbox.edit(".bot/skills/knot-tips/SKILL.md").report("audit --fix").is_clean();
+    sandbox.assert_tree(&installed);
 }
