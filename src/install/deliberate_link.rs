@@ -1,18 +1,30 @@
 //! Tells a link that somebody made on purpose from one that a repair should replace with the locked files.
 
-use lockdrift_checks::{Content, Entry, Finding, Package, Remedy};
+use lockdrift_checks::{Content, Entry, Finding, LockedFile, Package, path};
 
 use super::claims::Claims;
 use crate::audit::Audited;
 use crate::limits;
 use crate::workspace::Workspace;
 
-/// Whether the remedies of `finding` would replace a deliberate link with a copy.
-pub fn would_be_replaced(claims: &Claims<'_>, audited: &Audited, package: &Package, finding: &Finding) -> bool {
-    let Some(link) = &finding.path else { return false };
-    let Entry::Link(_, target) = &audited.evidence.seen(link).entry else { return false };
-    let copies = restored_files(finding);
-    if copies.is_empty() {
+/// The deliberate link that stands where the file of `finding`, or a locked folder around it, should be.
+pub fn find<'a>(claims: &Claims<'_>, audited: &Audited, package: &Package, finding: &'a Finding) -> Option<&'a str> {
+    let concerned = finding.path.as_deref()?;
+    for link in path::holders(concerned) {
+        let Entry::Link(_, target) = &audited.evidence.seen(link).entry else { continue };
+        let is_in_the_package =
+            link == concerned || package.folders.iter().any(|folder| path::within(link, &folder.path));
+        if is_in_the_package && is_deliberate(claims, package, link, target.as_deref()) {
+            return Some(link);
+        }
+    }
+    None
+}
+
+/// `target` is `None` if the link leaves the audited folder.
+fn is_deliberate(claims: &Claims<'_>, package: &Package, link: &str, target: Option<&str>) -> bool {
+    let files: Vec<&LockedFile> = package.files.iter().filter(|file| path::within(&file.path, link)).collect();
+    if files.is_empty() {
         return false;
     }
     // Only the user can have linked a home folder's file to somewhere outside it.
@@ -24,23 +36,15 @@ pub fn would_be_replaced(claims: &Claims<'_>, audited: &Audited, package: &Packa
     claims.is_user_scope
         || claims.is_in_a_source(target)
         || package.paths().any(|own| own == target)
-        || copies.iter().all(|(file, content)| reads_as(workspace, file, content))
+        || files.iter().all(|file| reads_as_locked(workspace, file))
 }
 
-fn restored_files(finding: &Finding) -> Vec<(&str, &Content)> {
-    let mut files = Vec::new();
-    for remedy in &finding.remedies {
-        if let Remedy::Restore(file, content) = remedy {
-            files.push((file.as_str(), content));
-        }
-    }
-    files
-}
-
-/// Whether reading `file` through its links gives `content`.
-fn reads_as(workspace: &Workspace, file: &str, content: &Content) -> bool {
-    match workspace.read(file, limits::IN_MEMORY_BYTES) {
-        Some(Ok((_, bytes))) => Content::summary(&bytes, false).same_text(content),
-        _ => false,
+/// Whether reading `file` through its links gives the locked content.
+fn reads_as_locked(workspace: &Workspace, file: &LockedFile) -> bool {
+    let Some(Ok((_, bytes))) = workspace.read(&file.path, limits::IN_MEMORY_BYTES) else { return false };
+    let found = Content::summary(&bytes, false);
+    match file.hash {
+        Some(hash) => found.has_hash(hash),
+        None => file.source.content().is_some_and(|source| source.same_text(&found)),
     }
 }

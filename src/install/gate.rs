@@ -158,7 +158,8 @@ impl<'a> Gate<'a> {
     fn keep_env_file(&self, finding: &Finding) -> Result<(), Refusal> {
         match &finding.path {
             Some(path) if guard::is_env_file(path) && self.claims.audit.workspace.exists(path) => {
-                Err("no repair touches it, because it may hold your secrets; if it is not yours, remove it".to_owned())
+                let if_yours = if self.claims.is_user_scope { "" } else { "have git ignore it, or " };
+                Err(format!("no repair touches it, because it may hold your secrets; {if_yours}remove it yourself"))
             }
             _ => Ok(()),
         }
@@ -166,10 +167,10 @@ impl<'a> Gate<'a> {
 
     fn keep_deliberate_link(&self, finding: &Finding) -> Result<(), Refusal> {
         if let Some(package) = finding.package.as_deref().and_then(|name| self.packages.named(name))
-            && deliberate_link::would_be_replaced(self.claims, self.audited, package, finding)
+            && let Some(link) = deliberate_link::find(self.claims, self.audited, package, finding)
         {
             let how = "to get a copy instead, remove the link and run `lockdrift audit --fix`";
-            return Err(format!("the link looks deliberate, so `--fix` leaves it: {how}"));
+            return Err(format!("the link {link} looks deliberate, so `--fix` leaves it: {how}"));
         }
         Ok(())
     }

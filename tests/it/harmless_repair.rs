@@ -173,7 +173,7 @@ fn a_deliberate_link_is_not_swapped_for_a_copy() {
     sandbox.rename(rule, "commits.md").link(rule, "../../commits.md");
     sandbox.link(skill, "../../.agents/skills/code-review");
     let linked = sandbox.tree();
-    sandbox.report("audit --fix").says("the link looks deliberate");
+    sandbox.report("audit --fix").says("looks deliberate");
     sandbox.assert_tree(&linked);
 
     // This link now feeds agents something else than what is locked.
@@ -204,4 +204,13 @@ fn a_home_folders_lockfile_is_not_deployed_into_dotfiles() {
     let in_home = sandbox.tree();
     sandbox.report("restore --online").says("--user");
     sandbox.assert_tree(&in_home);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_deliberate_link_inside_a_skill_is_kept_too() {
+    let sandbox = Sandbox::with("skills-basic");
+    let linked = sandbox.link(".agents/skills/house-terms/lists", "../../../local-skills/house-terms/lists").tree();
+    assert!(sandbox.report("audit --fix").findings().all(|finding| finding["fixable"] == false));
+    sandbox.assert_tree(&linked);
 }
