@@ -66,6 +66,11 @@ impl Workspace {
         decisions.find_map(|line| line)
     }
 
+    /// Whether the repository ignores the file `path` on purpose, and not through a catch-all such as `*`.
+    pub fn is_ignored_by_name(&self, path: &str) -> bool {
+        self.ignoring_line(path).is_some_and(|line| line.contains(char::is_alphanumeric))
+    }
+
     /// The entries of `folder`, by full path, that no `.gitignore` names. Whether it is ignored itself is not asked.
     pub(super) fn unignored_in(&self, folder: &str) -> Vec<(String, Kind)> {
         let rules: Vec<_> = path::holders(folder).filter_map(|above| Some((above, self.rules_in(above)?))).collect();

@@ -61,6 +61,10 @@ fn a_lock_that_is_committed_alone_fails_nothing_and_is_not_restored() {
     sandbox.audit().is_clean().has("verified", &[]).says("--user");
     assert_eq!(sandbox.report("restore --online --agent claude-code").says("restore --user").code, 1);
     sandbox.assert_tree(&dotfiles);
+
+    let with_allow_list = sandbox.put(".gitignore", "*\n!.agents/\n!.agents/.skill-lock.json\n").tree();
+    assert_eq!(sandbox.report("restore --online").code, 1);
+    sandbox.assert_tree(&with_allow_list);
 }
 
 #[test]

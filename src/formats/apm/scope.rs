@@ -55,5 +55,5 @@ pub fn may_describe_a_home(context: &Context<'_>, project: &Project) -> bool {
     // A project has git ignore the files that it installs. A dotfiles repository has no reason to.
     let mut paths = project.packages.iter().flat_map(Package::paths);
     (path::name(context.root) == "apm" || has_home_files)
-        && !paths.any(|path| context.workspace.is_ignored(path, false))
+        && !paths.any(|path| context.workspace.is_ignored_by_name(path))
 }

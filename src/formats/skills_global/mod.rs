@@ -8,7 +8,7 @@ use super::skill_lock::{self, Place, Writer};
 use super::{Context, Reader, Reading, intake};
 use crate::document::{Document, ParseError, Syntax};
 use crate::skill::{Absence, Directories, Skill};
-use crate::workspace::{View, Workspace};
+use crate::workspace::{SKILL_FILE, View, Workspace};
 use crate::{agents, home};
 
 const MANAGER: Manager =
@@ -89,7 +89,8 @@ fn excuse_if_committed_alone(
     }
     // An ignore rule for the skills shows that they are meant to be installed here.
     let mut installs = skills.iter().map(|skill| path::join(&directories.canonical(), &skill.folder));
-    project.may_describe_a_home = !installs.any(|folder| workspace.is_ignored(&folder, true));
+    project.may_describe_a_home =
+        !installs.any(|folder| workspace.is_ignored_by_name(&path::join(&folder, SKILL_FILE)));
     let help = if project.may_describe_a_home {
         "run `lockdrift audit --user` to audit the home folder"
     } else {
