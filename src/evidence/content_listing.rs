@@ -129,7 +129,9 @@ impl Lister<'_> {
         if path::within(link, &target) {
             return Err(Unhashable::LinkToAncestor(link.to_owned()));
         }
-        if self.visited.insert(target.clone()) {
+        // Other clones have the link, but not what git ignores at its end.
+        let is_local_only = self.workspace.is_ignored(&target, true) && !self.workspace.is_ignored(link, false);
+        if !is_local_only && self.visited.insert(target.clone()) {
             self.pending.push(target);
         }
         Ok(())

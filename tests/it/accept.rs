@@ -82,6 +82,33 @@ fn a_folder_accepted_without_the_source_stays_accepted_with_it() {
 }
 
 #[test]
+fn a_waiver_that_only_offline_audits_need_is_not_unused() {
+    let sandbox = Sandbox::with("skills-copy");
+    sandbox.accept("").report("audit --online").is_clean();
+    sandbox.audit_without_cache("").is_clean();
+}
+
+#[test]
+fn copies_that_differ_are_accepted_as_they_both_are() {
+    let [edited, other] = [".claude", ".cursor"].map(|agent| format!("{agent}/skills/sql-review/SKILL.md"));
+    let sandbox = changed("capa-yaml", |sandbox| _ = sandbox.edit(&edited));
+    sandbox.accept("").audit().is_clean();
+    sandbox.report(&format!("audit {ONLINE}")).is_clean();
+    sandbox.put(&other, "Theirs.").audit_without_cache("").says("copies-differ");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_to_an_ignored_file_stays_accepted_in_a_clone() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.put(".gitignore", "build\napm_modules\n").put("build/a.md", "Built.");
+    sandbox.link(".claude/skills/code-review/a.md", "../../../build/a.md").accept("").commit();
+    let clone = sandbox.cloned("");
+    clone.audit().is_clean();
+    assert_eq!(clone.put("build/a.md", "Theirs.").git("add -f build/a.md").audit().code, 1);
+}
+
+#[test]
 fn a_file_added_to_an_accepted_skill_fails_without_the_source() {
     for (workspace, skill) in [("skills-basic", NOTES), ("clawhub-basic", "skills/moon-phases")] {
         for flags in ["", ONLINE] {

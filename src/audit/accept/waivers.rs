@@ -28,6 +28,11 @@ impl<'a> WaiverMaker<'a> {
 
     /// The waivers that accept `judged`, or why it cannot be accepted.
     pub fn waivers_for(&mut self, judged: &Judged) -> Result<Vec<NewWaiver>, String> {
+        // With the source, an audit reports the files of whichever copy was edited.
+        let copies = self.binder.compared_folders(judged.rule.id, &judged.finding);
+        if !copies.is_empty() {
+            return copies.into_iter().map(|copy| self.folder_waiver(copy)).collect();
+        }
         let folder = self.binder.changed_folder(judged.rule.id, &judged.finding);
         match folder.filter(|folder| folder.depends_on_source) {
             None => Ok(vec![self.own_waiver(judged)?]),

@@ -113,6 +113,11 @@ impl<'a> Binder<'a> {
         is_covered.then(|| listing.digest())
     }
 
+    /// The present folders that an audit without their sources may report as a whole.
+    pub fn source_dependent_folders(&self) -> impl Iterator<Item = Folder<'a>> {
+        self.folders().values().copied().filter(|folder| folder.depends_on_source && !folder.is_absent)
+    }
+
     fn folder_around(&self, finding: &Finding) -> Option<Folder<'a>> {
         let folders = self.folders();
         path::holders(finding.path.as_deref()?).find_map(|folder| folders.get(folder).copied())

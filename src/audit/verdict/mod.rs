@@ -149,6 +149,7 @@ fn judge_findings(
     waivers: &mut Waivers<'_>,
     binder: &Binder<'_>,
 ) -> Vec<Judged> {
+    waivers.keep_folder_waivers(binder);
     let mut findings: Vec<Judged> =
         findings.into_iter().map(|(rule, finding)| waivers.judge(rule, finding, binder)).collect();
     findings.sort_by(|a, b| order_of(a, rules).cmp(&order_of(b, rules)));

@@ -15,6 +15,8 @@ pub struct WaiverIndex<'a> {
     waivers: &'a [Waiver],
     /// The waivers' positions, by the fixed parts of their patterns.
     by_place: FxHashMap<&'a str, Vec<usize>>,
+    /// Whether any waiver could be for a whole folder.
+    has_folder_waivers: bool,
 }
 
 /// The positions of the waivers that concern one finding.
@@ -31,7 +33,8 @@ impl<'a> WaiverIndex<'a> {
         for (position, waiver) in waivers.iter().enumerate() {
             by_place.entry(waiver.fixed_part()).or_default().push(position);
         }
-        Self { waivers, by_place }
+        let has_folder_waivers = waivers.iter().any(|waiver| waiver.check == FOLDER_CHECK && waiver.digest.is_some());
+        Self { waivers, by_place, has_folder_waivers }
     }
 
     pub fn find(&self, check: &str, finding: &Finding, binder: &Binder<'_>) -> Matches {
@@ -40,11 +43,7 @@ impl<'a> WaiverIndex<'a> {
             return found;
         }
         let changed_folder = binder.changed_folder(check, finding);
-        let mut folder_waivers = Vec::new();
-        if let Some(folder) = changed_folder {
-            let bound = self.bound_to(folder).filter(|(_, waiver)| waiver.names(&folder.locked.path));
-            folder_waivers.extend(bound.map(|(position, _)| position));
-        }
+        let folder_waivers = changed_folder.map(|folder| self.naming(folder)).unwrap_or_default();
         // Without a list of the folder's files, a file's digest cannot show that the rest is still as it was accepted.
         let needs_folder_digest = !folder_waivers.is_empty()
             && changed_folder
@@ -66,12 +65,47 @@ impl<'a> WaiverIndex<'a> {
             found.backing = folder_waivers;
         }
 
-        for folder in changed_folder.into_iter().chain(binder.compared_folders(check, finding)) {
-            let digest = LazyCell::new(|| binder.folder_digest_for(folder, finding));
-            let same_content = self.bound_to(folder).filter(|(_, waiver)| waiver.digest == *digest);
-            found.matching.extend(same_content.map(|(position, _)| position));
+        if let Some(folder) = changed_folder {
+            found.matching.extend(self.covering(folder, finding, binder));
         }
+        // Copies may differ if each one is either as it was accepted, or has no waiver.
+        let mut of_copies = Vec::new();
+        for folder in binder.compared_folders(check, finding) {
+            let covering = self.covering(folder, finding, binder);
+            if covering.is_empty() && !self.naming(folder).is_empty() {
+                return found;
+            }
+            of_copies.extend(covering);
+        }
+        found.matching.extend(of_copies);
         found
+    }
+
+    /// The waivers whose folder is still as it was accepted. An audit without the source may need them.
+    pub fn for_unchanged_folders(&self, binder: &Binder<'_>) -> Vec<usize> {
+        let mut positions = Vec::new();
+        if !self.has_folder_waivers {
+            return positions;
+        }
+        for folder in binder.source_dependent_folders() {
+            let digest = LazyCell::new(|| binder.listing(&folder.locked.path).ok().map(|listing| listing.digest()));
+            let waivers = self.naming(folder).into_iter();
+            positions.extend(waivers.filter(|position| self.waivers[*position].digest == *digest));
+        }
+        positions
+    }
+
+    /// The waivers for `folder` whose digest is that of its content, and so covers `finding`.
+    fn covering(&self, folder: Folder<'_>, finding: &Finding, binder: &Binder<'_>) -> Vec<usize> {
+        let digest = LazyCell::new(|| binder.folder_digest_for(folder, finding));
+        let same_content = self.bound_to(folder).filter(|(_, waiver)| waiver.digest == *digest);
+        same_content.map(|(position, _)| position).collect()
+    }
+
+    /// The waivers that `accept` wrote for `folder`, whatever it holds now.
+    fn naming(&self, folder: Folder<'_>) -> Vec<usize> {
+        let named = self.bound_to(folder).filter(|(_, waiver)| waiver.names(&folder.locked.path));
+        named.map(|(position, _)| position).collect()
     }
 
     /// The waivers with a digest that apply to `folder` as a whole.

@@ -61,6 +61,13 @@ impl<'a> Waivers<'a> {
         Judged { rule, finding, level: level.filter(|_| !is_waived), fingerprint: None, waiver: strongest, is_waived }
     }
 
+    /// Keeps the waivers that only a machine without the sources needs from being reported as unused.
+    pub fn keep_folder_waivers(&mut self, binder: &Binder<'_>) {
+        for position in self.index.for_unchanged_folders(binder) {
+            self.has_matched[position] = true;
+        }
+    }
+
     /// The findings about the configuration, once every other finding has been judged.
     pub fn findings(&self, rules: &[Rule], projects: &[Audited]) -> Vec<Judged> {
         let unproven = LazyCell::new(|| Unproven::new(projects));
