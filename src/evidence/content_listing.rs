@@ -3,6 +3,7 @@
 //! A listing must be the same in every clone. It leaves out by-products and the user's own ignored files,
 //! and does not depend on line ends or on any source.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use lockdrift_checks::{Content, Digest, Entry, path};
@@ -24,7 +25,11 @@ pub enum Unhashable {
 
 /// The hash of each file and the text of each link, by its path below the listed one.
 #[derive(Clone, Default)]
-pub struct ContentListing(BTreeMap<String, String>);
+pub struct ContentListing {
+    entries: BTreeMap<String, String>,
+    /// Cached, because every finding in a folder asks for it.
+    digest: OnceCell<Digest>,
+}
 
 impl ContentListing {
     /// Lists `top`, and whatever its links lead to in the repository. `skipped` names paths below `top`.
@@ -48,28 +53,31 @@ impl ContentListing {
 
     /// Users store this, so its form cannot change.
     pub fn digest(&self) -> Digest {
-        let lines: String = self.0.iter().map(|(name, id)| format!("{name}\0{id}\0")).collect();
-        Digest::of(lines.as_bytes())
+        *self.digest.get_or_init(|| {
+            let lines: String = self.entries.iter().map(|(name, id)| format!("{name}\0{id}\0")).collect();
+            Digest::of(lines.as_bytes())
+        })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.entries.is_empty()
     }
 
     /// Whether it lists `name`, or something below it.
     pub fn has(&self, name: &str) -> bool {
         let prefix = format!("{name}/");
-        let first_below = self.0.range(prefix.clone()..).next();
-        self.0.contains_key(name) || first_below.is_some_and(|(below, _)| below.starts_with(&prefix))
+        let first_below = self.entries.range(prefix.clone()..).next();
+        self.entries.contains_key(name) || first_below.is_some_and(|(below, _)| below.starts_with(&prefix))
     }
 
     pub fn remove(&mut self, name: &str) {
-        self.0.retain(|listed, _| !path::within(listed, name));
+        self.entries.retain(|listed, _| !path::within(listed, name));
+        self.digest.take();
     }
 
     pub fn set_file(&mut self, name: &str, content: &Content) {
         self.remove(name);
-        self.0.insert(name.to_owned(), content.canonical().to_string());
+        self.entries.insert(name.to_owned(), content.canonical().to_string());
     }
 }
 
@@ -120,7 +128,7 @@ impl Lister<'_> {
             Entry::Unreadable(cause) => return Err(Unhashable::Unreadable { path: path.to_owned(), cause }),
             _ => return Err(Unhashable::Special(path.to_owned())),
         };
-        self.listing.0.insert(name, id);
+        self.listing.entries.insert(name, id);
         Ok(())
     }
 
