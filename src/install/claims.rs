@@ -13,9 +13,10 @@ use crate::audit::{Audit, Audited, Session};
 /// Each index is made once for all projects, when it is first needed.
 pub struct Claims<'a> {
     pub audit: &'a Audit,
-    pub guard: WriteGuard,
     /// Whether the home folder is audited, where every link is the user's own.
     pub is_user_scope: bool,
+    session: &'a Session<'a>,
+    guard: OnceCell<WriteGuard>,
     sources: OnceCell<PathSet<'a>>,
     roots: OnceCell<ProjectsByPath<'a>>,
     intact_files: OnceCell<ProjectsByPath<'a>>,
@@ -24,17 +25,22 @@ pub struct Claims<'a> {
 }
 
 impl<'a> Claims<'a> {
-    pub fn of(session: &Session<'_>, audit: &'a Audit) -> Self {
+    pub fn of(session: &'a Session<'a>, audit: &'a Audit) -> Self {
         Self {
             audit,
-            guard: WriteGuard::new(session, audit),
             is_user_scope: session.settings.user,
+            session,
+            guard: OnceCell::new(),
             sources: OnceCell::new(),
             roots: OnceCell::new(),
             intact_files: OnceCell::new(),
             locked_paths: OnceCell::new(),
             folders_above_locked_paths: OnceCell::new(),
         }
+    }
+
+    pub fn guard(&self) -> &WriteGuard {
+        self.guard.get_or_init(|| WriteGuard::new(self.session, self.audit))
     }
 
     fn sources(&self) -> &PathSet<'a> {

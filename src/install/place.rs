@@ -47,7 +47,7 @@ impl<'a> Places<'a> {
     }
 
     fn ask_guard(&self, real: &str) -> Result<(), Refusal> {
-        self.claims.guard.check(real).map_err(|denial| format!("no repair touches {real}, which {denial}"))
+        self.claims.guard().check(real).map_err(|denial| format!("no repair touches {real}, which {denial}"))
     }
 
     pub fn is_ours_to_change(&self, path: &str) -> Result<(), Refusal> {

@@ -120,14 +120,14 @@ impl Plan {
     /// The plan for those of `errands` that can be planned and do no harm, and the others.
     pub(super) fn harmless(
         session: &Session<'_>,
-        Claims { audit, guard, .. }: &Claims<'_>,
+        claims: &Claims<'_>,
         errands: &[Errand],
         harm_in: Judge<'_>,
     ) -> Result<(Self, Vec<Dropped>)> {
         let disk = Disk::open(&session.root.folder).doing("open the repository")?;
         let mut planner = Planner {
-            audit,
-            guard,
+            audit: claims.audit,
+            guard: claims.guard(),
             errands,
             harm_in,
             disk,
