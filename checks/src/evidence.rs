@@ -28,7 +28,8 @@ pub enum Entry {
 
 impl Entry {
     /// Text that changes whenever the entry does. Waivers store its hash.
-    pub(crate) fn identity(&self) -> String {
+    #[doc(hidden)]
+    pub fn identity(&self) -> String {
         match self {
             Self::File(content) => content.canonical().to_string(),
             Self::Link(text, _) => format!("-> {text}"),

@@ -71,7 +71,7 @@ pub fn settings_files() -> impl Iterator<Item = &'static str> {
 }
 
 pub fn is_install_folder(folder: &str) -> bool {
-    suffixes(folder).any(|suffix| FOLDERS.contains(suffix) && !is_ambiguous(folder, suffix))
+    path::suffixes(folder).any(|suffix| FOLDERS.contains(suffix) && !is_ambiguous(folder, suffix))
 }
 
 /// A plain `skills` folder is OpenClaw's. Inside some other tool's dot-folder, it is more likely that tool's own.
@@ -81,16 +81,10 @@ fn is_ambiguous(folder: &str, entry: &str) -> bool {
 }
 
 pub fn is_settings_file(file: &str) -> bool {
-    suffixes(file).any(|suffix| FILES.contains(suffix))
+    path::suffixes(file).any(|suffix| FILES.contains(suffix))
 }
 
 /// Whether `folder` must exist for some install folder or settings file to exist, as `.claude` must.
 pub fn leads_to_an_install_path(folder: &str) -> bool {
-    suffixes(folder).any(|suffix| FOLDERS_ON_THE_WAY.contains(suffix))
-}
-
-/// For `a/b/c`: `a/b/c`, `b/c` and `c`.
-fn suffixes(path: &str) -> impl Iterator<Item = &str> {
-    let shorter = path.match_indices('/').map(|(slash, _)| &path[slash + 1..]);
-    std::iter::once(path).chain(shorter)
+    path::suffixes(folder).any(|suffix| FOLDERS_ON_THE_WAY.contains(suffix))
 }

@@ -109,17 +109,14 @@ impl Lister<'_> {
     }
 
     fn add_entry(&mut self, name: String, path: &str) -> Result<(), Unhashable> {
-        let id = match observe::place(self.workspace, path).entry {
+        let entry = observe::place(self.workspace, path).entry;
+        let id = entry.identity();
+        match entry {
             Entry::Absent => return Ok(()),
-            Entry::File(content) => content.canonical().to_string(),
-            Entry::Link(text, target) => {
-                if let Some(target) = target {
-                    self.follow(path, target)?;
-                }
-                format!("-> {text}")
-            }
+            Entry::File(_) | Entry::Link(_, None) => {}
+            Entry::Link(_, Some(target)) => self.follow(path, target)?,
             // Git rewrites a nested clone's files all the time, and agents do not read them.
-            Entry::Folder if path::name(path) == ".git" => String::new(),
+            Entry::Folder if path::name(path) == ".git" => {}
             Entry::Folder => {
                 let cause = self.workspace.list(path).and_then(|folder| folder.error.clone());
                 let cause = cause.unwrap_or_else(|| "it is nested too deeply".to_owned());
@@ -127,7 +124,7 @@ impl Lister<'_> {
             }
             Entry::Unreadable(cause) => return Err(Unhashable::Unreadable { path: path.to_owned(), cause }),
             _ => return Err(Unhashable::Special(path.to_owned())),
-        };
+        }
         self.listing.entries.insert(name, id);
         Ok(())
     }

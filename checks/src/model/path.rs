@@ -38,6 +38,13 @@ pub fn holders(path: &str) -> impl Iterator<Item = &str> {
     [path].into_iter().chain(ancestors(path)).chain(root)
 }
 
+/// For `a/b/c`: `a/b/c`, `b/c` and `c`.
+#[doc(hidden)]
+pub fn suffixes(path: &str) -> impl Iterator<Item = &str> {
+    let shorter = path.match_indices('/').map(|(slash, _)| &path[slash + 1..]);
+    std::iter::once(path).chain(shorter)
+}
+
 /// Every path that one of `paths` lies [`within`].
 pub fn with_ancestors<'a>(paths: impl IntoIterator<Item = &'a str>) -> FxHashSet<&'a str> {
     paths.into_iter().flat_map(holders).collect()

@@ -88,8 +88,7 @@ pub fn of<'a>(context: &Context<'_>, file: &'a str) -> Option<(&'static Target, 
 
 /// The managed folder that holds `file`, in a project that may be at any depth.
 pub fn at_any_depth(file: &str) -> Option<&'static Target> {
-    let starts = std::iter::once(0).chain(file.match_indices('/').map(|(slash, _)| slash + 1));
-    starts.filter_map(|start| in_usual_place(&file[start..])).map(|(target, _)| target).next()
+    path::suffixes(file).find_map(in_usual_place).map(|(target, _)| target)
 }
 
 fn in_usual_place(file: &str) -> Option<(&'static Target, &str)> {
