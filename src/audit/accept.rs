@@ -43,8 +43,8 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
     let projects =
         audit.projects.iter().map(|audited| (Some((&audited.project, &audited.evidence)), &audited.findings));
     for (project, findings) in projects.chain([(None, &audit.outside_projects)]) {
-        let is_chosen = |judged: &Judged| is_acceptable(judged) && selection.includes(&judged.finding);
-        let (chosen, others): (Vec<&Judged>, Vec<&Judged>) = findings.iter().partition(|judged| is_chosen(judged));
+        let (chosen, others): (Vec<&Judged>, Vec<&Judged>) =
+            findings.iter().partition(|judged| is_acceptable(judged) && selection.includes(&judged.finding));
         let left_out = others.iter().filter(|judged| is_acceptable(judged));
         acceptance.other_paths.extend(left_out.map(|judged| waived_path(&judged.finding)));
 

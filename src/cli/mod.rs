@@ -111,7 +111,7 @@ fn open<'a>(registry: &'a Registry, mut settings: Settings, console: &Console) -
         console.notice(&format!("Note: {}.\n", wording::WITHOUT_GIT));
     }
     if let Some(folder) = &session.refused_cache {
-        let folder = inert(&folder.to_string_lossy()).to_string();
+        let folder = inert(&folder.to_string_lossy());
         console.warning(&format!(
             "not using the cache in {folder}: the repository holds a link to it, or files in it\n  \
              help: set LOCKDRIFT_CACHE_DIR to a folder that is not in the repository"
