@@ -39,6 +39,7 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
     let selection = Selection::new(session, audit, only)?;
     let mut acceptance = Acceptance { unmatched: selection.unmatched(), ..Acceptance::default() };
     let mut new_waivers = Vec::new();
+    let scripts = audit.surface.scripts_by_entry();
 
     let projects =
         audit.projects.iter().map(|audited| (Some((&audited.project, &audited.evidence)), &audited.findings));
@@ -49,7 +50,7 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
         acceptance.other_paths.extend(left_out.map(|judged| waived_path(&judged.finding)));
 
         let packages = project.map(|(project, _)| project.packages_by_name());
-        let mut maker = WaiverMaker::new(Binder::new(&audit.workspace, project), &others);
+        let mut maker = WaiverMaker::new(Binder::new(&audit.workspace, &scripts, project), &others);
         for judged in chosen {
             match maker.waivers_for(judged) {
                 Ok(waivers) => {

@@ -205,6 +205,51 @@ fn a_new_hook_is_bound_to_its_script() {
     assert_bound("skills-basic", "lock-changes", add_hook, |it| _ = it.edit("stop.sh"));
 }
 
+#[test]
+fn an_accepted_hook_or_server_is_bound_to_the_script_that_it_starts() {
+    const SERVER: &str = r#"{"mcpServers": {"notes": {"command": "sh", "args": ["./ours.sh"]}}}"#;
+    const HOOK: &str = r#"\"${CLAUDE_PROJECT_DIR}/.claude/hooks/guard-hooks/scripts/guard.sh\""#;
+    type Change = fn(&Sandbox) -> &Sandbox;
+    let cases: [(&str, &str, &str, Change); 6] = [
+        ("apm-hooks", "", "hook-modified", |it| it.replace(".claude/settings.json", HOOK, "./ours.sh")),
+        ("apm-basic", "", "client-differs", |it| it.put(".mcp.json", SERVER)),
+        ("apm-basic", "", "shadowed", |it| it.put("web/.mcp.json", &SERVER.replace("./", "../"))),
+        ("skills-basic", "--base base", "server", |it| it.put(".mcp.json", SERVER)),
+        ("skills-basic", "", "server-not-allowed", |it| {
+            it.put(".mcp.json", SERVER).put("lockdrift.toml", "[policy]\nallow-mcp-servers = []\n")
+        }),
+        ("skills-basic", "--policy policy.yml", "policy-server-denied", |it| {
+            it.put(".mcp.json", SERVER).put("policy.yml", "enforcement: block\nmcp:\n  deny: [notes]\n")
+        }),
+    ];
+    for (workspace, flags, code, change) in cases {
+        // A script that is only added after `accept` must not be excused either.
+        for has_script in [true, false] {
+            let sandbox = Sandbox::with(workspace);
+            let is_reported = || sandbox.report(&format!("audit {flags}")).findings().any(|it| it["code"] == code);
+            if has_script {
+                sandbox.put("ours.sh", "true\n");
+            }
+            change(&sandbox);
+            assert!(is_reported(), "no {code} to accept");
+            sandbox.accept(flags);
+            assert!(!is_reported(), "{code} is not waived");
+            sandbox.put("ours.sh", "false\n");
+            assert!(is_reported(), "{code} is still waived");
+        }
+    }
+}
+
+#[test]
+fn an_accepted_server_stays_accepted_when_a_hook_runner_names_one_file() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.replace(".mcp.json", "notes-mcp", "./ours.sh").put("ours.sh", "true\n").put("src/app.js", "");
+    sandbox.accept("").commit();
+    for command in ["audit src/app.js", "audit --staged src/app.js", "audit --rev HEAD"] {
+        sandbox.report(command).is_clean();
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn a_link_is_bound_to_what_agents_read_through_it() {

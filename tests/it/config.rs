@@ -106,6 +106,11 @@ fn stored_digests_keep_their_meaning() {
     let current = "85dd02ef26e5411e382ab017a910aa084b227b70c949730358d4cbec4e698bdf";
     let earlier = "bd2ddb5c49bedb01d11da3c2b158e67406dd20172ad7deb68f1da6d0a91a0613";
     sandbox.replace(CONFIG, current, earlier).audit().is_clean();
+
+    // They bound the server's waiver to its definition only.
+    let current = "a693234645ca4a5d22bc44e8be12cd28d7b07dfdb45571f407cca4ff542a7044";
+    let earlier = "63f07cc1882d18c4d5f32f5c691582b1a781880b8405d6e934fe25ded4a2ec2b";
+    sandbox.replace(CONFIG, current, earlier).audit().is_clean();
 }
 
 #[test]

@@ -14,6 +14,8 @@ pub enum WaiverScope {
     Nothing,
     /// What the check stored in [`Finding::seen`]. If that is empty, the same as `Path`.
     Seen,
+    /// The hook, server or task in [`Finding::seen`], and the scripts that its entry at this location starts.
+    Command(Location),
     /// The values that the check judged. Users store this digest as it is.
     Values(Digest),
     /// Whatever agents read at the finding's path, through links too.

@@ -30,4 +30,4 @@ pub(crate) use project::RESTORE;
 pub use project::{Declaration, Leftover, Manager, Problem, Project, Term, Topic};
 pub use settings::{ClientEntry, Found, Hook, Located, Server, Setting};
 #[doc(hidden)]
-pub use surface::{CaseTwin, Directive, LinkIntoGit, Role, Script, Surface, Unread};
+pub use surface::{CaseTwin, Directive, LinkIntoGit, Role, Script, ScriptsByEntry, Surface, Unread};

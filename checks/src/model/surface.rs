@@ -1,5 +1,6 @@
 //! What agents load and run in a repository, whatever lockfiles it has.
 
+use rustc_hash::FxHashMap;
 use serde_json::Value;
 
 use crate::command::CommandLine;
@@ -24,6 +25,20 @@ pub struct Surface {
     pub unlocked_skills: Vec<String>,
     /// Whether this is a repository, and git cannot be asked about it.
     pub lacks_git: bool,
+}
+
+/// The scripts that each hook, server or task starts, by the location of its entry.
+#[doc(hidden)]
+pub type ScriptsByEntry<'a> = FxHashMap<&'a Location, Vec<&'a Script>>;
+
+impl Surface {
+    pub fn scripts_by_entry(&self) -> ScriptsByEntry<'_> {
+        let mut scripts = ScriptsByEntry::default();
+        for directive in self.directives.iter().filter(|directive| !directive.scripts.is_empty()) {
+            scripts.entry(&directive.entry).or_default().extend(&directive.scripts);
+        }
+        scripts
+    }
 }
 
 /// What a [`Directive`] has an agent do.

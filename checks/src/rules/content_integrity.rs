@@ -109,7 +109,7 @@ fn changed_hook(project: &Project, hook: &Hook) -> Option<Finding> {
             let first = differences.first()?;
             let message = format!("a merged {event} hook in {file} differs from its record in `{}`", first.field());
             Draft::error("hook-modified", loaded.place_of(&first.route), message)
-                .waiver_covers(WaiverScope::Seen)
+                .waiver_covers(WaiverScope::Command(loaded.at.clone()))
                 .because(Cause::Edit)
                 .saw(loaded.value.to_string())
                 .may_be_tampering(wording::AGENTS_RUN_THIS)

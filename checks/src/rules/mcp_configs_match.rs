@@ -135,7 +135,7 @@ fn not_set_up(project: &Project, Setting { what, file, at, .. }: &Setting) -> Fi
 fn client_differs(setting: &Setting, found: &Located, differences: &[Difference<'_>]) -> Finding {
     let message = format!("{} in {} is not as locked: {}", setting.what, setting.file, describe(differences));
     let mut finding = Draft::error("client-differs", found.place_of(&differences[0].route), message)
-        .waiver_covers(WaiverScope::Seen)
+        .waiver_covers(WaiverScope::Command(found.at.clone()))
         .because(Cause::Edit);
     finding.record = Some(setting.at.clone());
     // Only these fields are shown: any other may hold a secret.

@@ -4,10 +4,12 @@
 //! no wording may enter a digest, and no way to compute one can change.
 
 use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use lockdrift_checks::{
-    Cause, Digest, Entry, Evidence, Finding, Listing, LockedFolder, Package, Packages, Project, WaiverScope, path,
+    Cause, Digest, Entry, Evidence, Finding, Listing, Location, LockedFolder, Package, Packages, Project,
+    ScriptsByEntry, WaiverScope, path,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -22,6 +24,7 @@ pub const FOLDER_CHECK: &str = "content-integrity";
 /// Binds the findings of one project, or those outside every project. It reads files only when it is asked to.
 pub struct Binder<'a> {
     workspace: &'a Workspace,
+    scripts: &'a ScriptsByEntry<'a>,
     project: Option<(&'a Project, &'a Evidence)>,
     packages: OnceCell<Packages<'a>>,
     folders: OnceCell<FxHashMap<&'a str, Folder<'a>>>,
@@ -45,8 +48,19 @@ impl Folder<'_> {
 }
 
 impl<'a> Binder<'a> {
-    pub fn new(workspace: &'a Workspace, project: Option<(&'a Project, &'a Evidence)>) -> Self {
-        Self { workspace, project, packages: OnceCell::new(), folders: OnceCell::new(), listings: RefCell::default() }
+    pub fn new(
+        workspace: &'a Workspace,
+        scripts: &'a ScriptsByEntry<'a>,
+        project: Option<(&'a Project, &'a Evidence)>,
+    ) -> Self {
+        Self {
+            workspace,
+            scripts,
+            project,
+            packages: OnceCell::new(),
+            folders: OnceCell::new(),
+            listings: RefCell::default(),
+        }
     }
 
     /// The path and the digest of a waiver for `finding`.
@@ -60,6 +74,7 @@ impl<'a> Binder<'a> {
                 return Ok((path, identity_digest(finding, path)));
             }
             WaiverScope::Seen if !finding.seen.is_empty() => finding.seen[0],
+            WaiverScope::Command(entry) => self.command_digest(finding, entry),
             WaiverScope::Values(digest) => *digest,
             WaiverScope::Folder => self.listing(path)?.digest(),
             WaiverScope::Seen | WaiverScope::Path => self.digest_with(finding, None, [path])?,
@@ -170,6 +185,17 @@ impl<'a> Binder<'a> {
     /// Those of `paths` that git does not ignore.
     fn in_every_clone(&self, paths: impl Iterator<Item = String>) -> Vec<String> {
         paths.filter(|path| !self.workspace.is_ignored(path, true)).collect()
+    }
+
+    /// This differs from the digest in `seen` even if there is no script, or a script added later would be excused.
+    fn command_digest(&self, finding: &Finding, entry: &Location) -> Digest {
+        let mut parts = BTreeSet::new();
+        for script in self.scripts.get(entry).into_iter().flatten() {
+            parts.insert(format!("{}\0{}\0", script.path, script.digest));
+        }
+        let scripts: String = parts.into_iter().collect();
+        let definition = finding.seen.first().map(Digest::to_string).unwrap_or_default();
+        Digest::of(format!("command\0{definition}\0{scripts}").as_bytes())
     }
 
     /// Hashes the finding's identity, the package's record if there is one, and all that is at `paths`.

@@ -13,7 +13,7 @@ mod waivers;
 use std::sync::Arc;
 
 use lockdrift_checks::changes::PackageChange;
-use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule, Surface};
+use lockdrift_checks::{Cause, Evidence, Finding, Level, Project, Rule, ScriptsByEntry, Surface};
 use rustc_hash::FxHashMap;
 
 use super::check::{Checked, CheckedProject};
@@ -102,10 +102,13 @@ pub fn reach(
 ) -> Audit {
     let rules = session.registry.rules();
     let mut waivers = Waivers::new(session, config, &workspace);
-    let mut projects: Vec<Audited> =
-        checked.projects.into_iter().map(|checked| judge_project(checked, &rules, &mut waivers, &workspace)).collect();
+    let scripts = surface.scripts_by_entry();
+    let mut projects = Vec::new();
+    for project in checked.projects {
+        projects.push(judge_project(project, &rules, &mut waivers, &workspace, &scripts));
+    }
     let mut outside_projects =
-        judge_findings(checked.outside_projects, &rules, &mut waivers, &Binder::new(&workspace, None));
+        judge_findings(checked.outside_projects, &rules, &mut waivers, &Binder::new(&workspace, &scripts, None));
     let mut general = waivers.findings(&rules, &projects);
 
     let mut identities = Identities::default();
@@ -134,9 +137,16 @@ pub fn reach(
     }
 }
 
-fn judge_project(checked: CheckedProject, rules: &[Rule], waivers: &mut Waivers<'_>, workspace: &Workspace) -> Audited {
+fn judge_project(
+    checked: CheckedProject,
+    rules: &[Rule],
+    waivers: &mut Waivers<'_>,
+    workspace: &Workspace,
+    scripts: &ScriptsByEntry<'_>,
+) -> Audited {
     let CheckedProject { format, project, evidence, findings, package_changes } = checked;
-    let findings = judge_findings(findings, rules, waivers, &Binder::new(workspace, Some((&project, &evidence))));
+    let findings =
+        judge_findings(findings, rules, waivers, &Binder::new(workspace, scripts, Some((&project, &evidence))));
     let standings = status::standings(&project, &evidence, &findings);
     let is_foreign = project.problems.iter().any(|problem| problem.finding.facts.cause == Cause::Foreign);
     let is_project = !is_foreign && (project.lockfile.is_some() || workspace.exists(&project.at.file));

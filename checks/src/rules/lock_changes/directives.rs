@@ -143,15 +143,13 @@ impl<'a> Changes<'a> {
         if let Some(&index) = self.entries.get(&(&directive.entry, &directive.name)) {
             let (run, _) = &mut self.runs[index];
             run.commands.get_or_insert_default().extend(commands);
-            run.scripts.extend_from_slice(&directive.scripts);
             return;
         }
         self.entries.insert((&directive.entry, &directive.name), self.runs.len());
         let (name, package) = (directive.name.clone(), package.cloned());
         let (code, kind) = (code_of(directive.role), directive.role.noun());
         let (at, seen) = (directive.entry.clone(), directive.entry_digest);
-        let (commands, scripts) = (Some(commands.collect()), directive.scripts.clone());
-        self.runs.push((Run { code, kind, name, package, commands, at, seen, scripts }, was_known));
+        self.runs.push((Run { code, kind, name, package, commands: Some(commands.collect()), at, seen }, was_known));
     }
 
     fn add_script(&mut self, script: &'a Script, starter: &Directive) {
@@ -159,9 +157,8 @@ impl<'a> Changes<'a> {
             return;
         }
         let (name, at, seen) = (script.path.clone(), Location::start_of(&script.path), script.digest);
-        let run =
-            Run { code: "script", kind: "script", name, package: None, commands: None, at, seen, scripts: Vec::new() };
-        let mut finding = run.finding(true);
+        let mut finding =
+            Run { code: "script", kind: "script", name, package: None, commands: None, at, seen }.finding(true);
         finding.message +=
             &format!(", which the {} `{}` in {} starts", starter.role.noun(), starter.name, starter.at.file);
         self.scripts.push(finding);

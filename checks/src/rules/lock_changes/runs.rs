@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::changes::{Side, contents};
 use crate::command::CommandLine;
-use crate::{Cause, Digest, Draft, Exhibit, Finding, Located, Location, Package, Script, WaiverScope, wording};
+use crate::{Cause, Digest, Draft, Exhibit, Finding, Located, Location, Package, WaiverScope, wording};
 
 /// Something that agents will run.
 pub struct Run {
@@ -16,21 +16,15 @@ pub struct Run {
     pub commands: Option<Vec<CommandLine>>,
     pub at: Location,
     pub seen: Digest,
-    /// The files of the repository that it starts.
-    pub scripts: Vec<Script>,
 }
 
 impl Run {
     pub fn finding(self, was_known: bool) -> Finding {
-        let Self { code, kind, name, package, commands, at, seen, scripts } = self;
+        let Self { code, kind, name, package, commands, at, seen } = self;
         let change = if was_known { "changed" } else { "new" };
         let shown = if commands.is_some() { format!("`{name}`") } else { name.clone() };
         let path = if commands.is_some() { &*at.file } else { &name };
-        let scope = if scripts.is_empty() {
-            WaiverScope::Seen
-        } else {
-            WaiverScope::values(code, scripts.iter().map(|script| script.digest).chain([seen]))
-        };
+        let scope = if commands.is_some() { WaiverScope::Command(at.clone()) } else { WaiverScope::Seen };
         let mut finding = Draft::warning(code, &at, format!("{change} {kind} {shown}"))
             .waiver_covers(scope)
             .because(Cause::Runs)
@@ -71,7 +65,6 @@ fn everything_run(side: Side<'_>) -> Vec<Run> {
         commands: Some(CommandLine::all_in(&definition.value)),
         at: definition.at.clone(),
         seen: Digest::of_value(&definition.value),
-        scripts: Vec::new(),
     };
     let mut runs = Vec::new();
     for server in &side.project.servers {
@@ -99,7 +92,7 @@ fn runnable_files(Side { evidence, .. }: Side<'_>, package: &Package) -> Vec<Run
             let kind = if is_hook { "hook" } else { "executable" };
             let (name, package) = (path.to_owned(), Some(package.name.clone()));
             let (at, seen) = (evidence.line_of(path, 1), content.canonical());
-            runs.push(Run { code: kind, kind, name, package, commands: None, at, seen, scripts: Vec::new() });
+            runs.push(Run { code: kind, kind, name, package, commands: None, at, seen });
         }
     }
     runs

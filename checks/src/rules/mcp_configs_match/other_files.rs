@@ -59,7 +59,7 @@ fn shadowed(other: &Directive, setting: &Setting) -> Finding {
     let (file, what) = (&other.entry.file, &setting.what);
     let message = format!("{file} defines {what} otherwise than {}, and the same client loads both", setting.file);
     let mut finding = Draft::error("shadowed", &other.entry, message)
-        .waiver_covers(WaiverScope::Seen)
+        .waiver_covers(WaiverScope::Command(other.entry.clone()))
         .because(Cause::Edit)
         .may_be_tampering(wording::AGENTS_RUN_THIS)
         .owner(setting.package.as_ref())

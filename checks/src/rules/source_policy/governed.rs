@@ -81,7 +81,8 @@ pub fn server(governance: &Governance, server: &Judged<'_>) -> Vec<Finding> {
         findings.push(finding.help(governance.help("take it from a registry")));
     }
     let about_server = |finding: Finding| {
-        finding.path(&at.file).key(name).saw(definition.to_string()).waiver_covers(WaiverScope::Seen)
+        let scope = WaiverScope::Command(at.clone());
+        finding.path(&at.file).key(name).saw(definition.to_string()).waiver_covers(scope)
     };
     findings.into_iter().map(about_server).collect()
 }

@@ -48,7 +48,7 @@ fn judge(server: &Judged<'_>, policy: &Policy) -> Vec<Finding> {
 
 fn not_allowed(&Judged { name, at, definition, .. }: &Judged<'_>) -> Finding {
     Draft::error("server-not-allowed", at, format!("`allow-mcp-servers` does not list MCP server `{name}`"))
-        .waiver_covers(WaiverScope::Seen)
+        .waiver_covers(WaiverScope::Command(at.clone()))
         .because(Cause::Forbidden)
         .path(&at.file)
         .key(name)
