@@ -2,7 +2,7 @@
 
 use lockdrift_checks::{
     Cause, Doubt, Finding, Found, Level, Listing, Location, LockedFile, LockedLink, Origin, Package, Remedy, Setting,
-    Upstream, path,
+    Upstream, path, wording,
 };
 use rustc_hash::FxHashMap;
 
@@ -13,7 +13,7 @@ use super::local_changes::{self, LocalChanges};
 use super::place::Refusal;
 use super::plan::Errand;
 use super::restore::Obstacle;
-use crate::audit::{Audit, Audited};
+use crate::audit::{Audit, Audited, Judged};
 use crate::workspace::Kind;
 
 pub struct Absentees<'a> {
@@ -70,8 +70,8 @@ impl<'a> Absentees<'a> {
     pub fn of_package(&self, package: &Package) -> Result<Errand, Obstacle> {
         let no_changes = LocalChanges::default();
         let changes = self.local_changes.get(package.name.as_str()).unwrap_or(&no_changes);
-        if let Some(finding) = changes.unaccepted {
-            return Err(self.differs(finding));
+        if let Some(difference) = changes.unaccepted {
+            return Err(self.differs(difference));
         }
         let is_absent = |path: &str| self.audited.evidence.seen(path).is_absent() && !changes.accepts_absence_of(path);
         let files: Vec<&LockedFile> = package.files.iter().filter(|file| is_absent(&file.path)).collect();
@@ -83,8 +83,10 @@ impl<'a> Absentees<'a> {
         if files.is_empty() && links.is_empty() && settings.is_empty() && has_no_companions && !is_unknown {
             return Ok(Errand::new());
         }
-        if let Some(finding) = changes.ambiguous.filter(|_| !files.is_empty()) {
-            return Err(self.differs(finding));
+        if let Some(difference) = changes.ambiguous
+            && !files.is_empty()
+        {
+            return Err(self.differs(difference));
         }
         if let Some(finding) = self.objections.get(package.name.as_str()) {
             return Err(Obstacle::new(&finding.message, &finding.help));
@@ -185,13 +187,16 @@ impl<'a> Absentees<'a> {
         }
     }
 
-    fn differs(&self, finding: &Finding) -> Obstacle {
-        let path = finding.path.as_deref().unwrap_or_default();
-        let scope = if self.is_user_scope { " --user" } else { "" };
+    fn differs(&self, difference: &Judged) -> Obstacle {
+        let path = difference.finding.path.as_deref().unwrap_or_default();
+        let flags = if self.is_user_scope { "--user --online" } else { "--online" };
+        let only = wording::shell_word(path);
         let help = format!(
-            "run `lockdrift audit{scope} --fix --online` to get the locked version, or `lockdrift accept{scope} --reason TEXT` to keep yours"
+            "run `lockdrift audit {flags} --fix` to get the locked version, \
+             or `lockdrift accept {flags} --reason TEXT --only {only}` to keep yours"
         );
-        Obstacle { is_about_installed_files: true, ..Obstacle::new(format!("{path} is not the locked version"), help) }
+        let is_already_reported = difference.level == Some(Level::Error);
+        Obstacle { is_already_reported, ..Obstacle::new(format!("{path} does not match the locked version"), help) }
     }
 
     /// Why `package` cannot be proved. `lack` is the reason if its source says no more.

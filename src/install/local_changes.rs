@@ -2,7 +2,7 @@
 //!
 //! A folder that differs may hold another version. Adding the locked version's files to it would mix the two.
 
-use lockdrift_checks::{Cause, Entry, Finding, Level, Package, path};
+use lockdrift_checks::{Cause, Entry, Level, Package, path};
 use rustc_hash::FxHashMap;
 
 use super::guard;
@@ -14,9 +14,9 @@ use crate::workspace::Workspace;
 #[derive(Default)]
 pub struct LocalChanges<'a> {
     /// The first difference that no waiver excuses.
-    pub unaccepted: Option<&'a Finding>,
+    pub unaccepted: Option<&'a Judged>,
     /// The first difference in ignored files whose waiver has no digest. It may be an edit, or another version.
-    pub ambiguous: Option<&'a Finding>,
+    pub ambiguous: Option<&'a Judged>,
     /// The paths where the team accepted an edit or a deletion.
     accepted: Vec<&'a str>,
 }
@@ -28,15 +28,14 @@ impl<'a> LocalChanges<'a> {
     }
 
     fn add(&mut self, judged: &'a Judged, path: &'a str, workspace: &Workspace) {
-        let finding = &judged.finding;
-        let is_deletion = finding.facts.cause == Cause::Missing;
+        let is_deletion = judged.finding.facts.cause == Cause::Missing;
         match judged.waiver {
             Some(WaiverKind::ThisContent) => self.accepted.push(path),
             // Git keeps tracked files at the same version as the lockfile.
             Some(WaiverKind::AnyContent) if !workspace.is_ignored(path, false) => self.accepted.push(path),
             _ if is_deletion => {}
-            Some(WaiverKind::AnyContent) => self.ambiguous = self.ambiguous.or(Some(finding)),
-            None => self.unaccepted = self.unaccepted.or(Some(finding)),
+            Some(WaiverKind::AnyContent) => self.ambiguous = self.ambiguous.or(Some(judged)),
+            None => self.unaccepted = self.unaccepted.or(Some(judged)),
         }
     }
 }

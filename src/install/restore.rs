@@ -50,13 +50,13 @@ pub struct Obstacle {
     pub help: String,
     /// False for what no lockfile has enough of, such as an entry with a secret.
     pub fails: bool,
-    /// Whether the cause is a file that differs, which the audit reports too.
-    pub(super) is_about_installed_files: bool,
+    /// Whether the audit reports its cause as an error, so that a second error would repeat it.
+    pub(super) is_already_reported: bool,
 }
 
 impl Obstacle {
     pub(super) fn new(reason: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { reason: reason.into(), help: help.into(), fails: true, is_about_installed_files: false }
+        Self { reason: reason.into(), help: help.into(), fails: true, is_already_reported: false }
     }
 }
 
@@ -159,8 +159,8 @@ impl Candidate<'_> {
                 .files(package)
                 .any(|(file, verdict)| verdict == Verdict::Missing && !evidence.seen(&file.path).ignored)
         };
-        let has_own_finding = obstacle.is_about_installed_files || self.package.is_some_and(is_missed);
-        if !obstacle.fails || has_own_finding && self.has_reported_error {
+        let is_reported_as_missing = self.has_reported_error && self.package.is_some_and(is_missed);
+        if !obstacle.fails || obstacle.is_already_reported || is_reported_as_missing {
             return None;
         }
         let message = format!("{} was left out: {}", self.name, obstacle.reason);

@@ -59,7 +59,7 @@ fn verdict(report: &Report, undo: &str, style: Style) -> String {
     if report.projects.is_empty() {
         text +=
             "lockdrift reads the records of APM, skills, ClawHub, gh skill, Tech Leads Club, spm, CAPA and ccpkg.\n";
-    } else if !report.passed() && report.summary.errors == 0 {
+    } else if report.strict && !report.passed() && report.summary.errors == 0 {
         text += "With --strict, warnings and unverified packages fail too.\n";
     } else if fixable > 0 && report.repair.is_none() {
         let findings = wording::count(fixable, "finding");

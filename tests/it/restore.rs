@@ -127,6 +127,15 @@ fn two_versions_are_never_mixed_whatever_the_configuration() {
 }
 
 #[test]
+fn a_package_that_is_left_out_has_an_error_even_if_its_cause_is_waived() {
+    let sandbox = outdated_install();
+    sandbox.remove(".claude/skills/commit-notes").rename(".agents/skills/commit-notes", ".claude/skills/commit-notes");
+    sandbox.remove(".windsurf/skills/commit-notes");
+    sandbox.put("lockdrift.toml", "[[waive]]\ncheck = 'content-integrity'\nreason = 'x'");
+    assert_eq!(sandbox.report(RESTORE).says("not-restored").code, 1);
+}
+
+#[test]
 fn an_accepted_edit_counts_as_installed() {
     let sandbox = outdated_install();
     assert_eq!(sandbox.run("accept --reason Ours").code, 0);
