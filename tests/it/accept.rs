@@ -1,6 +1,6 @@
 //! `accept`: each waiver covers all the content that it excuses, on every machine.
 
-use crate::sandbox::{Outcome, Sandbox};
+use crate::sandbox::{Outcome, Run, Sandbox};
 
 const ONLINE: &str = "--online --allow-host git.example.com";
 const NOTES: &str = ".agents/skills/commit-notes";
@@ -292,6 +292,24 @@ fn only_follows_an_agents_link() {
     sandbox.edit(other).link(".claude/skills/commit-notes", "../../.agents/skills/table-helper");
     sandbox.accept("--only .claude/skills/commit-notes");
     sandbox.audit().finds(&[&format!("content-integrity/modified {other}")]);
+}
+
+#[test]
+fn only_takes_a_path_as_reports_print_it() {
+    let accept_from = |sandbox: &Sandbox, folder: &str, flags: &str| {
+        let mut command = sandbox.lockdrift(&format!("accept --reason Ours {flags}"));
+        command.current_dir(sandbox.repo.join(folder));
+        Run::of(command).stdout
+    };
+    let sandbox = Sandbox::with("skills-basic");
+    sandbox.edit(&format!("{NOTES}/SKILL.md")).put("src/app.js", "");
+    assert!(accept_from(&sandbox, "src", "--only .").contains("nothing to accept at src"));
+    assert!(accept_from(&sandbox, "src", &format!("--only {NOTES}")).contains("Accepted 1 finding"));
+    sandbox.audit().is_clean();
+
+    let skill = ".agents/skills/seed-planner";
+    sandbox.unpack("skills-global-basic", "../home").edit(&format!("../home/{skill}/SKILL.md"));
+    assert!(accept_from(&sandbox, "", &format!("--user --only {skill}")).contains("Accepted 1 finding"));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! Users name the path that their agent reads, such as `.claude/skills/NAME`. That is often a link, while the
 //! finding is about the folder that it leads to.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use lockdrift_checks::{Finding, path};
 use rustc_hash::FxHashSet;
@@ -12,6 +12,7 @@ use super::is_acceptable;
 use crate::audit::{Audit, Session};
 use crate::config::waived_path;
 use crate::error::{Error, Result};
+use crate::workspace::Root;
 
 pub struct Selection<'a> {
     audit: &'a Audit,
@@ -28,32 +29,53 @@ struct NamedPath {
 
 impl<'a> Selection<'a> {
     pub fn new(session: &Session<'_>, audit: &'a Audit, only: &[PathBuf]) -> Result<Self> {
-        let mut named = Vec::new();
-        for given in only {
-            // The path need not exist, since a finding may be about what is missing.
-            let Some(path) = session.root.spelling_of(given) else {
-                let root = session.root.folder.display();
-                return Err(Error::new(format_args!("--only names {}, which is not in {root}", given.display())));
-            };
-            named.push(NamedPath { places: places_of(audit, &path), path });
-        }
-        Ok(Self { audit, named })
+        let named = only.iter().map(|given| NamedPath::resolve(&session.root, audit, given));
+        Ok(Self { audit, named: named.collect::<Result<_>>()? })
     }
 
     pub fn includes(&self, finding: &Finding) -> bool {
-        self.named.is_empty() || self.named.iter().any(|named| self.is_at(finding, named))
+        self.named.is_empty() || self.named.iter().any(|named| named.includes(self.audit, finding))
     }
 
     /// The named paths that have no finding to accept.
     pub fn unmatched(&self) -> Vec<String> {
-        let is_unmatched = |named: &&NamedPath| !acceptable(self.audit).any(|finding| self.is_at(finding, named));
-        self.named.iter().filter(is_unmatched).map(|named| named.path.clone()).collect()
+        let unmatched = self.named.iter().filter(|named| !named.has_findings(self.audit));
+        unmatched.map(|named| named.path.clone()).collect()
+    }
+}
+
+impl NamedPath {
+    /// Reads `given` from the current folder. If nothing is there, it may be a path from a report, which starts at the root.
+    fn resolve(root: &Root, audit: &Audit, given: &Path) -> Result<Self> {
+        let from_here = Self::new(root, audit, given);
+        // The path need not exist, since a finding may be about what is missing.
+        let is_here =
+            given.symlink_metadata().is_ok() || from_here.as_ref().is_some_and(|named| named.has_findings(audit));
+        if !is_here
+            && let Some(from_root) = Self::new(root, audit, &root.folder.join(given))
+            && from_root.has_findings(audit)
+        {
+            return Ok(from_root);
+        }
+        from_here.ok_or_else(|| {
+            Error::new(format_args!("--only names {}, which is not in {}", given.display(), root.folder.display()))
+        })
     }
 
-    fn is_at(&self, finding: &Finding, named: &NamedPath) -> bool {
+    /// `None` if `given` is not below the root.
+    fn new(root: &Root, audit: &Audit, given: &Path) -> Option<Self> {
+        let path = root.spelling_of(given)?;
+        Some(Self { places: places_of(audit, &path), path })
+    }
+
+    fn has_findings(&self, audit: &Audit) -> bool {
+        acceptable(audit).any(|finding| self.includes(audit, finding))
+    }
+
+    fn includes(&self, audit: &Audit, finding: &Finding) -> bool {
         let path = waived_path(finding);
-        let real = self.audit.workspace.locate(path).unwrap_or_else(|_| path.to_owned());
-        path::holders(path).chain(path::holders(&real)).any(|place| named.places.contains(place))
+        let real = audit.workspace.locate(path).unwrap_or_else(|_| path.to_owned());
+        path::holders(path).chain(path::holders(&real)).any(|place| self.places.contains(place))
     }
 }
 
