@@ -16,8 +16,15 @@ pub fn run(session: &Session<'_>, Accept { reason, only, .. }: &Accept, console:
     let audit = audit::run(session, Occasion::default())?;
     let acceptance = audit::accept(session, &audit, reason, only)?;
 
-    let config_name = inert(&session.config_file().name());
-    console.say(&summary(&acceptance, &config_name))?;
+    let config = session.config_file();
+    // Outside a repository there is nothing to commit, and no root to give a name from.
+    let is_repository = session.root.is_repository;
+    let config_name = if is_repository { inert(&config.name()) } else { inert(&config.path().to_string_lossy()) };
+    console.say(&summary(&acceptance))?;
+    if !acceptance.accepted.is_empty() {
+        let next_step = if is_repository { "Commit" } else { "The waivers are in" };
+        console.say(&format!("{next_step} {config_name}. The audit fails again if this content changes.\n"))?;
+    }
     console.say(&unmatched_paths(&acceptance))?;
     for (finding, why) in &acceptance.refused {
         console.warning(&format!("not accepted: {}\n  why: {}", shown(finding), inert(why)));
@@ -26,7 +33,7 @@ pub fn run(session: &Session<'_>, Accept { reason, only, .. }: &Accept, console:
     Ok(())
 }
 
-fn summary(Acceptance { accepted, refused, unmatched, .. }: &Acceptance<'_>, config_name: &str) -> String {
+fn summary(Acceptance { accepted, refused, unmatched, .. }: &Acceptance<'_>) -> String {
     if accepted.is_empty() {
         // Otherwise the lines that follow say why.
         let is_clean = refused.is_empty() && unmatched.is_empty();
@@ -37,7 +44,7 @@ fn summary(Acceptance { accepted, refused, unmatched, .. }: &Acceptance<'_>, con
         let mark = if tampering.is_some() { " (may be tampering)" } else { "" };
         text += &format!("  {check}: {}{mark}\n", shown(finding));
     }
-    text + &format!("Commit {config_name}. The audit fails again if this content changes.\n")
+    text
 }
 
 fn unmatched_paths(Acceptance { unmatched, other_paths, .. }: &Acceptance<'_>) -> String {

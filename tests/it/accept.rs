@@ -313,6 +313,15 @@ fn only_takes_a_path_as_reports_print_it() {
 }
 
 #[test]
+fn the_home_folders_waivers_are_named_by_their_full_path() {
+    let sandbox = Sandbox::empty();
+    let said = sandbox.unpack("skills-global-basic", "../home").run("accept --user --reason Ours").stdout;
+    let (_, rest) = said.split_once("The waivers are in ").expect(&said);
+    let (file, _) = rest.split_once(". The audit").unwrap();
+    assert!(sandbox.read(file).contains("[[waive]]"));
+}
+
+#[test]
 fn only_without_a_match_names_the_paths_that_have_findings() {
     let sandbox = Sandbox::with("skills-basic");
     let run = sandbox.edit(&format!("{NOTES}/SKILL.md")).run("accept --reason Ours --only .agents/skills/comit-notes");
