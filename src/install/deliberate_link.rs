@@ -27,13 +27,14 @@ fn is_deliberate(claims: &Claims<'_>, package: &Package, link: &str, target: Opt
     if files.is_empty() {
         return false;
     }
-    // Only the user can have linked a home folder's file to somewhere outside it.
-    let Some(target) = target else { return claims.is_user_scope };
     let workspace = &claims.audit.workspace;
+    // No commit brings a link into the home folder or to an ignored path, so the user made it.
+    let is_users_own = claims.is_user_scope || workspace.is_ignored(link, false);
+    let Some(target) = target else { return is_users_own };
     if workspace.kind(target).is_none() {
         return false;
     }
-    claims.is_user_scope
+    is_users_own
         || claims.is_in_a_source(target)
         || package.paths().any(|own| own == target)
         || files.iter().all(|file| reads_as_locked(workspace, file))

@@ -181,6 +181,20 @@ fn a_deliberate_link_is_not_swapped_for_a_copy() {
     assert!(!sandbox.tree()[rule].is_link);
 }
 
+#[cfg(unix)]
+#[test]
+fn an_ignored_link_to_the_users_own_checkout_is_kept() {
+    let skill = ".agents/skills/commit-notes";
+    for checkout in ["../mine", "mine"] {
+        let sandbox = Sandbox::unpacked("skills-basic").uninstalled(".agents .claude .windsurf");
+        sandbox.report("restore --online").all_verified();
+        sandbox.rename(skill, checkout).edit(&format!("{checkout}/SKILL.md")).link(skill, &format!("../../{checkout}"));
+        let linked = sandbox.tree();
+        assert_eq!(sandbox.report("audit --online --fix").says("looks deliberate").code, 1);
+        sandbox.assert_tree(&linked);
+    }
+}
+
 #[test]
 fn a_home_folders_lockfile_is_not_deployed_into_dotfiles() {
     let deployed = ".agents .claude .github .mcp.json";
