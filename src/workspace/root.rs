@@ -64,7 +64,7 @@ impl Root {
 }
 
 /// `path` from `root`, spelt with `/`.
-fn relative(path: &Path, root: &Path) -> Option<String> {
+pub(super) fn relative(path: &Path, root: &Path) -> Option<String> {
     let names = path.strip_prefix(root).ok()?.components().filter(|part| *part != Component::CurDir);
     Some(names.map(|part| part.as_os_str().to_string_lossy()).collect::<Vec<_>>().join("/"))
 }

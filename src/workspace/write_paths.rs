@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use super::Root;
-use super::root::repository_of;
+use super::root::{relative, repository_of};
 use crate::error::{Error, Result};
 use crate::git::Git;
 
@@ -36,8 +36,7 @@ impl Root {
         }
         for checkout in self.checkouts() {
             for link in links.iter().filter(|link| link.starts_with(&checkout)) {
-                // A home folder is full of the user's own links, such as `~/.cache`.
-                if !holds_home(&checkout) || is_tracked(&checkout, link) {
+                if !is_users_own(&checkout, link) {
                     return Some(link.clone());
                 }
             }
@@ -75,6 +74,17 @@ fn links_on_the_way(path: &Path) -> Vec<PathBuf> {
     links
 }
 
+/// Whether the user made `link`, and it did not come with `checkout`.
+fn is_users_own(checkout: &Path, link: &Path) -> bool {
+    // A home folder is full of the user's own links, such as `~/.cache`.
+    if holds_home(checkout) {
+        return !is_tracked(checkout, link);
+    }
+    // Users link a build folder to another disk. A link to a file is never followed, since an unpacked archive
+    // could bring both the link and the rule that ignores it.
+    link.is_dir() && is_ignored(checkout, link)
+}
+
 fn holds_home(folder: &Path) -> bool {
     let home = env::home_dir().and_then(|home| home.canonicalize().ok());
     home.is_some_and(|home| home.starts_with(folder))
@@ -85,8 +95,19 @@ fn is_tracked(checkout: &Path, path: &Path) -> bool {
     if !checkout.join(".git").exists() {
         return false;
     }
-    let relative = Path::new(".").join(path.strip_prefix(checkout).unwrap_or(path));
-    !Git::work_tree(checkout, false).lines(&["ls-files", "--", &relative.to_string_lossy()]).is_empty()
+    let name = Path::new(".").join(path.strip_prefix(checkout).unwrap_or(path));
+    !Git::work_tree(checkout, false).lines(&["ls-files", "--", &name.to_string_lossy()]).is_empty()
+}
+
+/// Whether git lists exactly `path` as untracked and ignored. It does not if it fails, or if a submodule holds the path.
+fn is_ignored(checkout: &Path, path: &Path) -> bool {
+    if !checkout.join(".git").exists() {
+        return false;
+    }
+    let Some(name) = relative(path, checkout) else { return false };
+    let arguments = ["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--", &name];
+    let listed = Git::work_tree(checkout, false).run(&arguments).unwrap_or_default();
+    listed == format!("{name}\0").as_bytes()
 }
 
 fn contains_a_link(folder: &Path) -> bool {

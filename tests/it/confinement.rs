@@ -175,6 +175,22 @@ fn reports_and_waivers_are_not_written_through_the_repositorys_links() {
 }
 
 #[test]
+fn a_report_is_written_through_a_folder_link_only_while_git_ignores_it() {
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.put("../disk/file", "Mine.").link("build", "../disk").link("file", "../disk/file");
+    let refusal = "is a symbolic link in the repository";
+    sandbox.run("audit -o build/report").refused(refusal);
+
+    sandbox.append(".gitignore", "/build\n/file\n");
+    sandbox.run("audit -o file").refused(refusal);
+    assert_eq!(sandbox.run("audit -o build/report").code, 0);
+    assert!(sandbox.read("../disk/report").contains("Passed"));
+
+    sandbox.git("add --force build").run("audit -o build/file").refused(refusal);
+    assert_eq!(sandbox.read("../disk/file"), "Mine.");
+}
+
+#[test]
 fn a_cache_that_the_repository_controls_is_not_used() {
     let audit_with_cache = |sandbox: &Sandbox| {
         let mut command = sandbox.lockdrift("audit --online");
