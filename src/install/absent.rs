@@ -88,6 +88,12 @@ impl<'a> Absentees<'a> {
         {
             return Err(self.differs(difference));
         }
+        if let Some(Judged { finding, level, .. }) = changes.differing_entry
+            && !files.is_empty()
+        {
+            let is_already_reported = *level == Some(Level::Error);
+            return Err(Obstacle { is_already_reported, ..Obstacle::new(&finding.message, &finding.help) });
+        }
         if let Some(finding) = self.objections.get(package.name.as_str()) {
             return Err(Obstacle::new(&finding.message, &finding.help));
         }

@@ -2,8 +2,8 @@
 //!
 //! A folder that differs may hold another version. Adding the locked version's files to it would mix the two.
 
-use lockdrift_checks::{Cause, Entry, Level, Package, path};
-use rustc_hash::FxHashMap;
+use lockdrift_checks::{Cause, Entry, Level, Package, Project, path};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::guard;
 use super::path_set::PathSet;
@@ -17,6 +17,8 @@ pub struct LocalChanges<'a> {
     pub unaccepted: Option<&'a Judged>,
     /// The first difference in ignored files whose waiver has no digest. It may be an edit, or another version.
     pub ambiguous: Option<&'a Judged>,
+    /// The first of its hooks or servers that differs in an ignored settings file, and may be another version's.
+    pub differing_entry: Option<&'a Judged>,
     /// The paths where the team accepted an edit or a deletion.
     accepted: Vec<&'a str>,
 }
@@ -44,11 +46,19 @@ impl<'a> LocalChanges<'a> {
 pub fn by_package<'a>(audited: &'a Audited, workspace: &Workspace) -> FxHashMap<&'a str, LocalChanges<'a>> {
     let packages = audited.project.packages_by_name();
     let mut own_paths: FxHashMap<&str, PathSet<'_>> = FxHashMap::default();
+    let settings_files = settings_files(&audited.project);
     let mut changes: FxHashMap<&str, LocalChanges<'_>> = FxHashMap::default();
     for judged in audited.findings.iter().filter(|judged| judged.finding.level == Level::Error) {
         let finding = &judged.finding;
         let Some(package) = finding.package.as_deref().and_then(|name| packages.named(name)) else { continue };
         let Some(path) = finding.path.as_deref() else { continue };
+        if settings_files.contains(&(package.name.as_str(), path)) {
+            let is_accepted = judged.waiver == Some(WaiverKind::ThisContent);
+            if finding.facts.cause == Cause::Edit && !is_accepted && workspace.is_ignored(path, false) {
+                changes.entry(&package.name).or_default().differing_entry.get_or_insert(judged);
+                continue;
+            }
+        }
         let is_a_change = match finding.facts.cause {
             Cause::Edit | Cause::Mismatch => {
                 let own = own_paths.entry(&package.name).or_insert_with(|| package.paths().collect());
@@ -62,6 +72,13 @@ pub fn by_package<'a>(audited: &'a Audited, workspace: &Workspace) -> FxHashMap<
         }
     }
     changes
+}
+
+/// Each package's name, paired with every settings file that it has a hook or server in.
+fn settings_files(project: &Project) -> FxHashSet<(&str, &str)> {
+    let servers = project.settings.iter().map(|setting| (&setting.package, &setting.file));
+    let hooks = project.hooks.iter().map(|hook| (&hook.package, &hook.file));
+    servers.chain(hooks).filter_map(|(package, file)| Some((package.as_deref()?, file.as_str()))).collect()
 }
 
 fn is_in_a_present_folder(audited: &Audited, package: &Package, file: &str) -> bool {

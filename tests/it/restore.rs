@@ -136,6 +136,23 @@ fn a_package_that_is_left_out_has_an_error_even_if_its_cause_is_waived() {
 }
 
 #[test]
+fn files_are_not_added_to_another_versions_hook_or_server() {
+    let script = ".claude/hooks/guard-hooks/scripts/guard.sh";
+    for (file, locked) in [(".mcp.json", "audit-log-mcp"), (".claude/settings.json", "guard.sh")] {
+        let sandbox = Sandbox::unpacked("apm-hooks");
+        sandbox.put(".gitignore", "/.claude\n/.mcp.json\n");
+        let sandbox = sandbox.committed();
+        let outcome = sandbox.replace(file, locked, "older").remove(script).report("restore");
+        assert_eq!((outcome.code, names(&outcome, "left_out")), (1, vec!["acme/guard-hooks".to_owned()]), "{file}");
+        assert!(!sandbox.exists(script));
+
+        assert_eq!(sandbox.run(&format!("accept --reason Ours --only {file}")).code, 0);
+        assert_eq!(sandbox.report("restore").code, 0, "{file}");
+        assert!(sandbox.exists(script));
+    }
+}
+
+#[test]
 fn an_accepted_edit_counts_as_installed() {
     let sandbox = outdated_install();
     assert_eq!(sandbox.run("accept --reason Ours").code, 0);
