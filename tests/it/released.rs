@@ -84,6 +84,22 @@ fn waivers_for_links_folders_and_policies_keep_matching() {
     sandbox.edit("apm-basic/stop.sh").audit().finds(&[script_changed, "?source-policy/waiver-unused lockdrift.toml"]);
 }
 
+/// Release f59d23c wrote these two waivers, after the first change and after the second.
+#[test]
+fn a_files_waiver_keeps_matching_next_to_an_outdated_waiver_for_its_folder() {
+    let sandbox = Sandbox::unpacked("clawhub-basic");
+    sandbox.drop_json(".clawhub/lock.json", "/skills/moon-phases/verification").put("lockdrift.toml", "");
+    sandbox.put("skills/moon-phases/mine.md", "Mine.\n").edit("skills/moon-phases/SKILL.md");
+    for (path, digest) in [
+        ("skills/moon-phases", "6be6c8cdf7a81e387504acde751e4a81d935186a0bf7fed9afcd301b886f3253"),
+        ("skills/moon-phases/SKILL.md", "a801843f06b6a3449daf28636bf675c6e4b985c4dfaecbbce5b14132604ddeea"),
+    ] {
+        let keys = format!("check = 'content-integrity'\npath = '{path}'\nreason = 'Ours'\ndigest = 'sha256:{digest}'");
+        sandbox.append("lockdrift.toml", &format!("[[waive]]\n{keys}\n"));
+    }
+    assert_eq!(sandbox.committed().audit().is_clean().json["summary"]["waived"], 1);
+}
+
 #[test]
 fn a_repair_is_undone_from_its_journal() {
     for release in [FIRST, SECOND] {

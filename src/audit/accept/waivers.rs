@@ -4,7 +4,7 @@ use lockdrift_checks::{Digest, Finding, Level, Remedy, path};
 use rustc_hash::FxHashMap;
 
 use crate::audit::Judged;
-use crate::audit::verdict::{Binder, FOLDER_CHECK, Folder};
+use crate::audit::verdict::{Binder, FOLDER_CHECK, Folder, digest_within_folder};
 use crate::config::NewWaiver;
 
 pub struct WaiverMaker<'a> {
@@ -39,7 +39,9 @@ impl<'a> WaiverMaker<'a> {
             // The file's waiver keeps `--fix` away from it when another file changes.
             // The folder's waiver is for machines that lack the source.
             Some(folder) if folder.is_checked_by_file() => {
-                let mut waivers = vec![self.own_waiver(judged)?];
+                let mut file_waiver = self.own_waiver(judged)?;
+                file_waiver.digest = digest_within_folder(file_waiver.digest);
+                let mut waivers = vec![file_waiver];
                 waivers.extend(self.folder_waiver(folder).ok());
                 Ok(waivers)
             }

@@ -221,6 +221,14 @@ impl<'a> Binder<'a> {
     }
 }
 
+/// The digest of a file's waiver that counts only while the rest of its folder is checked file by file.
+///
+/// Without the source, one finding may stand for the whole folder, and only the folder's waiver may excuse that.
+/// Earlier releases had no such rule, so their file waivers must be told from these.
+pub fn digest_within_folder(own: Digest) -> Digest {
+    Digest::of(format!("within-folder\0{own}").as_bytes())
+}
+
 /// The digests that earlier releases wrote for `finding`. Some cover less than all its content, and must still match.
 pub fn earlier_digests(finding: &Finding) -> Vec<Digest> {
     if finding.seen.is_empty() { vec![identity_digest(finding, waived_path(finding))] } else { finding.seen.clone() }

@@ -21,7 +21,7 @@ use super::registry::FormatId;
 use super::{Advice, Session};
 use crate::config::Config;
 use crate::workspace::Workspace;
-pub use binder::{Binder, FOLDER_CHECK, Folder};
+pub use binder::{Binder, FOLDER_CHECK, Folder, digest_within_folder};
 use identity::Identities;
 pub use status::{Standing, Status};
 pub use summary::Summary;

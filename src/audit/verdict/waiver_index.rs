@@ -8,7 +8,7 @@ use std::cell::LazyCell;
 use lockdrift_checks::{Finding, path};
 use rustc_hash::FxHashMap;
 
-use super::binder::{Binder, FOLDER_CHECK, Folder, earlier_digests};
+use super::binder::{Binder, FOLDER_CHECK, Folder, digest_within_folder, earlier_digests};
 use crate::config::{Waiver, waived_path};
 
 pub struct WaiverIndex<'a> {
@@ -44,18 +44,15 @@ impl<'a> WaiverIndex<'a> {
         }
         let changed_folder = binder.changed_folder(check, finding);
         let folder_waivers = changed_folder.map(|folder| self.naming(folder)).unwrap_or_default();
-        // Without a list of the folder's files, a file's digest cannot show that the rest is still as it was accepted.
-        let needs_folder_digest = !folder_waivers.is_empty()
-            && changed_folder
-                .is_some_and(|folder| !folder.is_checked_by_file() && folder.locked.path != waived_path(finding));
+        let is_checked_by_file = changed_folder.is_some_and(|folder| folder.is_checked_by_file());
 
         let earlier = LazyCell::new(|| earlier_digests(finding));
         let current = LazyCell::new(|| binder.bind(finding).ok().map(|(_, digest)| digest));
         for (position, waiver) in self.applying_to(check, waived_path(finding)) {
             let is_match = match waiver.digest {
                 None => true,
-                Some(_) if needs_folder_digest => false,
-                Some(digest) => earlier.contains(&digest) || *current == Some(digest),
+                Some(digest) if earlier.contains(&digest) || *current == Some(digest) => true,
+                Some(digest) => is_checked_by_file && current.map(digest_within_folder) == Some(digest),
             };
             if is_match {
                 found.matching.push(position);
