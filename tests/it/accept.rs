@@ -89,6 +89,22 @@ fn a_waiver_that_only_offline_audits_need_is_not_unused() {
 }
 
 #[test]
+fn a_waiver_that_only_online_audits_need_is_not_unused() {
+    let plugin_file = ".cursor/skills/release-notes/template.md";
+    let sandbox = changed("capa-yaml", |sandbox| _ = sandbox.edit(plugin_file));
+    sandbox.accept(ONLINE).audit_without_cache("").is_clean();
+
+    // Only the manifest inside acme/team-standards shows that it asks for another package than this one.
+    let sandbox = Sandbox::with("apm-basic");
+    sandbox.own_upstream("acme/base-rules").replace("../home/.gitconfig", "acme/base-rules", "other/base-rules");
+    sandbox.replace("apm.lock.yaml", "acme/base-rules", "other/base-rules");
+    assert!(sandbox.accept("--online").read("lockdrift.toml").contains("no-orphan-packages"));
+    sandbox.audit_without_cache("--strict").is_clean();
+
+    sandbox.git("checkout apm.lock.yaml").report("audit --online").says("waiver-unused");
+}
+
+#[test]
 fn copies_that_differ_are_accepted_as_they_both_are() {
     let [edited, other] = [".claude", ".cursor"].map(|agent| format!("{agent}/skills/sql-review/SKILL.md"));
     let sandbox = changed("capa-yaml", |sandbox| _ = sandbox.edit(&edited));

@@ -7,6 +7,7 @@ mod binder;
 mod identity;
 mod status;
 mod summary;
+mod unproven;
 mod waiver_index;
 mod waivers;
 

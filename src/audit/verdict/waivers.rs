@@ -5,12 +5,11 @@ use std::cell::LazyCell;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 use lockdrift_checks::{Cause, Content, Finding, Level, Location, Rule, path};
-use rustc_hash::FxHashSet;
 
 use super::binder::Binder;
-use super::status::Doubts;
+use super::unproven::Unproven;
 use super::waiver_index::{Matches, WaiverIndex};
-use super::{Audited, Judged, Standing, WaiverKind};
+use super::{Audited, Judged, WaiverKind};
 use crate::audit::Session;
 use crate::config::{Config, Waiver};
 use crate::limits;
@@ -78,7 +77,7 @@ impl<'a> Waivers<'a> {
                 shown.push((LOCK_CHANGES, added(waiver)));
             }
             if self.level(waiver.check, Level::Warning).is_some() {
-                let is_unused = || !has_matched && self.was_sought(waiver) && !unproven.overlaps(waiver.fixed_part());
+                let is_unused = || !has_matched && self.was_sought(waiver) && !unproven.may_need(waiver);
                 let lapse = self.expired(waiver).or_else(|| is_unused().then(|| unused(waiver)));
                 shown.extend(lapse.map(|finding| (waiver.check, finding)));
             }
@@ -159,37 +158,6 @@ impl<'a> Waivers<'a> {
 /// `finding` at its own level, whatever the configuration says.
 fn unconfigured(rule: Rule, finding: Finding) -> Judged {
     Judged { rule, level: Some(finding.level), finding, fingerprint: None, waiver: None, is_waived: false }
-}
-
-/// Where a waiver may still be needed. Only a package that was compared in full can show that a finding is gone.
-struct Unproven<'a> {
-    /// The paths of packages that were not compared in full, drifted or not.
-    doubted: FxHashSet<&'a str>,
-    /// The folders of unverified packages, and all above them.
-    around_unverified: FxHashSet<&'a str>,
-}
-
-impl<'a> Unproven<'a> {
-    fn new(projects: &'a [Audited]) -> Self {
-        let (mut doubted, mut unverified) = (FxHashSet::default(), Vec::new());
-        for Audited { project, evidence, standings, .. } in projects {
-            let doubts = Doubts::new(project, evidence);
-            for (package, standing) in project.packages.iter().zip(standings) {
-                let folders = package.folders.iter().map(|folder| folder.path.as_str());
-                if doubts.about(package).is_some() {
-                    doubted.extend(package.paths());
-                }
-                if matches!(standing, Standing::Unverified(_)) {
-                    unverified.extend(folders);
-                }
-            }
-        }
-        Self { doubted, around_unverified: path::with_ancestors(unverified) }
-    }
-
-    fn overlaps(&self, path: &str) -> bool {
-        self.around_unverified.contains(path) || path::holders(path).any(|folder| self.doubted.contains(folder))
-    }
 }
 
 fn unused(waiver: &Waiver) -> Finding {
