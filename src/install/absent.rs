@@ -1,8 +1,8 @@
 //! What one project lacks, and whether `restore` can prove it.
 
 use lockdrift_checks::{
-    Cause, Doubt, Finding, Found, Level, Listing, Location, LockedFile, LockedLink, Origin, Package, Remedy, Setting,
-    Upstream, path, wording,
+    Cause, Doubt, Finding, Found, Level, Listing, Location, LockedFile, LockedLink, Package, Remedy, Setting, Upstream,
+    path, wording,
 };
 use rustc_hash::FxHashMap;
 
@@ -207,7 +207,7 @@ impl<'a> Absentees<'a> {
 
     /// Why `package` cannot be proved. `lack` is the reason if its source says no more.
     fn unproven(&self, package: &Package, lack: &str) -> Obstacle {
-        let is_remote = matches!(package.origin, Origin::Remote(_) | Origin::Insecure(_));
+        let is_remote = package.origin.is_remote();
         let reinstall = || self.audited.project.reinstall(Some(package));
         match (&package.upstream, &package.doubt) {
             _ if is_remote && !self.is_online && !package.matched_to_pin => {

@@ -156,6 +156,12 @@ impl Origin {
             Self::Outside(name) | Self::Remote(name) | Self::Insecure(name) => Some(name),
         }
     }
+
+    /// Whether it is fetched over the network.
+    #[doc(hidden)]
+    pub fn is_remote(&self) -> bool {
+        matches!(self, Self::Remote(_) | Self::Insecure(_))
+    }
 }
 
 /// How a remote package is fetched.

@@ -3,7 +3,7 @@
 //! Many findings appear only when a package's source is available. Their waivers match nothing on a machine
 //! with an empty cache, and other machines still need them.
 
-use lockdrift_checks::{Origin, Package, path};
+use lockdrift_checks::{Package, path};
 use rustc_hash::FxHashSet;
 
 use super::status::Doubts;
@@ -62,5 +62,5 @@ impl<'a> Unproven<'a> {
 }
 
 fn lacks_its_source(package: &Package) -> bool {
-    matches!(package.origin, Origin::Remote(_) | Origin::Insecure(_)) && !package.matched_to_pin
+    package.origin.is_remote() && !package.matched_to_pin
 }

@@ -1,6 +1,6 @@
 //! Package URLs, for locked packages and for what servers launch.
 
-use lockdrift_checks::{Channel, Origin, Package, path};
+use lockdrift_checks::{Channel, Package, path};
 use packageurl::PackageUrl;
 
 use super::source_of;
@@ -40,7 +40,9 @@ impl Parts<'_> {
 
 /// `None` for a local package.
 pub fn of_package(package: &Package) -> Option<String> {
-    matches!(package.origin, Origin::Remote(_) | Origin::Insecure(_)).then_some(())?;
+    if !package.origin.is_remote() {
+        return None;
+    }
     let (source, pin) = (source_of(package), &package.pin);
     let commit = pin.id.as_deref().filter(|_| pin.is_commit);
     let version = &commit.or(pin.label.as_deref()).or(pin.requested.as_deref()).map(mask::sentence).unwrap_or_default();
