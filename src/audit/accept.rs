@@ -49,15 +49,16 @@ pub fn accept<'a>(session: &Session<'_>, audit: &'a Audit, reason: &str, only: &
         let left_out = others.iter().filter(|judged| is_acceptable(judged));
         acceptance.other_paths.extend(left_out.map(|judged| waived_path(&judged.finding)));
 
-        let packages = project.map(|(project, _)| project.packages_by_name());
-        let mut maker = WaiverMaker::new(Binder::new(&audit.workspace, &scripts, project), &others);
+        let binder = Binder::new(&audit.workspace, &scripts, project);
+        let mut maker = WaiverMaker::new(&binder, &others);
         for judged in chosen {
             match maker.waivers_for(judged) {
                 Ok(waivers) => {
                     new_waivers.extend(waivers);
                     // Two formats in one folder may report the same finding.
                     if judged.fingerprint.is_some() {
-                        let tampering = tampering::reason(&judged.finding, packages.as_ref(), &audit.workspace);
+                        let package = binder.package_of(&judged.finding);
+                        let tampering = tampering::reason(&judged.finding, package, &audit.workspace);
                         acceptance.accepted.push(Accepted {
                             check: judged.rule.id,
                             finding: &judged.finding,

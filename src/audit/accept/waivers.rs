@@ -8,7 +8,7 @@ use crate::audit::verdict::{Binder, FOLDER_CHECK, Folder, digest_within_folder};
 use crate::config::NewWaiver;
 
 pub struct WaiverMaker<'a> {
-    binder: Binder<'a>,
+    binder: &'a Binder<'a>,
     /// By locked folder, its differences that are neither waived nor being accepted.
     unaccepted: FxHashMap<&'a str, Vec<&'a Finding>>,
     folder_digests: FxHashMap<&'a str, Result<Digest, String>>,
@@ -16,7 +16,7 @@ pub struct WaiverMaker<'a> {
 
 impl<'a> WaiverMaker<'a> {
     /// `others` are the project's findings that are not being accepted.
-    pub fn new(binder: Binder<'a>, others: &[&'a Judged]) -> Self {
+    pub fn new(binder: &'a Binder<'a>, others: &[&'a Judged]) -> Self {
         let mut unaccepted: FxHashMap<&str, Vec<&Finding>> = FxHashMap::default();
         for judged in others.iter().filter(|judged| judged.waiver.is_none() && judged.finding.level != Level::Note) {
             if let Some(folder) = binder.changed_folder(judged.rule.id, &judged.finding) {

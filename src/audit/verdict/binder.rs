@@ -156,7 +156,7 @@ impl<'a> Binder<'a> {
         })
     }
 
-    fn package_of(&self, finding: &Finding) -> Option<&'a Package> {
+    pub fn package_of(&self, finding: &Finding) -> Option<&'a Package> {
         let (project, _) = self.project?;
         self.packages.get_or_init(|| project.packages_by_name()).named(finding.package.as_deref()?)
     }
