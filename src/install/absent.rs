@@ -13,15 +13,14 @@ use super::local_changes::{self, LocalChanges};
 use super::place::Refusal;
 use super::plan::Errand;
 use super::restore::Obstacle;
-use crate::audit::{Audit, Audited, Judged};
+use crate::audit::{Audited, Judged};
 use crate::workspace::Kind;
 
 pub struct Absentees<'a> {
-    audit: &'a Audit,
+    claims: &'a Claims<'a>,
     audited: &'a Audited,
     gate: Gate<'a>,
     is_online: bool,
-    is_user_scope: bool,
     /// By package, the first error that speaks against installing it.
     objections: FxHashMap<&'a str, &'a Finding>,
     /// The first error of the policy at each place.
@@ -53,17 +52,7 @@ impl<'a> Absentees<'a> {
             }
         }
         let local_changes = local_changes::by_package(audited, &claims.audit.workspace);
-        Self {
-            audit: claims.audit,
-            audited,
-            gate,
-            is_online,
-            is_user_scope: claims.is_user_scope,
-            objections,
-            forbidden,
-            own_settings,
-            local_changes,
-        }
+        Self { claims, audited, gate, is_online, objections, forbidden, own_settings, local_changes }
     }
 
     /// Everything that `package` lacks.
@@ -83,16 +72,13 @@ impl<'a> Absentees<'a> {
         if files.is_empty() && links.is_empty() && settings.is_empty() && has_no_companions && !is_unknown {
             return Ok(Errand::new());
         }
-        if let Some(difference) = changes.ambiguous
-            && !files.is_empty()
-        {
-            return Err(self.differs(difference));
-        }
-        if let Some(Judged { finding, level, .. }) = changes.differing_entry
-            && !files.is_empty()
-        {
-            let is_already_reported = *level == Some(Level::Error);
-            return Err(Obstacle { is_already_reported, ..Obstacle::new(&finding.message, &finding.help) });
+        if !files.is_empty() {
+            if let Some(difference) = changes.ambiguous {
+                return Err(self.differs(difference));
+            }
+            if let Some(entry) = changes.differing_entry {
+                return Err(caused_by(entry, &entry.finding.message, &entry.finding.help));
+            }
         }
         if let Some(finding) = self.objections.get(package.name.as_str()) {
             return Err(Obstacle::new(&finding.message, &finding.help));
@@ -148,7 +134,7 @@ impl<'a> Absentees<'a> {
 
     fn link(&self, package: &Package, link: &LockedLink) -> Result<Remedy, Obstacle> {
         let will_exist =
-            |target: &&String| self.audit.workspace.exists(target) || package.paths().any(|own| own == *target);
+            |target: &&String| self.claims.audit.workspace.exists(target) || package.paths().any(|own| own == *target);
         match link.target.as_ref().filter(will_exist) {
             Some(target) => Ok(Remedy::Link(link.path.clone(), target.clone())),
             None => Err(self.unproven(package, &format!("the link {} would lead nowhere", link.path))),
@@ -178,7 +164,7 @@ impl<'a> Absentees<'a> {
     fn placed(&self, remedy: &Remedy) -> Result<Remedy, Obstacle> {
         let placed = self.gate.places.place(remedy).map_err(refused)?;
         let (Remedy::Restore(path, _) | Remedy::Link(path, _)) = &placed else { return Ok(placed) };
-        let workspace = &self.audit.workspace;
+        let workspace = &self.claims.audit.workspace;
         if workspace.is_left_out(path) {
             return Err(Obstacle::new(format!("a sparse checkout leaves {path} out"), "check its folder out"));
         }
@@ -195,14 +181,13 @@ impl<'a> Absentees<'a> {
 
     fn differs(&self, difference: &Judged) -> Obstacle {
         let path = difference.finding.path.as_deref().unwrap_or_default();
-        let flags = if self.is_user_scope { "--user --online" } else { "--online" };
+        let flags = if self.claims.is_user_scope() { "--user --online" } else { "--online" };
         let only = wording::shell_word(path);
         let help = format!(
             "run `lockdrift audit {flags} --fix` to get the locked version, \
              or `lockdrift accept {flags} --reason TEXT --only {only}` to keep yours"
         );
-        let is_already_reported = difference.level == Some(Level::Error);
-        Obstacle { is_already_reported, ..Obstacle::new(format!("{path} does not match the locked version"), help) }
+        caused_by(difference, &format!("{path} does not match the locked version"), &help)
     }
 
     /// Why `package` cannot be proved. `lack` is the reason if its source says no more.
@@ -224,6 +209,11 @@ impl<'a> Absentees<'a> {
             _ => Obstacle::new(lack, format!("run `lockdrift restore --online`, or {}", reinstall())),
         }
     }
+}
+
+/// The obstacle that the finding `cause` amounts to.
+fn caused_by(cause: &Judged, reason: &str, help: &str) -> Obstacle {
+    Obstacle { is_already_reported: cause.level == Some(Level::Error), ..Obstacle::new(reason, help) }
 }
 
 fn absent_settings(audited: &Audited) -> impl Iterator<Item = &Setting> {

@@ -72,21 +72,19 @@ impl Installer {
     /// Undoes the newest repair of the session's root, even one that was made before `git init`.
     pub fn undo_newest(session: &Session<'_>) -> Result<Option<Undone>> {
         let installer = Self::open(session)?;
-        let mut undone = installer.undo()?;
-        if session.git.is_none() {
+        let undone = installer.undo()?;
+        if undone.is_some() || session.git.is_none() {
             return Ok(undone);
         }
         // Without git, the root was the folder that the command ran in, which may be below today's root.
-        let mut former_roots = session.root.searched.iter().flat_map(|folder| path::holders(folder));
-        while undone.is_none()
-            && let Some(former_root) = former_roots.next()
-        {
+        for former_root in session.root.searched.iter().flat_map(|folder| path::holders(folder)) {
             let root: PathBuf = session.root.folder.join(former_root).components().collect();
-            if let Some(journals) = journal::folder_for(&root, None).filter(|folder| folder.is_dir()) {
-                undone = Self::at(&root, journals)?.undo()?;
+            let Some(journals) = journal::folder_for(&root, None).filter(|folder| folder.is_dir()) else { continue };
+            if let Some(undone) = Self::at(&root, journals)?.undo()? {
+                return Ok(Some(undone));
             }
         }
-        Ok(undone)
+        Ok(None)
     }
 
     pub(super) fn at(root: &Path, journals: PathBuf) -> Result<Self> {

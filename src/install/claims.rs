@@ -13,8 +13,6 @@ use crate::audit::{Audit, Audited, Session};
 /// Each index is made once for all projects, when it is first needed.
 pub struct Claims<'a> {
     pub audit: &'a Audit,
-    /// Whether the home folder is audited, where every link is the user's own.
-    pub is_user_scope: bool,
     session: &'a Session<'a>,
     guard: OnceCell<WriteGuard>,
     sources: OnceCell<PathSet<'a>>,
@@ -28,7 +26,6 @@ impl<'a> Claims<'a> {
     pub fn of(session: &'a Session<'a>, audit: &'a Audit) -> Self {
         Self {
             audit,
-            is_user_scope: session.settings.user,
             session,
             guard: OnceCell::new(),
             sources: OnceCell::new(),
@@ -37,6 +34,11 @@ impl<'a> Claims<'a> {
             locked_paths: OnceCell::new(),
             folders_above_locked_paths: OnceCell::new(),
         }
+    }
+
+    /// Whether the home folder is audited, where every link is the user's own.
+    pub fn is_user_scope(&self) -> bool {
+        self.session.settings.user
     }
 
     pub fn guard(&self) -> &WriteGuard {

@@ -29,7 +29,7 @@ fn is_deliberate(claims: &Claims<'_>, package: &Package, link: &str, target: Opt
     }
     let workspace = &claims.audit.workspace;
     // No commit brings a link into the home folder or to an ignored path, so the user made it.
-    let is_users_own = claims.is_user_scope || workspace.is_ignored(link, false);
+    let is_users_own = claims.is_user_scope() || workspace.is_ignored(link, false);
     let Some(target) = target else { return is_users_own };
     if workspace.kind(target).is_none() {
         return false;

@@ -158,7 +158,7 @@ impl<'a> Gate<'a> {
     fn keep_env_file(&self, finding: &Finding) -> Result<(), Refusal> {
         match &finding.path {
             Some(path) if guard::is_env_file(path) && self.claims.audit.workspace.exists(path) => {
-                let if_yours = if self.claims.is_user_scope { "" } else { "have git ignore it, or " };
+                let if_yours = if self.claims.is_user_scope() { "" } else { "have git ignore it, or " };
                 Err(format!("no repair touches it, because it may hold your secrets; {if_yours}remove it yourself"))
             }
             _ => Ok(()),

@@ -38,7 +38,7 @@ impl<'a> Places<'a> {
         let workspace = &self.audit.workspace;
         let behind_link = || format!("{file} is reached through a symbolic link, which no repair follows");
         let real = workspace.locate(file).map_err(|_| behind_link())?;
-        let is_moved = real != file && !self.claims.is_user_scope;
+        let is_moved = real != file && !self.claims.is_user_scope();
         if is_moved || workspace.kind(&real).is_some_and(|kind| kind != Kind::File) {
             return Err(behind_link());
         }
@@ -68,7 +68,7 @@ impl<'a> Places<'a> {
     fn follow_managed_folder(&self, path: &str) -> Result<String, &'static str> {
         const BEHIND_LINK: &str = "lies behind a symbolic link";
         let Some(folder) = self.managed_folder_around(path) else {
-            let is_in_users_link = self.claims.is_user_scope && self.is_in_link_target(path);
+            let is_in_users_link = self.claims.is_user_scope() && self.is_in_link_target(path);
             return if is_in_users_link { Ok(path.to_owned()) } else { Err("is outside the managed folders") };
         };
         let real_folder = self.audit.workspace.follow_folder(folder).map_err(|_| BEHIND_LINK)?;
@@ -77,7 +77,7 @@ impl<'a> Places<'a> {
             _ => path::join(&real_folder, path::below(path, folder).unwrap_or_default()),
         };
         // In a repository, one managed folder may link to another, as `.claude/skills` often does, and nowhere else.
-        if !self.claims.is_user_scope && self.managed_folder_around(&real).is_none() {
+        if !self.claims.is_user_scope() && self.managed_folder_around(&real).is_none() {
             return Err(BEHIND_LINK);
         }
         Ok(real)
